@@ -1,0 +1,1 @@
+"""Bayesian optimal designs for blocked experiments with yes/no or count responses."""

@@ -1,0 +1,1 @@
+"""From a study to a checked design. Private: the public names are in `blockopt`."""

@@ -1,0 +1,1 @@
+"""Surrogates in Zarr. Private: the public names are in `blockopt`."""

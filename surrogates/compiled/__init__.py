@@ -1,0 +1,1 @@
+"""What compiled kernels are built from: the `kernel` decorator, and explicit SIMD lanes."""

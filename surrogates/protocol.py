@@ -1,0 +1,61 @@
+"""The one protocol that exact, closed-form and fitted methods all meet.
+
+A block of m runs with model matrix F carries the information Fᵀ Q(η, σ²) F, where η = Fβ.
+"""
+
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from surrogates.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+class Information(Protocol):
+    """A way to compute Q. Instances are immutable, and safe to call from several threads.
+
+    `eta` is (n, m), and `sigma2` a number or (n,). A row's result does not depend on the other rows.
+    """
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        """Q for each row, as (n, m, m)."""
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        """Q, and the gradient of tr(A Q) in η as (n, m), for symmetric matrices `a` of shape (n, m, m)."""
+
+    def cost(self, block_size: int, sigma2: float) -> float:
+        """Nominal seconds per Q on one core, from a count of operations and never from a clock."""
+
+
+class SlopeInformation(Protocol):
+    """Q for a block with r random effects: η + L z with z ~ N(0, I), and `loadings` L of shape (n, m, r)."""
+
+    def q(self, eta: Array, loadings: Array) -> Array:
+        """Q for each row, as (n, m, m)."""
+
+
+def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
+    """Check a batch, and return it as contiguous, writable float64 arrays of shapes (n, m) and (n,)."""
+    eta = np.require(eta, np.float64, "CW")
+    if eta.ndim != 2 or eta.shape[1] == 0:
+        raise InputError(f"η has shape {eta.shape}; give a row per block and a column per run")
+    if not np.isfinite(eta).all():
+        row, column = np.argwhere(~np.isfinite(eta))[0]
+        raise InputError(f"η is {eta[row, column]} in row {row + 1}, column {column + 1}; give finite numbers")
+    given = np.asarray(sigma2, np.float64)
+    if given.shape not in ((), eta.shape[:1]):
+        raise InputError(f"σ² has shape {given.shape}; give one number, or one for each of the {len(eta)} rows")
+    valid = (given >= 0) & (given < np.inf)
+    if not valid.all():
+        raise InputError(f"σ² is {given[~valid][0]}; a variance must be finite, and 0 or more")
+    return eta, np.full(len(eta), given)
+
+
+def as_matrices(a: ArrayLike, eta: Array) -> Array:
+    """Check that `a` holds an m × m matrix for each row of `eta`: compiled kernels check no bounds."""
+    a = np.require(a, np.float64, "CW")
+    if a.shape != (*eta.shape, eta.shape[1]):
+        raise InputError(f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}")
+    return a

@@ -1,0 +1,86 @@
+"""Where work runs, and who hears of its progress.
+
+Callers cut work into pieces that depend on the work alone, never on the number of workers, so a
+seed gives the same result anywhere.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+from surrogates.errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+# Called with a step's name, the amount done, and the total if known. It may raise, to cancel the work.
+Progress: TypeAlias = Callable[[str, int, int | None], None]
+
+MAX_WORKERS = 1024
+_CLUSTER_TASKS_AHEAD = 512
+
+
+def _ignore(*_: object) -> None:
+    """Listen to nothing."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """The executors and listeners of one call. `Runtime()` is serial and silent.
+
+    A task never receives the runtime that runs it: waiting on one's own pool would deadlock.
+    """
+
+    threads: Executor | None = None
+    workers: int = 1
+    cluster: Executor | None = None
+    progress: Progress = _ignore
+    warn: Callable[[str], None] = _ignore
+
+    def split(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Map on local threads, in order. For short tasks that share memory and release the GIL."""
+        return _map(self.threads, task, items, ahead=4 * self.workers)
+
+    def spread(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Map on the cluster if there is one, else as `split`. Tasks are self-contained, and touch no files."""
+        if self.cluster is None:
+            return self.split(task, items)
+        return _map(self.cluster, task, items, ahead=_CLUSTER_TASKS_AHEAD)
+
+
+@contextmanager
+def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
+    """A runtime on `workers` threads; by default, one for each core that this process may use."""
+    if workers is None:
+        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers is {workers}; give a number from 1 to {MAX_WORKERS}")
+    if workers == 1:
+        yield Runtime()
+        return
+    with ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
+        yield Runtime(threads, workers)
+
+
+def _map(
+    executor: Executor | None, task: Callable[[Item], Outcome], items: Iterable[Item], ahead: int
+) -> Iterator[Outcome]:
+    """`Executor.map`, but with at most `ahead` results pending, so that long streams take bounded memory."""
+    if executor is None:
+        yield from map(task, items)
+        return
+    pending: deque[Future[Outcome]] = deque()
+    try:
+        for item in items:
+            pending.append(executor.submit(task, item))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

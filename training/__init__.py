@@ -1,0 +1,1 @@
+"""Sample, label, fit, validate and publish surrogates. Private: the public names are in `blockopt`."""
