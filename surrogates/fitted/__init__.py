@@ -1,0 +1,1 @@
+"""Interpolators of Q, fitted to exact labels. Serving them takes NumPy and numba alone."""
