@@ -1,0 +1,123 @@
+"""What training hands to a store, and what a store says of each surrogate in it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from surrogates.domain import Domain
+from surrogates.fitted.protocol import Fitted
+from surrogates.protocol import Array
+from surrogates.response import Response
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A fit's error, √(Σ‖Q̂ − Q‖² / Σ‖Q‖²), on `points` fresh points of the whole domain and of its centre."""
+
+    whole: float
+    centre: float
+    worst_eta: tuple[float, ...]
+    worst_sigma2: float
+    worst_error: float
+    points: int
+
+    @property
+    def error(self) -> float:
+        return max(self.whole, self.centre)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Exact Q, (n, m, m), at η, (n, m), and σ², (n,)."""
+
+    eta: Array
+    sigma2: Array
+    q: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The fresh points, η (n, m) and σ² (n,), with the Frobenius norms ‖Q‖ and ‖Q̂ − Q‖ at each."""
+
+    eta: Array
+    sigma2: Array
+    norm: Array
+    error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A fit that is ready to publish.
+
+    `settings` and `provenance` hold JSON values. All but `provenance` goes into the id, so times and
+    versions belong there.
+    """
+
+    fitted: Fitted
+    kind: str
+    labels: Labels
+    accuracy: Accuracy
+    validation: Validation
+    seed: int
+    settings: dict[str, Any]
+    provenance: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Record:
+    """A stored surrogate: what it is valid for, how accurate it is, and how it was made.
+
+    `points` counts its exact labels, `cost` is its nominal seconds per Q, and `created` is in UTC.
+    """
+
+    id: str
+    domain: Domain
+    kind: str
+    points: int
+    accuracy: Accuracy
+    seed: int
+    settings: dict[str, Any]
+    provenance: dict[str, Any]
+    cost: float
+    created: str
+
+    @property
+    def error(self) -> float:
+        """The larger of the errors on the whole domain and on its centre."""
+        return self.accuracy.error
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record as JSON values."""
+        return asdict(self) | {
+            "domain": domain_to_dict(self.domain),
+            "accuracy": accuracy_to_dict(self.accuracy),
+            "error": self.error,
+        }
+
+
+def domain_to_dict(domain: Domain) -> dict[str, Any]:
+    return asdict(domain.response) | {
+        "block_size": int(domain.block_size),
+        "sigma2": [float(end) for end in domain.sigma2],
+        "eta_max": float(domain.eta_max),
+    }
+
+
+def domain_from_dict(values: dict[str, Any]) -> Domain:
+    low, high = values["sigma2"]
+    response = Response(values["family"], values["link"], values["trials"])
+    return Domain(response, int(values["block_size"]), (float(low), float(high)), float(values["eta_max"]))
+
+
+def accuracy_to_dict(accuracy: Accuracy) -> dict[str, Any]:
+    return asdict(accuracy) | {"worst_eta": [float(eta) for eta in accuracy.worst_eta]}
+
+
+def accuracy_from_dict(values: dict[str, Any]) -> Accuracy:
+    return Accuracy(
+        whole=float(values["whole"]),
+        centre=float(values["centre"]),
+        worst_eta=tuple(map(float, values["worst_eta"])),
+        worst_sigma2=float(values["worst_sigma2"]),
+        worst_error=float(values["worst_error"]),
+        points=int(values["points"]),
+    )
