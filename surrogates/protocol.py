@@ -43,10 +43,14 @@ def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
         raise InputError(f"η has shape {eta.shape}; give a row per block and a column per run")
     if not np.isfinite(eta).all():
         row, column = np.argwhere(~np.isfinite(eta))[0]
-        raise InputError(f"η is {eta[row, column]} in row {row + 1}, column {column + 1}; give finite numbers")
+        raise InputError(
+            f"η is {eta[row, column]} in row {row + 1}, column {column + 1}; give finite numbers"
+        )
     given = np.asarray(sigma2, np.float64)
     if given.shape not in ((), eta.shape[:1]):
-        raise InputError(f"σ² has shape {given.shape}; give one number, or one for each of the {len(eta)} rows")
+        raise InputError(
+            f"σ² has shape {given.shape}; give one number, or one for each of the {len(eta)} rows"
+        )
     valid = (given >= 0) & (given < np.inf)
     if not valid.all():
         raise InputError(f"σ² is {given[~valid][0]}; a variance must be finite, and 0 or more")
@@ -57,5 +61,7 @@ def as_matrices(a: ArrayLike, eta: Array) -> Array:
     """Check that `a` holds an m × m matrix for each row of `eta`: compiled kernels check no bounds."""
     a = np.require(a, np.float64, "CW")
     if a.shape != (*eta.shape, eta.shape[1]):
-        raise InputError(f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}")
+        raise InputError(
+            f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}"
+        )
     return a

@@ -82,7 +82,9 @@ def _binary(emit: Callable[..., Any]) -> Any:
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         signature = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f64"), [x])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f64"), [x]
+        )
 
     return emit
 
@@ -123,7 +125,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = zip([values[1]], [index_type], strict=True)
     index = [context.cast(builder, value, numba_type, types.intp) for value, numba_type in parts]
     index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _FLOATS.as_pointer())
+    return builder.bitcast(
+        cgutils.get_item_pointer(context, builder, array_type, array, index), _FLOATS.as_pointer()
+    )
 
 
 @intrinsic

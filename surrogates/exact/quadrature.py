@@ -1,0 +1,93 @@
+"""The trapezoid rule in z = u/σ that meets a requested accuracy.
+
+On the real line the rule's error falls as exp(−2πy/h), for a step h, times the size of the
+integrand at a distance y off the axis. Gauss–Hermite rules lack such a bound, and fail quietly
+as σ² grows.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from surrogates.compiled.jit import kernel
+from surrogates.errors import InputError, OutOfReachError
+from surrogates.protocol import Array
+from surrogates.response import Response
+
+MAX_SIGMA2 = 1000.0
+FIRST, STEP, COUNT = range(3)  # a rule has the nodes z = (FIRST + k) × STEP, for k below COUNT
+_FARTHEST_NODE = 36.0  # the normal density underflows soon after
+_LOGIT, _PROBIT, _CLOGLOG = range(3)
+_LINK_CODES = {"logit": _LOGIT, "probit": _PROBIT, "cloglog": _CLOGLOG}
+
+
+@dataclass(frozen=True)
+class Trapezoid:
+    """Rules for one binomial response."""
+
+    response: Response
+    accuracy: float
+
+    def __post_init__(self) -> None:
+        if not 1e-14 <= self.accuracy <= 1e-2:
+            raise InputError(f"the accuracy is {self.accuracy}; give a value from 1e-14 to 1e-2")
+
+    def rules(self, eta: Array, sigma2: Array) -> Array:
+        """A rule for each row, as (n, 3)."""
+        if sigma2.max(initial=0) > MAX_SIGMA2:
+            raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2:g}")
+        rules = np.empty((len(eta), 3))
+        link = _LINK_CODES[self.response.link]
+        _fill_rules(eta, sigma2, link, *self._constants(eta.shape[1]), rules)
+        return rules
+
+    def typical_count(self, block_size: int, sigma2: float) -> float:
+        """The number of nodes for moderate η."""
+        reach, normal_term, link_term = self._constants(block_size)
+        return 1 + 2 * (reach + 1) * math.sqrt(normal_term + link_term * sigma2) * (sigma2 > 0)
+
+    def _constants(self, block_size: int) -> tuple[float, float, float]:
+        return _constants(self.response.link, self.response.trials * block_size, self.accuracy)
+
+
+@lru_cache(maxsize=256)
+def _constants(link: str, trials_in_block: int, accuracy: float) -> tuple[float, float, float]:
+    """The reach in z, and a and b of the step 1/√(a + bσ²)."""
+    # Q divides by probabilities and holds derivatives, so it loses a little against a plain integral.
+    digits = math.log(10 / accuracy)
+    # `growth` is log maxₓ |p(x + iy)| + |1 − p(x + iy)|, or a bound on it: the cost of one trial off the axis.
+    y = np.linspace(0, 1, 200)[1:-1] * {"logit": np.pi, "probit": 8.0, "cloglog": np.pi / 2}[link]
+    if link == "probit":
+        growth = y**2 / 2
+    else:
+        growth = -np.log(np.cos(y / 2 if link == "logit" else y))
+    step = np.max(2 * np.pi * y / (digits + (trials_in_block + 1) * growth))
+    return math.sqrt(2 * math.log(1 / accuracy)), digits / (2 * math.pi**2), float(step**-2)
+
+
+@kernel
+def _fill_rules(
+    eta: Array, sigma2: Array, link: int, reach: float, normal_term: float, link_term: float, rules: Array
+) -> None:
+    for row in range(eta.shape[0]):
+        if sigma2[row] == 0:  # one node, of weight 1
+            rules[row, FIRST], rules[row, STEP], rules[row, COUNT] = 0.0, math.sqrt(2 * math.pi), 1.0
+            continue
+        above = below = 0.0
+        for j in range(eta.shape[1]):
+            above, below = max(above, eta[row, j]), max(below, -eta[row, j])
+        # A run far out in a tail is informative only when the block effect pulls it back: follow it there,
+        # as far as the slope of its log information makes that worth the loss of normal density.
+        slope_above = slope_below = 1.0
+        if link == _PROBIT:
+            slope_above, slope_below = above, below
+        elif link == _CLOGLOG:
+            slope_above = math.exp(min(above, 700.0))
+        sigma = math.sqrt(sigma2[row])
+        down = min(reach + min(above / sigma, slope_above * sigma), _FARTHEST_NODE)
+        up = min(reach + min(below / sigma, slope_below * sigma), _FARTHEST_NODE)
+        density = math.sqrt(normal_term + link_term * sigma2[row])
+        first, last = -int(down * density + 0.5), int(up * density + 0.5)
+        rules[row, FIRST], rules[row, STEP], rules[row, COUNT] = first, 1 / density, last - first + 1
