@@ -1,1 +1,25 @@
-"""Bayesian optimal designs for blocked experiments with yes/no or count responses."""
+"""Bayesian optimal designs for blocked experiments with yes/no or count responses.
+
+The names in `__all__` are the whole public API. Each is imported on first use, so that
+`import blockopt` is quick.
+"""
+
+from importlib import import_module
+
+_HOMES = {
+    "BlockoptError": "surrogates.errors",
+    "BlockoptWarning": "blockopt._runtime",
+    "InputError": "surrogates.errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'blockopt' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from blockopt._cli import main
+
+main(prog_name="blockopt")

@@ -1,0 +1,11 @@
+"""The `blockopt` command. Each command imports the API inside its function, so that `--help` is quick."""
+
+import click
+
+from blockopt._cli.common import ExplainingGroup
+
+
+@click.group(cls=ExplainingGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="blockopt")
+def main() -> None:
+    """Plan blocked experiments with yes/no or count responses."""
