@@ -10,6 +10,11 @@ _HOMES = {
     "BlockoptError": "surrogates.errors",
     "BlockoptWarning": "blockopt._runtime",
     "InputError": "surrogates.errors",
+    "Record": "store.record",
+    "Store": "blockopt._store",
+    "StoreError": "surrogates.errors",
+    "Surrogate": "blockopt._store",
+    "Verification": "store.catalogue",
 }
 
 __all__ = sorted(_HOMES)

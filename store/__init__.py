@@ -1,1 +1,5 @@
 """Surrogates in Zarr. Private: the public names are in `blockopt`."""
+
+from store.catalogue import Store
+
+__all__ = ["Store"]

@@ -3,9 +3,13 @@
 import click
 
 from blockopt._cli.common import ExplainingGroup
+from blockopt._cli.store import store_group
 
 
 @click.group(cls=ExplainingGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="blockopt")
 def main() -> None:
     """Plan blocked experiments with yes/no or count responses."""
+
+
+main.add_command(store_group)

@@ -1,0 +1,141 @@
+"""`blockopt store`: look at, check, remove and copy stored surrogates."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from blockopt._cli.common import FILE, echo_json, echo_table, echo_warning, json_option, store_option
+
+if TYPE_CHECKING:
+    from blockopt._store import Store
+    from store.record import Record
+
+
+def _open(location: str | None) -> "Store":
+    from blockopt._store import Store
+
+    return Store(location, warn=echo_warning)
+
+
+@click.group("store")
+def store_group() -> None:
+    """Look after stored surrogates.
+
+    An ID may be cut to its first four or more characters.
+    """
+
+
+@store_group.command("list")
+@store_option
+@json_option
+def list_surrogates(store: str | None, as_json: bool) -> None:
+    """List the surrogates, oldest first."""
+    opened = _open(store)
+    records = opened.list()
+    if as_json:
+        echo_json({"store": opened.location, "surrogates": [record.to_dict() for record in records]})
+    elif records:
+        rows = (
+            (r.id, r.kind, f"{r.points:,}", f"{r.error:.1e}", str(r.domain), r.created[:10]) for r in records
+        )
+        echo_table(("id", "kind", "points", "error", "domain", "created"), rows, left=(0, 1, 4, 5))
+    else:
+        click.echo(f"No surrogates to list in {opened.location}.")
+
+
+@store_group.command()
+@click.argument("id")
+@click.option("--plot", type=FILE, metavar="FILE", help="Write a validation plot: .png, .svg or .pdf.")
+@store_option
+@json_option
+def show(id: str, plot: Path | None, store: str | None, as_json: bool) -> None:
+    """Show a surrogate's domain, error and provenance."""
+    opened = _open(store)
+    record = opened.show(id)
+    if plot is not None:
+        opened.plot(record.id, plot)
+    if as_json:
+        echo_json(record.to_dict())
+        return
+    for name, value in _facts(record).items():
+        click.echo(f"{name:<13}{value}")
+    if plot is not None:
+        click.echo(f"Wrote {plot}.")
+
+
+def _facts(record: "Record") -> dict[str, str]:
+    accuracy = record.accuracy
+    worst = ", ".join(f"{eta:.4g}" for eta in accuracy.worst_eta)
+    return {
+        "Surrogate": record.id,
+        "Domain": str(record.domain),
+        "Kind": f"{record.kind}, from {record.points:,} exact labels",
+        "Error": f"{accuracy.whole:.2e} on the whole domain and {accuracy.centre:.2e} on its centre, "
+        f"from {accuracy.points:,} fresh points",
+        "Worst point": f"{accuracy.worst_error:.2e} at η = ({worst}), σ² = {accuracy.worst_sigma2:.4g}",
+        "Created": record.created,
+        "Seed": str(record.seed),
+        "Settings": _pairs(record.settings),
+        "Provenance": _pairs(record.provenance),
+    }
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {json.dumps(value)}" for name, value in values.items()) or "none"
+
+
+@store_group.command()
+@store_option
+@json_option
+def verify(store: str | None, as_json: bool) -> None:
+    """Check every file of every surrogate.
+
+    The exit code is 1 if any is damaged.
+    """
+    from blockopt._cli.terminal import open_terminal
+    from blockopt._store import Store
+
+    with open_terminal() as terminal:
+        opened = Store(store, warn=terminal.warn)
+        result = opened.verify(progress=terminal.progress)
+    for message in result.damaged.values():
+        click.echo(f"Error: {message}", err=True)
+    if as_json:
+        echo_json(result.to_dict())
+    else:
+        click.echo(
+            f"{len(result.intact):,} intact and {len(result.damaged):,} unusable in {opened.location}."
+        )
+    if not result.ok:
+        sys.exit(1)
+
+
+@store_group.command()
+@click.argument("id")
+@store_option
+@json_option
+def remove(id: str, store: str | None, as_json: bool) -> None:
+    """Delete a surrogate, damaged or not."""
+    removed = _open(store).remove(id)
+    if as_json:
+        echo_json({"id": removed, "removed": True})
+    else:
+        click.echo(f"Removed {removed}.")
+
+
+@store_group.command()
+@click.argument("id")
+@click.argument("destination", metavar="DEST")
+@store_option
+@json_option
+def copy(id: str, destination: str, store: str | None, as_json: bool) -> None:
+    """Copy a surrogate to a folder, a .zip file or a URL."""
+    target = _open(destination)
+    record = _open(store).copy(id, target)
+    if as_json:
+        echo_json({"id": record.id, "destination": target.location})
+    else:
+        click.echo(f"Copied {record.id} to {target.location}.")

@@ -1,0 +1,106 @@
+"""The public face of a store."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+import store as storage
+from blockopt._runtime import Warn, warn_in_python
+from store.catalogue import Verification
+from store.record import Record
+from surrogates.errors import InputError
+from surrogates.fitted.protocol import Fitted
+from surrogates.protocol import Array
+from surrogates.runtime import Progress, Runtime
+
+
+class Surrogate:
+    """A stored surrogate in memory, as `Store.load` gives it. Threads may share it."""
+
+    def __init__(self, record: Record, fitted: Fitted) -> None:
+        self.record = record
+        self._fitted = fitted
+
+    def predict(self, eta: ArrayLike, sigma2: ArrayLike | None = None) -> Array:
+        """Q, as (n, m, m), for η of shape (n, m). A point outside the domain raises `InputError`.
+
+        `sigma2` is a number or (n,). It may be left out if the surrogate was trained at one value.
+        """
+        domain = self.record.domain
+        if sigma2 is None and domain.has_sigma2_input:
+            raise InputError(f"surrogate {self.record.id} takes σ² as an input ({domain}); give sigma2")
+        return self._fitted.q(eta, domain.sigma2[0] if sigma2 is None else sigma2)
+
+    def __repr__(self) -> str:
+        return f"<Surrogate {self.record.id}: {self.record.domain}>"
+
+
+class Store:
+    """Trained surrogates in a folder, a .zip file or at a URL.
+
+    Without a location it is `BLOCKOPT_STORE`, or else your data folder. An id may be cut to its first four
+    or more characters. An unknown id or a mistyped location raises `InputError`, and damage `StoreError`.
+    `warn` receives warnings as text; by default they are issued as `BlockoptWarning`.
+    """
+
+    def __init__(self, location: str | os.PathLike[str] | None = None, *, warn: Warn | None = None) -> None:
+        self._store = storage.Store(location)
+        self._warn = warn or warn_in_python
+
+    @property
+    def location(self) -> str:
+        """The absolute path, or the URL."""
+        return self._store.location
+
+    def list(self) -> Sequence[Record]:
+        """Every surrogate, oldest first. One with damaged metadata is left out, with a warning."""
+        return self._existing().records()
+
+    def show(self, id: str) -> Record:
+        """A surrogate's domain, measured error and provenance."""
+        return self._existing().record(id)
+
+    def load(self, id: str) -> Surrogate:
+        """Read a surrogate, and check what is read."""
+        store = self._existing()
+        record = store.record(id)
+        return Surrogate(record, store.load(record.id))
+
+    def verify(self, *, progress: Progress | None = None) -> Verification:
+        """Check every file of every surrogate. Damage is returned, not raised."""
+        return self._existing().verify(progress or Runtime().progress)
+
+    def remove(self, id: str) -> str:
+        """Delete a surrogate, damaged or not, and return its full id."""
+        return self._existing().remove(id)
+
+    def copy(self, id: str, destination: "Store | str | os.PathLike[str]") -> Record:
+        """Check a surrogate, and add it to another store, which is made if need be."""
+        return self._existing().copy(id, open_store(destination, self._warn))
+
+    def plot(self, id: str, path: str | os.PathLike[str]) -> None:
+        """Plot a surrogate's error at its validation points, in a .png, .svg or .pdf file."""
+        from training.plot import write_validation_plot
+
+        store = self._existing()
+        record = store.record(id)
+        write_validation_plot(record, store.validation(record.id), Path(path))
+
+    def _existing(self) -> storage.Store:
+        store = open_store(self, self._warn)
+        store.require_existing()
+        return store
+
+    def __repr__(self) -> str:
+        return f"Store({self.location!r})"
+
+
+StoreLike: TypeAlias = Store | str | os.PathLike[str] | None
+
+
+def open_store(store: StoreLike, warn: Warn) -> storage.Store:
+    """The private store behind an API function's `store` argument."""
+    return store._store.with_warn(warn) if isinstance(store, Store) else storage.Store(store, warn)

@@ -1,0 +1,112 @@
+"""A store in a folder. A change is written aside, flushed to disk, and renamed into place."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from store.backends.protocol import ENTRIES, Files
+from store.documents import Bytes
+from surrogates.errors import InputError
+
+WORK = ".blockopt"
+
+
+class Folder:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self.location = str(root)
+        self.work = root / WORK
+
+    def top(self) -> list[str] | None:
+        return self._list(self._root)
+
+    def entries(self) -> list[str]:
+        return self._list(self._root / ENTRIES) or []
+
+    def _list(self, folder: Path) -> list[str] | None:
+        try:
+            return os.listdir(folder)  # noqa: PTH208 - names are all that is wanted
+        except FileNotFoundError:
+            return None
+        except NotADirectoryError:
+            raise InputError(
+                f"the store {self.location} is a file, or lies under one; give a folder, a .zip file or a URL"
+            ) from None
+
+    def read(self, path: str) -> Bytes:
+        with (self._root / path).open("rb") as file:
+            # A bytearray can become a writable array without a copy.
+            data = bytearray(os.fstat(file.fileno()).st_size)
+            del data[file.readinto(data) :]
+        return data
+
+    def prepare(self) -> None:
+        for folder in (self.work, self._root / ENTRIES):
+            folder.mkdir(parents=True, exist_ok=True)
+        probe(self.work)
+        if not all(os.access(folder, os.W_OK) for folder in (self._root, self._root / ENTRIES)):
+            raise PermissionError("it is read-only")
+
+    def commit(self, entries: Mapping[str, Files], shared: Files) -> None:
+        staging = self.work / "staging"
+        for leftover in (staging, self.work / "discarded"):  # from a writer that was killed
+            _discard(leftover)
+        try:
+            # All that needs space comes before the first rename, so that a full disk changes nothing.
+            staged = {f"{ENTRIES}/{id}/{path}": entries[id][path] for id in entries for path in entries[id]}
+            _write_tree(staging, {**staged, **shared})
+            for id in entries:
+                self.delete(id)
+                (staging / ENTRIES / id).rename(self._root / ENTRIES / id)
+            for path in shared:
+                (staging / path).replace(self._root / path)
+            for folder in (self._root / ENTRIES, self._root, self._root.parent):
+                flush_folder(folder)
+        finally:
+            _discard(staging)
+
+    def delete(self, id: str) -> None:
+        # This makes no file or folder, so it works on a full disk.
+        discarded = self.work / "discarded"
+        _discard(discarded)
+        with suppress(FileNotFoundError):
+            (self._root / ENTRIES / id).rename(discarded)
+        _discard(discarded)
+
+
+def _discard(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()  # a file or a link where a folder should be
+    shutil.rmtree(path, ignore_errors=True)
+
+
+def _write_tree(root: Path, files: Files) -> None:
+    for path, data in files.items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        with (root / path).open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    for folder, _, _ in os.walk(root):
+        flush_folder(Path(folder))
+
+
+def probe(folder: Path) -> None:
+    """Raise unless a file can be written in the folder."""
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+        file.write(b"\0")
+
+
+def flush_folder(folder: Path) -> None:
+    """Make the names in a folder survive a power cut, where the system has a way to."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # always, on Windows
+        return
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,34 @@
+"""The ways in which a store, or one surrogate in it, can fail."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from surrogates.errors import InputError, StoreError
+
+
+class UnknownSurrogateError(InputError):
+    """An id matches no surrogate in the store."""
+
+
+class UnusableError(StoreError):
+    """One surrogate cannot be used. The rest of its store is not affected."""
+
+
+class DamageError(Exception):
+    """Stored bytes are not the ones that were written. The message is a clause that says which."""
+
+
+class NewerFormatError(Exception):
+    """Stored bytes are in a format that only a later blockopt knows. The message is a clause."""
+
+
+@contextmanager
+def writing(location: str) -> Iterator[None]:
+    """Explain a write that the system refuses."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"cannot write to the store {location}: {error.strerror or error}; "
+            "see that it has free space and is not read-only, or choose another store"
+        ) from error

@@ -1,0 +1,31 @@
+"""Locks between threads and processes, which the system releases when their holder dies."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from store.errors import writing
+
+_SECONDS_BETWEEN_CALLS = 0.2
+
+
+@contextmanager
+def hold(path: Path, location: str, waiting: Callable[[], None] | None = None) -> Iterator[None]:
+    """Hold the lock at `path`. While another has it, call `waiting`, which may raise to give up."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path, mode=0o666)  # the folder's permissions say who may share the store
+    while True:
+        with writing(location):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(timeout=_SECONDS_BETWEEN_CALLS, poll_interval=0.02)
+                break
+            except Timeout:
+                pass
+        if waiting is not None:
+            waiting()
+    try:
+        yield
+    finally:
+        lock.release()
