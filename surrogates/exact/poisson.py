@@ -1,0 +1,134 @@
+"""Exact Q for counts with a random intercept.
+
+Given the block's total, the counts are multinomial and free of the block effect. So Q has the form
+of `surrogates.shares`, with the marginal means as weights, and I the information that the total
+holds on λ = log Σ exp η.
+
+One value of I takes 0.1 ms. It is smooth in λ and log σ², so that plane is cut into tiles, and a
+tile gets a Chebyshev series for log I when a row first falls in it.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from surrogates.compiled.jit import helper, kernel
+from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact.poisson_total import log_information
+from surrogates.exact.quadrature import MAX_SIGMA2
+from surrogates.links import poisson_means
+from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.shares import NO_GRADIENT, from_shares, linear_information, nominal_cost
+
+_TILE_WIDTH = 3.0  # in λ / √(1 + σ²); a tile's height in log σ² is 1
+_TILES_IN_A_BAND = 4096  # more than the range of λ can fill
+_NODE_COUNTS = ((14, 10), (20, 14), (32, 24), (56, 44))
+_NOISE = 1e-12
+
+
+@dataclass(frozen=True)
+class ExactPoisson:
+    """`accuracy` bounds the relative error of I, and so of every eigenvalue of Q, down to about 1e-11."""
+
+    accuracy: float = 1e-8
+
+    def __post_init__(self) -> None:
+        if not 1e-14 <= self.accuracy <= 1e-2:
+            raise InputError(f"the accuracy is {self.accuracy}; give a value from 1e-14 to 1e-2")
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        eta, sigma2 = as_batch(eta, sigma2)
+        return self._evaluate(eta, sigma2, as_matrices(a, eta))
+
+    def cost(self, block_size: int, sigma2: float) -> float:
+        return nominal_cost(block_size) + 2e-7
+
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+        if sigma2.max(initial=0) > MAX_SIGMA2:
+            raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2:g}")
+        means = poisson_means(eta + sigma2[:, None] / 2)
+        return from_shares(means, *self._total_information(np.einsum("nm->n", means), sigma2), a)
+
+    def _total_information(self, total: Array, sigma2: Array) -> tuple[Array, Array]:
+        """I and dI/dλ."""
+        information, slope = linear_information(total, sigma2)
+        places = np.empty((len(total), 3))
+        _locate(total, sigma2, places)
+        for key in np.unique(places[:, 0]):
+            if key < np.inf:
+                series = _series(int(key), max(self.accuracy, 10 * _NOISE))
+                _interpolate(series, key, places, sigma2, np.empty(series.shape[1]), information, slope)
+        return information, slope
+
+
+@lru_cache(maxsize=2048)
+def _series(key: int, accuracy: float) -> Array:
+    """A tile's Chebyshev coefficients, with degrees in log σ² down and in λ across."""
+    band, column = divmod(key, _TILES_IN_A_BAND)
+    for counts in _NODE_COUNTS:
+        x, v = (chebyshev.chebpts1(count) for count in counts)
+        sigma2 = np.exp(band + (v + 1) / 2)
+        log_mean = np.outer(_TILE_WIDTH * np.sqrt(1 + sigma2), column - _TILES_IN_A_BAND // 2 + (x + 1) / 2)
+        values = log_information(log_mean.ravel(), sigma2.repeat(len(x))).reshape(log_mean.shape)
+        across, down = (np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)) for nodes in (x, v))
+        series = down @ values @ across.T
+        if max(np.abs(series[-1]).sum(), np.abs(series[:, -2:]).sum() / 2) < accuracy:
+            break
+    return series
+
+
+@kernel
+def _locate(total: Array, sigma2: Array, places: Array) -> None:
+    """Each row's tile and its place there, in [−1, 1]². The tile is ∞ where the linear model's I is exact."""
+    for row in range(len(total)):
+        variance = sigma2[row]
+        log_mean, level = np.log(total[row]) - variance / 2, np.log(variance)
+        is_rare, is_large = log_mean + 1.5 * variance < -32, log_mean + level - 8 * np.sqrt(variance) > 32
+        if variance < 1e-13 or is_rare or is_large:
+            places[row, 0] = np.inf
+            continue
+        x = log_mean / (_TILE_WIDTH * np.sqrt(1 + variance))
+        band, column = np.floor(level), np.floor(x)
+        places[row, 0] = band * _TILES_IN_A_BAND + column + _TILES_IN_A_BAND // 2
+        places[row, 1], places[row, 2] = 2 * (x - column) - 1, 2 * (level - band) - 1
+
+
+@helper
+def _fix_variance(series: Array, v: float, section: Array) -> None:
+    for j in range(len(section)):
+        section[j] = 0.0
+    term, before = 1.0, v
+    for i in range(len(series)):
+        for j in range(len(section)):
+            section[j] += term * series[i, j]
+        term, before = 2 * v * term - before, term
+
+
+@kernel
+def _interpolate(
+    series: Array, key: float, places: Array, sigma2: Array, section: Array, information: Array, slope: Array
+) -> None:
+    """Overwrite I and dI/dλ for the rows in one tile."""
+    fixed = np.inf
+    for row in range(len(places)):
+        if places[row, 0] != key:
+            continue
+        x, v = places[row, 1], places[row, 2]
+        if v != fixed:
+            _fix_variance(series, v, section)
+            fixed = v
+        value, derivative = 0.0, 0.0
+        term, before, rate, rate_before = 1.0, x, 0.0, 1.0
+        for coefficient in section:
+            value += coefficient * term
+            derivative += coefficient * rate
+            rate, rate_before = 2 * term + 2 * x * rate - rate_before, rate
+            term, before = 2 * x * term - before, term
+        information[row] = np.exp(value)
+        slope[row] = information[row] * derivative * 2 / (_TILE_WIDTH * np.sqrt(1 + sigma2[row]))
