@@ -1,1 +1,14 @@
-"""Sample, label, fit, validate and publish surrogates. Private: the public names are in `blockopt`."""
+"""Sample, label, fit, validate, publish. Private: the public names are in `blockopt`."""
+
+from training.costs import generous_domain, serving_cost, training_cost
+from training.ensure import ensure_surrogate
+from training.plan import DEFAULT_TOLERANCE, default_tolerance
+
+__all__ = [
+    "DEFAULT_TOLERANCE",
+    "default_tolerance",
+    "ensure_surrogate",
+    "generous_domain",
+    "serving_cost",
+    "training_cost",
+]

@@ -1,1 +1,17 @@
 """Interpolators of Q, fitted to exact labels. Serving them takes NumPy and numba alone."""
+
+from surrogates.domain import Domain
+from surrogates.fitted.protocol import Export, Fitted
+
+
+def restore(domain: Domain, export: Export) -> Fitted:
+    """The surrogate that gave `export`. Raises ValueError if its settings or arrays are not a valid fit."""
+    if export.form == "spline":
+        from surrogates.fitted.spline import Spline
+
+        return Spline.restore(domain, export)
+    if export.form == "kriging":
+        from surrogates.fitted.kriging import Kriging
+
+        return Kriging.restore(domain, export)
+    raise ValueError(f"its form, {export.form!r}, is unknown; a newer blockopt may read it")

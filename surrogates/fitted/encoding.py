@@ -1,0 +1,94 @@
+"""How (η, σ²) and Q become the inputs and outputs of Kriging."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surrogates.domain import Domain
+from surrogates.fitted.protocol import Export
+from surrogates.fitted.warp import Warp
+from surrogates.protocol import Array
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """With a warp: η is folded onto sorted η with Ση ≥ 0, then warped, and the outputs are those of Q^½.
+
+    Without one, it is the paper's: η and σ² as they are, and the entries of Q itself.
+    """
+
+    domain: Domain
+    warp: Warp | None
+
+    @classmethod
+    def restore(cls, domain: Domain, export: Export) -> "Encoding":
+        is_raw = export.choice("encoding", "folded", "raw") == "raw"
+        return cls(domain, None if is_raw else Warp.restore(domain, export))
+
+    def settings(self) -> dict[str, Any]:
+        return {"encoding": "folded", **self.warp.settings()} if self.warp else {"encoding": "raw"}
+
+    def fold(self, eta: Array, sigma2: Array) -> "Folded":
+        if self.warp is None:
+            order, x, slope = np.indices(eta.shape)[1], eta, np.ones_like(eta)
+        else:
+            sign = np.where((eta.sum(1, keepdims=True) < 0) & self.domain.response.is_symmetric, -1.0, 1.0)
+            order = np.argsort(sign * eta, axis=1, kind="stable")
+            x, slope = self.warp.x(np.sort(sign * eta, axis=1)), sign * self.warp.x_slope(eta)
+        if self.domain.has_sigma2_input:
+            x = np.column_stack([x, self.warp.v(sigma2) if self.warp else sigma2])
+        return Folded(x, order, np.argsort(order, axis=1), slope)
+
+    def encode(self, eta: Array, sigma2: Array, q: Array) -> tuple[Array, Array]:
+        """The inputs and outputs of a batch of labels."""
+        folded = self.fold(eta, sigma2)
+        return folded.inputs, folded.pack(square_root(q) if self.warp else q)
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """A batch of inputs. Input k is run `order[k]`; run j is input `place[j]`, and moves it by `slope[j]`."""
+
+    inputs: Array
+    order: NDArray[np.intp]
+    place: NDArray[np.intp]
+    slope: Array
+
+    def pack(self, matrices: Array) -> Array:
+        """The lower triangles, row by row, of symmetric matrices with their runs in the order of the inputs."""
+        i, j, _ = _triangle(self.order.shape[1])
+        return matrices[self._rows, self.order[:, i], self.order[:, j]]
+
+    def unpack(self, outputs: Array) -> Array:
+        entry = _triangle(self.order.shape[1])[2]
+        return outputs[self._rows[:, None], entry[self.place[:, :, None], self.place[:, None, :]]]
+
+    def pull_back(self, matrices: Array) -> Array:
+        """The gradient of tr(matrices · unpack(outputs)) in the outputs."""
+        i, j, _ = _triangle(self.order.shape[1])
+        return self.pack(matrices) * np.where(i == j, 1.0, 2.0)
+
+    def in_eta(self, gradient: Array) -> Array:
+        """A gradient in the inputs, as one in η."""
+        return gradient[self._rows, self.place] * self.slope
+
+    @property
+    def _rows(self) -> NDArray[np.intp]:
+        return np.arange(len(self.order))[:, None]
+
+
+def square_root(q: Array) -> Array:
+    """The symmetric root. Unlike a Cholesky factor it permutes with η, and exists where Q is singular."""
+    values, vectors = np.linalg.eigh(q)
+    return vectors * np.sqrt(np.maximum(values, 0))[:, None, :] @ vectors.mT
+
+
+@cache
+def _triangle(m: int) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    i, j = np.tril_indices(m)
+    entry = np.empty((m, m), np.intp)
+    entry[i, j] = entry[j, i] = np.arange(len(i))
+    return i, j, entry

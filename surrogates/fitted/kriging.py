@@ -1,0 +1,119 @@
+"""The Kriging predictor: outputs(z) = mean + Σᵢ weightsᵢ φ(‖z − centreᵢ‖), with one φ for all outputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surrogates.compiled.lanes import WIDTH, aligned_zeros, padded
+from surrogates.domain import Domain
+from surrogates.fitted import radial, restore
+from surrogates.fitted.costs import kriging_cost
+from surrogates.fitted.encoding import Encoding
+from surrogates.fitted.protocol import Export
+from surrogates.protocol import Array, as_batch, as_matrices
+
+_ROWS = 512  # at a time, so that temporaries stay in cache however long the batch
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Wendland's second-order function or Matérn 5/2, with a range for each input."""
+
+    name: str
+    ranges: Array
+
+    @property
+    def power(self) -> int:
+        """The least that keeps Wendland's function positive definite in this many dimensions."""
+        return len(self.ranges) // 2 + 5 if self.name == "wendland" else 0
+
+    def between(self, rows: Array, columns: Array) -> Array:
+        values = np.empty((len(rows), padded(len(columns))))
+        centres = np.ascontiguousarray(rows / self.ranges)
+        radial.tabulate(_as_columns(columns / self.ranges), centres, self.power, values)
+        return values[:, : len(columns)]
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """`centres` are the encoded inputs of the labels, and `weights` has a row for each."""
+
+    encoding: Encoding
+    covariance: Covariance
+    centres: Array
+    weights: Array
+    mean: Array
+
+    @classmethod
+    def restore(cls, domain: Domain, export: Export) -> "Kriging":
+        m = domain.block_size
+        inputs, outputs = m + domain.has_sigma2_input, m * (m + 1) // 2
+        ranges = export.array("ranges", np.float64, inputs)
+        if ranges.min() < 1e-12:
+            raise ValueError(f"array ranges holds {ranges.min()}, which is not a positive length")
+        centres = export.array("centres", np.float64, None, inputs)
+        return cls(
+            Encoding.restore(domain, export),
+            Covariance(export.choice("covariance", "wendland", "matern52"), ranges),
+            centres,
+            export.array("weights", np.float64, len(centres), outputs),
+            export.array("mean", np.float64, outputs),
+        )
+
+    def export(self) -> Export:
+        settings = {**self.encoding.settings(), "covariance": self.covariance.name}
+        arrays = {"centres": self.centres, "weights": self.weights, "mean": self.mean}
+        return Export("kriging", settings, {**arrays, "ranges": self.covariance.ranges})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (self.domain, self.export())
+
+    @property
+    def domain(self) -> Domain:
+        return self.encoding.domain
+
+    def cost(self, block_size: int, sigma2: float) -> float:
+        return kriging_cost(self.domain, len(self.centres))
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        return self._predict(*as_batch(eta, sigma2), None)[0]
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        eta, sigma2 = as_batch(eta, sigma2)
+        return self._predict(eta, sigma2, as_matrices(a, eta))
+
+    def _predict(self, eta: Array, sigma2: Array, a: Array | None) -> tuple[Array, Array]:
+        self.domain.check(eta, sigma2)
+        m, outputs, ranges = eta.shape[1], len(self.mean), self.covariance.ranges
+        q, gradient = np.empty((len(eta), m, m)), np.empty(eta.shape)
+        tile = aligned_zeros(radial.TILE, WIDTH)
+        for start in range(0, len(eta), _ROWS):
+            rows = slice(start, start + _ROWS)
+            folded = self.encoding.fold(eta[rows], sigma2[rows])
+            count, points = len(folded.inputs), _as_columns(folded.inputs / ranges)
+            sums = aligned_zeros(padded(outputs, radial.GROUP), points.shape[1])
+            radial.add_sums(points, *self._terms, sums, tile)
+            matrices = folded.unpack(sums[:outputs, :count].T + self.mean)
+            q[rows] = matrices @ matrices if self.encoding.warp else matrices
+            if a is not None:
+                pull = a[rows] @ matrices if self.encoding.warp else a[rows] / 2
+                sums[:outputs, :count] = folded.pull_back(pull + pull.mT).T
+                slopes = aligned_zeros(*points.shape)
+                radial.add_gradients(points, *self._terms, sums, slopes, tile)
+                gradient[rows] = folded.in_eta(slopes[:m, :count].T / ranges[:m])
+        return q, gradient
+
+    @cached_property
+    def _terms(self) -> tuple[Array, int, Array]:
+        weights = np.zeros((len(self.centres), padded(len(self.mean), radial.GROUP)))
+        weights[:, : len(self.mean)] = self.weights
+        return np.ascontiguousarray(self.centres / self.covariance.ranges), self.covariance.power, weights
+
+
+def _as_columns(points: Array) -> Array:
+    columns = aligned_zeros(points.shape[1], padded(len(points)))
+    columns[:, : len(points)] = points.T
+    return columns

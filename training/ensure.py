@@ -1,0 +1,91 @@
+"""Have a surrogate for a domain: a stored one if any serves, and otherwise a new one."""
+
+from typing import TYPE_CHECKING
+
+from surrogates.domain import Domain
+from surrogates.errors import StoreError
+from surrogates.runtime import Runtime
+from training.plan import Plan, check_options, default_tolerance, make_plan
+
+if TYPE_CHECKING:
+    from store import Store
+    from store.record import Record
+
+
+def ensure_surrogate(
+    domain: Domain,
+    store: "Store",
+    runtime: Runtime,
+    *,
+    kind: str | None = None,
+    points: int | None = None,
+    tolerance: float | None = None,
+    max_points: int | None = None,
+    seed: int = 0,
+    recipe: str = "default",
+    degree: int | None = None,
+    fill: str | None = None,
+) -> tuple["Record", bool]:
+    """The surrogate's record, and whether it was trained just now.
+
+    If the budget of points ends before the tolerance is met, the user is warned, and the record has
+    the true error. Asking again gives that same surrogate and warning, not the same work.
+    """
+    options = (kind, points, tolerance, max_points, seed, recipe, degree, fill)
+    check_options(*options)
+    any_will_do = (points, recipe, degree, fill) == (None, "default", None, None)
+
+    def covering() -> "Record | None":
+        return store.find(domain, tolerance or default_tolerance(domain), kind) if any_will_do else None
+
+    if record := covering():
+        return record, False
+    plan = make_plan(domain, *options)
+    record, trained = _made_before(plan, store, runtime), False
+    if record is None:
+        from training.run import run
+
+        store.require_writable()
+        key = f"{domain.response} {domain.block_size} {list(map(float, (*domain.sigma2, domain.eta_max)))} {plan.kind}"
+        with store.lock(
+            key, lambda: runtime.progress("Waiting for another training of this surrogate", 0, None)
+        ):
+            record = covering() or _made_before(plan, store, runtime)
+            if record is None:
+                record, trained = store.publish(run(plan, store, _kin(domain, store), runtime)), True
+    if plan.tolerance is not None and record.error > plan.tolerance:
+        runtime.warn(
+            f"surrogate {record.id} has an error of {record.error:.2g}, above the tolerance of {plan.tolerance:g}: "
+            f"no more fits within a budget of {plan.points:,} points and the limit on its size; "
+            "raise max-points, or narrow the domain"
+        )
+    return record, trained
+
+
+def _kin(domain: Domain, store: "Store") -> list["Record"]:
+    return [record for record in store.records() if record.domain == domain]
+
+
+def _made_before(plan: Plan, store: "Store", runtime: Runtime) -> "Record | None":
+    """The most accurate intact surrogate that following this plan could not improve on."""
+    for record in sorted(_kin(plan.domain, store), key=lambda record: record.error):
+        if _settles(record, plan):
+            try:
+                store.load(record.id)
+            except StoreError as error:
+                runtime.warn(str(error))
+            else:
+                return record
+    return None
+
+
+def _settles(record: "Record", plan: Plan) -> bool:
+    made = record.settings
+    if record.kind != plan.kind or any(
+        made.get(key) != plan.settings.get(key) for key in ("recipe", "degree", "fill")
+    ):
+        return False
+    if plan.tolerance is None:
+        return (made, record.seed) == (plan.settings, plan.seed)
+    spent_its_budget = record.error > made.get("tolerance", record.error)
+    return record.error <= plan.tolerance or (spent_its_budget and made.get("budget", 0) >= plan.points)

@@ -1,0 +1,158 @@
+"""The nodes of a spline: how many there are, where they lie, and the coefficients through values at them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surrogates.domain import Domain
+from surrogates.fitted import multisets
+from surrogates.fitted.encoding import square_root
+from surrogates.fitted.warp import Warp
+from surrogates.protocol import Array
+
+if TYPE_CHECKING:
+    from surrogates.fitted.spline import Spline
+
+_MAX_TABLE_BYTES = 128 * 2**20
+_MIN_CELLS, _MAX_CELLS = 4, 1024
+
+
+def warp_for(domain: Domain) -> Warp:
+    """Q is spread over a few σ, and responds to σ² once that rivals the variance of one run's estimate."""
+    response = domain.response
+    scale = 2 + math.sqrt(sum(domain.sigma2) / 2) + (response.trials > 1)
+    return Warp(domain, scale, (1.2 if response.link == "logit" else 0.6) / response.trials**0.7)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells` equal steps in each warped η, an even number, and `sigma2_cells` in σ², or 0 if it is fixed."""
+
+    warp: Warp
+    degree: int
+    cells: int
+    sigma2_cells: int
+
+    @classmethod
+    def first(cls, domain: Domain, degree: int) -> "Grid":
+        """A guess at the coarsest cubic grid with an error under 1e-3, from the step in η where Q fades."""
+        warp = warp_for(domain)
+        edge = min(domain.eta_max, 4 + 2 * math.sqrt(domain.sigma2[1]))
+        step = 1.8 if domain.response.link == "logit" else 1.3
+        cells = max(12, 2 * round(warp.eta_reach * math.hypot(warp.eta_scale, edge) / step))
+        layers = max(_MIN_CELLS, math.ceil(warp.sigma2_reach / 0.45)) if domain.has_sigma2_input else 0
+        return cls(warp, degree, cells, layers)
+
+    def scaled(self, factor: float) -> "Grid":
+        """With more cells, or fewer. A factor of 2 keeps every node."""
+        layers = self.sigma2_cells and max(_MIN_CELLS, round(factor * self.sigma2_cells))
+        cells = max(_MIN_CELLS, 2 * round(factor * self.cells / 2))
+        return replace(self, cells=min(cells, _MAX_CELLS), sigma2_cells=layers)
+
+    def within(self, points: int) -> "Grid":
+        """This grid or the finest coarser one that has at most `points` nodes; failing that, the coarsest."""
+        for cells in range(self.cells, _MIN_CELLS - 1, -2):
+            grid = self.scaled(cells / self.cells)
+            if grid.size <= points and grid._table_bytes <= _MAX_TABLE_BYTES:
+                break
+        return grid
+
+    def finest(self, points: int) -> "Grid":
+        return self.scaled(_MAX_CELLS / self.cells).within(points)
+
+    @property
+    def size(self) -> int:
+        """The number of nodes that no symmetry of Q maps to one another."""
+        domain = self.warp.domain
+        nodes = multisets.count(self.cells + 1, domain.block_size)
+        if domain.response.is_symmetric:
+            nodes = (nodes + multisets.count(self.cells // 2 + 1, domain.block_size // 2)) // 2
+        return nodes * (self.sigma2_cells + 1)
+
+    def points(self) -> tuple[Array, Array]:
+        """η and σ² at those nodes, layer by layer."""
+        eta = self.warp.eta(_knots(self.cells))[self._nodes.T]
+        low = self.warp.domain.sigma2[0]
+        layers = self.warp.sigma2(_knots(self.sigma2_cells)) if self.sigma2_cells else np.array([float(low)])
+        return np.tile(eta, (len(layers), 1)), np.repeat(layers, len(eta))
+
+    def interpolate(self, q: Array) -> "Spline":
+        """The spline through Q at `points()`."""
+        from surrogates.fitted.spline import Spline
+
+        m = self.warp.domain.block_size
+        root = square_root(q).reshape(self.sigma2_cells + 1, -1, m, m)
+        parts = tuple(self._coefficients(self._values(root, own), own) for own in range(1, min(m, 2) + 1))
+        return Spline(self.warp, self.degree, self.cells, parts)
+
+    @property
+    def _table_bytes(self) -> int:
+        m = self.warp.domain.block_size
+        layers = self.sigma2_cells + self.degree if self.sigma2_cells else 1
+        return 2 * m * (m + 1) * layers * multisets.count(self.cells + self.degree * m, m)
+
+    @cached_property
+    def _nodes(self) -> NDArray[np.intp]:
+        domain = self.warp.domain
+        nodes = multisets.listed(self.cells + 1, domain.block_size)
+        if not domain.response.is_symmetric:
+            return nodes
+        terms = multisets.rank_terms(self.cells + 1, domain.block_size)
+        mirror = np.take_along_axis(terms, self.cells - nodes[::-1], axis=1).sum(0)
+        return nodes[:, mirror <= np.arange(len(mirror))]
+
+    def _values(self, root: Array, own: int) -> Array:
+        """The diagonal (`own` = 1) or off-diagonal (2) function at all nodes, laid out as in `Spline`."""
+        m, knots = root.shape[-1], self.cells + 1
+        own_ranks, rest_ranks = multisets.ranks(knots, own), multisets.ranks(knots, m - own)
+        values = np.empty((len(root), multisets.count(knots, own), multisets.count(knots, m - own)))
+        images = (self.cells - self._nodes,) if self.warp.domain.response.is_symmetric else ()
+        for nodes in (*images, self._nodes):
+            for i, j in zip(*np.tril_indices(m), strict=True):
+                if len({i, j}) == own:
+                    rest = np.delete(nodes, [i, j], axis=0)
+                    values[:, own_ranks[*nodes[sorted({i, j})]], rest_ranks[*rest]] = root[:, :, i, j]
+        return values
+
+    def _coefficients(self, values: Array, own: int) -> NDArray[np.float32]:
+        if self.sigma2_cells:
+            values = np.tensordot(_to_coefficients(self.sigma2_cells, self.degree), values, 1)
+        m, nodes = self.warp.domain.block_size, self.cells + self.degree
+        for axis, size in ((1, own), (2, m - own)):
+            values = np.moveaxis(self._solve(np.moveaxis(values, axis, 0), size), 0, axis)
+        if self.warp.domain.response.is_symmetric:  # exactly, so that nothing jumps at Ση = 0
+            own_mirror, rest_mirror = (
+                multisets.ranks(nodes, size)[*(nodes - 1 - multisets.listed(nodes, size))].reshape(-1)
+                for size in (own, m - own)
+            )
+            values = (values + values[:, own_mirror][:, :, rest_mirror]) / 2
+        return np.ascontiguousarray(values, np.float32)
+
+    def _solve(self, values: Array, size: int) -> Array:
+        """Turn values into coefficients along the first axis, which lists multisets of `size` knots."""
+        if size == 0:
+            return values
+        matrix = _to_coefficients(self.cells, self.degree)
+        full = values[multisets.ranks(self.cells + 1, size)]
+        for _ in range(size):
+            full = np.tensordot(matrix, full, (1, size - 1))
+        return full[*multisets.listed(len(matrix), size)]
+
+
+def _knots(cells: int) -> Array:
+    return (2 * np.arange(cells + 1) - cells) / cells
+
+
+def _to_coefficients(cells: int, degree: int) -> Array:
+    """The matrix that takes values at the knots to B-spline coefficients, with not-a-knot ends."""
+    if degree == 1:
+        return np.eye(cells + 1)
+    conditions = np.zeros((cells + 3, cells + 3))
+    for knot in range(cells + 1):
+        conditions[knot, knot : knot + 3] = (1 / 6, 4 / 6, 1 / 6)
+    conditions[-2, :5] = conditions[-1, -5:] = (1, -4, 6, -4, 1)
+    return np.linalg.inv(conditions)[:, : cells + 1]

@@ -1,0 +1,68 @@
+"""Exact Q at the points asked for, computed only where it has not been before."""
+
+import hashlib
+from functools import partial
+
+import numpy as np
+
+from store.checkpoint import Checkpoint
+from store.record import Labels
+from surrogates.domain import Domain
+from surrogates.exact import exact_information
+from surrogates.protocol import Array
+from surrogates.response import Response
+from surrogates.runtime import Runtime
+
+_CHUNK_SECONDS = 0.05
+_CHUNK_ROWS = (8, 8192)
+
+
+class Labeller:
+    """Labels come from those it has been shown, then from the checkpoint, and last from exact Q."""
+
+    def __init__(self, domain: Domain, checkpoint: Checkpoint, runtime: Runtime) -> None:
+        self._domain, self._checkpoint, self._runtime = domain, checkpoint, runtime
+        self._known: dict[bytes, Array] = {}
+        cost = exact_information(domain.response).cost(domain.block_size, domain.sigma2[1])
+        self._chunk_rows = int(np.clip(_CHUNK_SECONDS / cost, *_CHUNK_ROWS))
+        self.computed = 0
+
+    def remember(self, labels: Labels) -> None:
+        self._known.update(zip(_keys(labels.eta, labels.sigma2), labels.q, strict=True))
+
+    def label(self, step: str, eta: Array, sigma2: Array) -> Labels:
+        keys = _keys(eta, sigma2)
+        missing = np.flatnonzero([key not in self._known for key in keys])
+        chunks = []
+        for start in range(0, len(missing), self._chunk_rows):
+            rows = missing[start : start + self._chunk_rows]
+            if (saved := self._checkpoint.read(_name(eta[rows], sigma2[rows]))) is None:
+                chunks.append((eta[rows], sigma2[rows]))
+            else:
+                self.remember(saved)
+        done = len(eta) - sum(len(chunk) for chunk, _ in chunks)
+        self._runtime.progress(step, done, len(eta))
+        for labels in self._runtime.spread(partial(_exact, self._domain.response), chunks):
+            self._checkpoint.write(_name(labels.eta, labels.sigma2), labels)
+            self.remember(labels)
+            self.computed += len(labels.eta)
+            done += len(labels.eta)
+            self._runtime.progress(step, done, len(eta))
+        return Labels(eta, sigma2, np.array([self._known[key] for key in keys]))
+
+
+def joined(first: Labels, second: Labels) -> Labels:
+    return Labels(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
+
+
+def _exact(response: Response, points: tuple[Array, Array]) -> Labels:
+    return Labels(*points, exact_information(response).q(*points))
+
+
+def _keys(eta: Array, sigma2: Array) -> list[bytes]:
+    points = np.ascontiguousarray(np.column_stack([eta, sigma2]))
+    return points.view(f"V{points.itemsize * points.shape[1]}").ravel().tolist()
+
+
+def _name(eta: Array, sigma2: Array) -> str:
+    return hashlib.sha256(eta.tobytes() + sigma2.tobytes()).hexdigest()

@@ -1,0 +1,47 @@
+"""Measure a fit's error on points that no fit has seen: uniform on the domain, then on its central quarter."""
+
+import numpy as np
+
+from store.record import Accuracy, Labels, Validation
+from surrogates.domain import Domain
+from surrogates.protocol import Array, Information
+
+CENTRE = 0.25  # of the range of each η
+
+
+def fresh_points(domain: Domain, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """`count` points of the whole domain, then as many of its centre."""
+    eta = rng.uniform(-domain.eta_max, domain.eta_max, (2 * count, domain.block_size))
+    eta[count:] *= CENTRE
+    return eta, rng.uniform(*domain.sigma2, 2 * count)
+
+
+def validate(fitted: Information, fresh: Labels) -> Validation:
+    error = fitted.q(fresh.eta, fresh.sigma2) - fresh.q
+    return Validation(fresh.eta, fresh.sigma2, *np.linalg.matrix_norm(np.stack([fresh.q, error])))
+
+
+def summarise(validation: Validation) -> Accuracy:
+    errors, norms = _squares(validation)
+    whole, centre = np.sqrt(errors.sum(1) / norms.sum(1)).tolist()
+    typical = np.sqrt(norms.mean(1, keepdims=True))
+    relative = (
+        np.sqrt(errors) / typical
+    ).ravel()  # to the region's typical ‖Q‖: Q itself vanishes in the tails
+    worst = int(relative.argmax())
+    eta = tuple(validation.eta[worst].tolist())
+    return Accuracy(
+        whole, centre, eta, float(validation.sigma2[worst]), float(relative[worst]), len(relative)
+    )
+
+
+def confirmed_error(validation: Validation) -> float:
+    """The error plus two standard errors of its estimate, so that a lucky sample confirms nothing."""
+    errors, norms = _squares(validation)
+    ratio = errors.sum(1, keepdims=True) / norms.sum(1, keepdims=True)
+    spread = np.linalg.norm(errors - ratio * norms, axis=1) / norms.sum(1)
+    return float(np.sqrt(ratio[:, 0] + 2 * spread).max())
+
+
+def _squares(validation: Validation) -> tuple[Array, Array]:
+    return validation.error.reshape(2, -1) ** 2, validation.norm.reshape(2, -1) ** 2
