@@ -47,7 +47,7 @@ class StoredArray:
         if not google_crc32c.value(data) == int.from_bytes(chunk[size:], "little") == self.crc32c:
             raise DamageError(f"{path} does not match its checksum")
         # Compiled kernels would compile again for a read-only array.
-        return np.require(data.view(dtype).reshape(self.shape), requirements="AW")
+        return np.require(data.view(dtype).reshape(self.shape), requirements=["A", "W"])
 
 
 def sha256(data: Bytes | memoryview) -> str:

@@ -36,7 +36,10 @@ class Labels:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """The fresh points, η (n, m) and σ² (n,), with the Frobenius norms ‖Q‖ and ‖Q̂ − Q‖ at each."""
+    """The fresh points, η (n, m) and σ² (n,), with the Frobenius norms ‖Q‖ and ‖Q̂ − Q‖ at each.
+
+    The first half are from the whole domain, and the second from its centre.
+    """
 
     eta: Array
     sigma2: Array
@@ -109,7 +112,8 @@ def domain_from_dict(values: dict[str, Any]) -> Domain:
 
 
 def accuracy_to_dict(accuracy: Accuracy) -> dict[str, Any]:
-    return asdict(accuracy) | {"worst_eta": [float(eta) for eta in accuracy.worst_eta]}
+    values = asdict(accuracy_from_dict(asdict(accuracy)))  # so that 5 and 5.0 give one id
+    return values | {"worst_eta": list(values["worst_eta"])}
 
 
 def accuracy_from_dict(values: dict[str, Any]) -> Accuracy:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
-from store.record import Record, Validation
+from store.record import Accuracy, Record, Validation
 from surrogates.errors import BlockoptError, InputError
 from surrogates.protocol import Array
 
@@ -31,37 +32,35 @@ def write_validation_plot(record: Record, validation: Validation, path: Path) ->
 
 def validation_figure(record: Record, validation: Validation) -> Figure:
     """The error at each fresh point against its place in the domain, and against the size of Q there."""
-    typical = np.sqrt(np.mean(validation.norm**2))
-    error = np.maximum(validation.error / typical, _FLOOR)
-    panels = {
-        "largest |η| in the block": np.abs(validation.eta).max(axis=1),
-        "‖Q‖ / root-mean-square ‖Q‖": validation.norm / typical,
-    }
+    norm = validation.norm.reshape(2, -1)
+    typical = np.sqrt(np.mean(norm**2, axis=1, keepdims=True))
+    error = np.maximum(validation.error.reshape(2, -1) / typical, _FLOOR)
+    panels = {"largest |η| in the block": np.abs(validation.eta).max(axis=1), "‖Q‖": validation.norm}
     if record.domain.has_sigma2_input:
         panels["σ²"] = validation.sigma2
-    figure = Figure(figsize=(4.5 * len(panels), 4.2), layout="constrained")
-    for axes, (name, values) in zip(
-        figure.subplots(1, len(panels), sharey=True), panels.items(), strict=True
-    ):
-        _scatter(axes, values, error, record.error)
+    figure = Figure(figsize=(4.5 * len(panels), 4.4), layout="constrained")
+    figure.subplots(1, len(panels), sharey=True)
+    for axes, (name, values) in zip(figure.axes, panels.items(), strict=True):
+        _scatter(axes, values.reshape(2, -1), error, record.accuracy)
         axes.set_xlabel(name)
     first = figure.axes[0]
-    first.set_ylabel("‖Q̂ − Q‖ / root-mean-square ‖Q‖")
-    figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    first.set_ylabel("‖Q̂ − Q‖ / root-mean-square ‖Q‖ of the region")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, handles=first.get_lines())
     figure.suptitle(f"Surrogate {record.id} ({record.kind})\n{record.domain}", fontsize=11, parse_math=False)
     return figure
 
 
-def _scatter(axes: Axes, values: Array, error: Array, stated: float) -> None:
+def _scatter(axes: Axes, values: Array, error: Array, accuracy: Accuracy) -> None:
+    regions = {"whole domain": accuracy.whole, "centre": accuracy.centre}
+    for row, (region, stated) in enumerate(regions.items()):
+        colour = f"C{row}"
+        axes.scatter(values[row], error[row], s=5, color=colour, alpha=0.35, linewidths=0, rasterized=True)
+        line = axes.axhline(max(stated, _FLOOR), color=colour, label=f"{region}: error {stated:.1e}")
+        line.set_path_effects([withStroke(linewidth=3.5, foreground="white")])
     worst = error.argmax()
-    axes.scatter(
-        values, error, s=5, alpha=0.4, linewidths=0, rasterized=True, label=f"{len(error):,} fresh points"
-    )
-    axes.scatter(values[worst], error[worst], s=60, facecolors="none", edgecolors="C3", label="largest error")
-    axes.axhline(
-        max(stated, _FLOOR), color="0.2", linestyle="--", linewidth=1, label=f"stored error, {stated:.1e}"
-    )
+    label = f"worst point: {error.flat[worst]:.1e}"
+    axes.plot(values.flat[worst], error.flat[worst], "o", color="black", fillstyle="none", label=label)
     axes.set_yscale("log")
     # Far out, Q and its error both vanish; those points would squeeze the rest into a line.
-    axes.set_ylim(max(error.min() / 2, error[worst] * 1e-6), max(error[worst], stated) * 2)
+    axes.set_ylim(max(error.min() / 2, error.max() * 1e-5), error.max() * 2)
     axes.spines[["top", "right"]].set_visible(False)
