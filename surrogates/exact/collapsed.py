@@ -288,9 +288,16 @@ def _fill_nodes_by_logarithms(first: int, count: int, trials: int, s: _Scratch) 
             excess += maximum(x, 0.0)
             product *= 1.0 + odds
         log_all_fail = (excess + log(product)) * -trials
+        # Large exponents are rounded coarsely, and the covariance magnifies any gap between their sum and 1.
+        norm = splat(1e-300)
         for total in range(len(s.mass)):
             exponent = load(s.log_c, total) + u * total + log_all_fail
-            _put_total(k, total, weight * exp(where(exponent < -_SAFE_EXPONENT, -math.inf, exponent)), s)
+            probability = exp(where(exponent < -_SAFE_EXPONENT, -math.inf, exponent))
+            store(s.node_weighted, (k, len(s.eta) + total), probability)
+            norm += probability
+        weight /= norm
+        for total in range(len(s.mass)):
+            _put_total(k, total, weight * load(s.node_weighted, (k, len(s.eta) + total)), s)
 
 
 @inlined

@@ -1,0 +1,108 @@
+"""The paper's plain sum over outcomes, with Gauss–Hermite nodes.
+
+It shares no arithmetic with the compiled routes, and so serves as their check.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import roots_hermitenorm
+
+from surrogates.errors import InputError
+from surrogates.exact import DEFAULT_ACCURACY
+from surrogates.exact.outcomes import count_outcomes, log_binomials
+from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
+from surrogates.links import log_likelihood
+from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.response import Response
+
+MAX_OUTCOMES = 1 << 16
+_NUMBERS_AT_ONCE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Enumeration:
+    """Q = Σ D Dᵀ / P over all outcomes, with D = ∂P/∂η, as in section 4.2 of the paper."""
+
+    response: Response
+    accuracy: float = DEFAULT_ACCURACY
+
+    def __post_init__(self) -> None:
+        if self.response.family != "binomial":
+            raise InputError("enumeration needs a binomial response, as counts have no end; use exact")
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        return self._evaluate(*as_batch(eta, sigma2), None)[0]
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        eta, sigma2 = as_batch(eta, sigma2)
+        return self._evaluate(eta, sigma2, as_matrices(a, eta))
+
+    def cost(self, block_size: int, sigma2: float) -> float:
+        outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)
+        nodes = Trapezoid(self.response, self.accuracy).typical_count(block_size, sigma2)
+        return 1e-8 * nodes * block_size * (outcomes + 4)
+
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array | None) -> tuple[Array, Array]:
+        (n, m), trials = eta.shape, self.response.trials
+        outcomes = count_outcomes(self.response, m, MAX_OUTCOMES)
+        successes = np.indices(m * (trials + 1,)).reshape(m, outcomes)
+        q, gradient = np.zeros((n, m, m)), np.zeros((n, m))
+
+        # Hermite nodes must lie as close as the trapezoid rule's, and reach as far. Near 0 they are π/√order apart.
+        rules = Trapezoid(self.response, self.accuracy).rules(eta, sigma2)
+        low, high = (
+            (rules[:, FIRST] - 1) * rules[:, STEP],
+            (rules[:, FIRST] + rules[:, COUNT]) * rules[:, STEP],
+        )
+        needed = 1.2 * np.maximum(np.pi / rules[:, STEP], np.maximum(-low, high) / 2) ** 2
+        orders = np.where(sigma2 > 0, np.ceil(2 ** (np.ceil(2 * np.log2(needed)) / 2)), 1)
+        for order in np.unique(orders):
+            group = np.flatnonzero(orders == order)
+            z, weights = _hermite(int(order))
+            is_used = (low[group, None] <= z) & (z <= high[group, None])
+            z, weights = z[is_used.any(axis=0)], (is_used * weights)[:, is_used.any(axis=0)]
+            rows_at_once = max(_NUMBERS_AT_ONCE // (outcomes * len(z) * m), 1)
+            outcomes_at_once = max(_NUMBERS_AT_ONCE // (len(z) * m), 1)
+            for first in range(0, len(group), rows_at_once):
+                part = slice(first, first + rows_at_once)
+                rows = group[part]
+                nu = eta[rows, :, None] + np.sqrt(sigma2[rows, None, None]) * z
+                runs = log_likelihood(self.response, np.arange(trials + 1.0)[:, None], nu[:, :, None], 2)
+                runs[0] += log_binomials(trials)[:, None]
+                for start in range(0, outcomes, outcomes_at_once):
+                    chosen = (
+                        slice(None),
+                        np.arange(m)[:, None],
+                        successes[:, start : start + outcomes_at_once],
+                    )
+                    terms = _sum_outcomes(runs, chosen, weights[part], None if a is None else a[rows])
+                    q[rows] += terms[0]
+                    gradient[rows] += terms[1]
+        return q, gradient
+
+
+def _sum_outcomes(
+    runs: list[Array], chosen: tuple[object, ...], weights: Array, a: Array | None
+) -> tuple[Array, Array | float]:
+    """Indices: row r, runs i and j, outcome y, node k."""
+    log_probability, slope = runs[0][chosen], runs[1][chosen]  # type: ignore[index]
+    joint = np.exp(log_probability.sum(axis=1)) * weights[:, None]
+    derivative = np.einsum("ryk,rjyk->rjy", joint, slope)
+    score = derivative / np.maximum(joint.sum(axis=2), 1e-300)[:, None]
+    q = score @ derivative.mT
+    if a is None:
+        return q, 0.0
+    pulled = a @ score
+    along = joint * np.einsum("riy,riyk->ryk", pulled, slope)
+    own = np.einsum("rjy,ryk,rjyk->rj", pulled, joint, runs[2][chosen])  # type: ignore[index]
+    through_derivative = np.einsum("ryk,rjyk->rj", along, slope) + own
+    return q, 2 * through_derivative - np.einsum("riy,riy,rjy->rj", pulled, score, derivative)
+
+
+@lru_cache(maxsize=32)
+def _hermite(order: int) -> tuple[Array, Array]:
+    z, weights = roots_hermitenorm(order)
+    return z[weights > 0], weights[weights > 0] / weights.sum()
