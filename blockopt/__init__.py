@@ -14,6 +14,8 @@ _HOMES = {
     "Store": "blockopt._store",
     "StoreError": "surrogates.errors",
     "Surrogate": "blockopt._store",
+    "Training": "blockopt._training",
+    "train": "blockopt._training",
     "Verification": "store.catalogue",
 }
 

@@ -22,7 +22,7 @@ _VARIANCES = (0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, MAX_SIGMA2)
 
 
 def generous_domain(needed: Domain) -> Domain:
-    """Round a study's needs outward, so that other studies often fit. Past the limits they stay as they are."""
+    """Round a study's needs outward, so that other studies often fit. Past the limits, leave them."""
     low, high = needed.sigma2
     if needed.has_sigma2_input:
         low = max(value for value in _VARIANCES if value <= low)
@@ -32,7 +32,7 @@ def generous_domain(needed: Domain) -> Domain:
 
 
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:
-    """Labelling, fitting, validating and storing the default kind. Infinite where training would be refused."""
+    """Labelling, fitting, validating and storing the default kind. Infinite where that is refused."""
     try:
         plan = make_plan(domain, tolerance=tolerance)
     except InputError:

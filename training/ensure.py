@@ -46,18 +46,17 @@ def ensure_surrogate(
         from training.run import run
 
         store.require_writable()
-        key = f"{domain.response} {domain.block_size} {list(map(float, (*domain.sigma2, domain.eta_max)))} {plan.kind}"
         with store.lock(
-            key, lambda: runtime.progress("Waiting for another training of this surrogate", 0, None)
+            f"{plan.kind}: {domain}", lambda: runtime.progress("Waiting for another training", 0, None)
         ):
             record = covering() or _made_before(plan, store, runtime)
             if record is None:
                 record, trained = store.publish(run(plan, store, _kin(domain, store), runtime)), True
     if plan.tolerance is not None and record.error > plan.tolerance:
         runtime.warn(
-            f"surrogate {record.id} has an error of {record.error:.2g}, above the tolerance of {plan.tolerance:g}: "
-            f"no more fits within a budget of {plan.points:,} points and the limit on its size; "
-            "raise max-points, or narrow the domain"
+            f"surrogate {record.id} has an error of {record.error:.2g}, which misses the tolerance of "
+            f"{plan.tolerance:g}: training reached its budget of {plan.points:,} points, or the largest "
+            "size that can be served; raise max-points, or narrow the domain"
         )
     return record, trained
 

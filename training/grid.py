@@ -144,7 +144,7 @@ class Grid:
 
 
 def _knots(cells: int) -> Array:
-    return (2 * np.arange(cells + 1) - cells) / cells
+    return np.arange(-cells, cells + 1, 2, dtype=np.float64) / cells
 
 
 def _to_coefficients(cells: int, degree: int) -> Array:

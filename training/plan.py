@@ -142,8 +142,8 @@ def make_plan(
     hours = (budget + 2 * validation_points(domain)) * cost / 3600
     if hours > MAX_LABEL_HOURS:
         raise OutOfReachError(
-            f"labelling {budget:,} points ({domain}) would take about {hours:,.0f} hours of one core, and the "
-            f"limit is {MAX_LABEL_HOURS}; use fewer points, trials or runs in a block"
+            f"labelling {budget:,} points ({domain}) would take about {hours:,.0f} hours of one core, "
+            f"and the limit is {MAX_LABEL_HOURS}; use fewer points, trials or runs in a block"
         )
     if points is None:
         tolerance = float(tolerance or default_tolerance(domain))
@@ -169,10 +169,11 @@ def _check_domain(domain: Domain) -> None:
 
 
 def _choose_fill(domain: Domain, fill: str | None, budget: int | None) -> str:
-    """A grid of labels grows in big steps, and Kriging in small ones, which tells when labels are dear or few."""
+    """A grid grows in big steps and Kriging in small ones, which tells where labels are dear or few."""
     if domain.block_size > MAX_SPLINE_BLOCK:
         raise InputError(
-            f"a spline has blocks of at most {MAX_SPLINE_BLOCK}, not {domain.block_size}; use kind wendland or gp"
+            f"a spline has blocks of at most {MAX_SPLINE_BLOCK}, not {domain.block_size}; "
+            "use kind wendland or gp"
         )
     first = Grid.first(domain, 3)
     if fill == "labels" and budget and (least := first.within(budget).size) > budget:

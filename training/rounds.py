@@ -33,7 +33,7 @@ def rounds(
 
 
 def _grids(plan: Plan) -> Iterator[Grid]:
-    """Each has half the step of the last, and so keeps its labels, until the budget forces a smaller change."""
+    """Each halves the step of the last, and so keeps its labels, until the budget forces a smaller change."""
     grid = Grid.first(plan.domain, plan.degree or 3)
     if plan.tolerance is None:
         yield grid.finest(plan.points)

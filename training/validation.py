@@ -1,4 +1,4 @@
-"""Measure a fit's error on points that no fit has seen: uniform on the domain, then on its central quarter."""
+"""Measure a fit's error on points that no fit has seen: uniform on the domain, and on its centre."""
 
 import numpy as np
 
@@ -18,7 +18,9 @@ def fresh_points(domain: Domain, count: int, rng: np.random.Generator) -> tuple[
 
 def validate(fitted: Information, fresh: Labels) -> Validation:
     error = fitted.q(fresh.eta, fresh.sigma2) - fresh.q
-    return Validation(fresh.eta, fresh.sigma2, *np.linalg.matrix_norm(np.stack([fresh.q, error])))
+    return Validation(
+        fresh.eta, fresh.sigma2, np.linalg.norm(fresh.q, axis=(1, 2)), np.linalg.norm(error, axis=(1, 2))
+    )
 
 
 def summarise(validation: Validation) -> Accuracy:

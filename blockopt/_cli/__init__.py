@@ -4,6 +4,7 @@ import click
 
 from blockopt._cli.common import ExplainingGroup
 from blockopt._cli.store import store_group
+from blockopt._cli.train import train
 
 
 @click.group(cls=ExplainingGroup, context_settings={"help_option_names": ["-h", "--help"]})
@@ -13,3 +14,4 @@ def main() -> None:
 
 
 main.add_command(store_group)
+main.add_command(train)

@@ -58,7 +58,7 @@ class Folded:
     slope: Array
 
     def pack(self, matrices: Array) -> Array:
-        """The lower triangles, row by row, of symmetric matrices with their runs in the order of the inputs."""
+        """The lower triangles, row by row, of symmetric matrices with their runs in input order."""
         i, j, _ = _triangle(self.order.shape[1])
         return matrices[self._rows, self.order[:, i], self.order[:, j]]
 

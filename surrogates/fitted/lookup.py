@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -33,21 +34,21 @@ from surrogates.compiled.lanes import (
 )
 from surrogates.protocol import Array
 
-# Scratch space is rows of eight. First come those with a lane for each row of the batch, one per axis:
+# Scratch space is rows of eight. First come those with a lane for each row of the batch:
 _LAYER = 4  # the axis of σ², after those of η
-_INPUT = 0
+_INPUT = 0  # one for each axis, as are the next three
 _RUN = 5  # which run the axis holds, after sorting
 _CHAIN = 10  # d(position on the grid) / dη
 _CELL = 15
-_WEIGHT = 20  # four per axis, as is the next
+_WEIGHT = 20  # four for each axis, as is the next
 _SLOPE = 40
+_ROOT = 60  # the lower triangle of S, and of two more matrices
+_A = 70
+_PRODUCT = 80
 # Then, for each row of the batch, vectors along the table's contiguous axis:
-_SUMS = 60  # six for the value, and six for the slope along each of three axes
-_ROOT = _SUMS + 24 * WIDTH  # two: the entries of S
-_PULL = _ROOT + 2 * WIDTH  # two: d tr(A Q) / d(entries of S)
-SCRATCH = (_PULL + 2 * WIDTH) * WIDTH  # must start as zeros
-
-_NOT_NEGATIVE = 0xFFFF  # a mask that spares an index the test for counting from the end
+_SUMS = 90  # six for the value, and six for the slope along each of three axes
+_PAIR = _SUMS + 24 * WIDTH  # two, which hold a lower triangle
+SCRATCH = (_PAIR + 2 * WIDTH + 1) * WIDTH  # must start as zeros
 
 
 @intrinsic
@@ -73,6 +74,17 @@ def _put(work: Array, row: int, value: Lanes) -> None:
 
 
 @inlined
+def _at(row: int, lane: int) -> Any:
+    """Unsigned, which spares an index the test for counting from the end."""
+    return np.uint64(row * WIDTH + lane)
+
+
+@inlined
+def _entry(i: int, j: int) -> int:
+    return i * (i + 1) // 2 + j if i > j else j * (j + 1) // 2 + i
+
+
+@inlined
 def _fold(work: Array, m: int, even: bool) -> Lanes:
     """Sort η, having negated it where Q is even and Ση < 0. Returns that sign."""
     level = splat(0.0)
@@ -81,7 +93,7 @@ def _fold(work: Array, m: int, even: bool) -> Lanes:
     sign = where(level < 0.0, -1.0 if even else 1.0, 1.0)
     for axis in range(m):
         _put(work, _INPUT + axis, _get(work, _INPUT + axis) * sign)
-        _put(work, _RUN + axis, axis)
+        _put(work, _RUN + axis, splat(axis))
     for high in range(1, m):
         for low in range(high):
             swap = _get(work, _INPUT + low) > _get(work, _INPUT + high)
@@ -121,14 +133,13 @@ def _node(work: Array, offsets: NDArray[Any], m: int, lane: int, axis: int, node
     """A node's offset in the table, weight and slope. An axis that the block lacks has one, neutral node."""
     if axis >= m:
         return 0, 1.0, 0.0
-    cell = int(work[(_CELL + axis) * WIDTH + lane]) & _NOT_NEGATIVE
-    at = (4 * axis + node) * WIDTH + lane
-    return offsets[axis, cell + node], work[_WEIGHT * WIDTH + at], work[_SLOPE * WIDTH + at]
+    offset = offsets[axis, np.uint64(int(work[_at(_CELL + axis, lane)]) + node)]
+    return offset, work[_at(_WEIGHT + 4 * axis + node, lane)], work[_at(_SLOPE + 4 * axis + node, lane)]
 
 
 @inlined
 def _stencil(table: Any, offsets: Any, work: Array, m: int, order: int, lane: int, start: int) -> Any:
-    """One vector summed over axes 1 to 3, and its slope along each. Slopes that go unused are not computed."""
+    """One vector summed over axes 1 to 3, and its slope along each. Unused slopes are compiled away."""
     value = along1 = along2 = along3 = splat(0.0)
     for k in range(order if m > 3 else 1):
         offset3, weight3, slope3 = _node(work, offsets, m, lane, 3, k)
@@ -156,7 +167,7 @@ def _along_first_axis(work: Array, sums: int, weights: int, entries: int, order:
     """Finish a sum over the contiguous axis, leaving the entries of S in two vectors."""
     low = high = splat(0.0)
     for node in range(order):
-        weight = work[(weights + node) * WIDTH + lane]
+        weight = work[_at(weights + node, lane)]
         low += load(work, sums * WIDTH + node * entries) * weight
         if entries > WIDTH:
             high += load(work, (sums + 1) * WIDTH + node * entries) * weight
@@ -164,20 +175,77 @@ def _along_first_axis(work: Array, sums: int, weights: int, entries: int, order:
 
 
 @inlined
-def _root(work: Array, lane: int, i: int, j: int) -> float:
-    return work[(_ROOT + 2 * lane) * WIDTH + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)]
+def _add(work: Array, row: int, term: Lanes, layer: int) -> None:
+    _put(work, row, _get(work, row) + term if layer else term)
 
 
 @inlined
-def _run(work: Array, lane: int, axis: int) -> int:
-    return int(work[(_RUN + axis) * WIDTH + lane]) & _NOT_NEGATIVE
+def _run(work: Array, lane: int, axis: int) -> Any:
+    return np.uint64(int(work[_at(_RUN + axis, lane)]))
+
+
+@inlined
+def _times_root(work: Array, m: int, matrix: int, i: int, j: int) -> Lanes:
+    """Entry (i, j) of a symmetric matrix times S."""
+    entry = splat(0.0)
+    for k in range(m):
+        entry += _get(work, matrix + _entry(i, k)) * _get(work, _ROOT + _entry(k, j))
+    return entry
+
+
+@inlined
+def _write_q(work: Array, m: int, order: int, q: Array) -> None:
+    """Q = S², in the caller's order of runs."""
+    entries = m * (m + 1) // 2
+    for lane in range(len(q)):
+        low, high = _along_first_axis(work, _SUMS + 24 * lane, _WEIGHT, entries, order, lane)
+        _put(work, _PAIR + 2 * lane, low)
+        _put(work, _PAIR + 2 * lane + 1, high)
+    for lane in range(WIDTH):
+        for entry in range(entries):
+            work[_at(_ROOT + entry, lane)] = work[_at(_PAIR + 2 * lane, entry)]
+    for i in range(m):
+        for j in range(i + 1):
+            _put(work, _PRODUCT + _entry(i, j), _times_root(work, m, _ROOT, i, j))
+    for lane in range(len(q)):
+        runs = (_run(work, lane, 0), _run(work, lane, 1), _run(work, lane, 2), _run(work, lane, 3))
+        for i in range(m):
+            for j in range(m):
+                q[lane, runs[i], runs[j]] = work[_at(_PRODUCT + _entry(i, j), lane)]
+
+
+@inlined
+def _write_gradient(work: Array, m: int, order: int, a: Array, gradient: Array) -> None:
+    """d tr(A S²) = tr((A S + S A) dS), in which an entry off the diagonal counts twice."""
+    entries = m * (m + 1) // 2
+    for lane in range(len(a)):
+        runs = (_run(work, lane, 0), _run(work, lane, 1), _run(work, lane, 2), _run(work, lane, 3))
+        for i in range(m):
+            for j in range(m):
+                if j <= i:
+                    work[_at(_A + _entry(i, j), lane)] = a[lane, runs[i], runs[j]]
+    for i in range(m):
+        for j in range(i + 1):
+            both = _times_root(work, m, _A, i, j) + _times_root(work, m, _A, j, i)
+            _put(work, _PRODUCT + _entry(i, j), both if i == j else both * 2)
+    for lane in range(len(a)):
+        _put(work, _PAIR + 2 * lane, splat(0.0))
+        _put(work, _PAIR + 2 * lane + 1, splat(0.0))
+        for entry in range(entries):
+            work[_at(_PAIR + 2 * lane, entry)] = work[_at(_PRODUCT + entry, lane)]
+    for lane in range(len(a)):
+        for axis in range(m):
+            sums, weights = _SUMS + 24 * lane + 6 * axis, _WEIGHT if axis else _SLOPE
+            low, high = _along_first_axis(work, sums, weights, entries, order, lane)
+            slope = total(low * _get(work, _PAIR + 2 * lane) + high * _get(work, _PAIR + 2 * lane + 1))
+            gradient[lane, _run(work, lane, axis)] = slope * work[_at(_CHAIN + axis, lane)]
 
 
 @cache
 def specialised(m: int, degree: int) -> Callable[..., None]:
     """The kernel for one block size and degree: with these constant, its short loops unroll."""
-    order, entries = degree + 1, m * (m + 1) // 2
-    vectors = -(-order * entries // WIDTH)
+    order = degree + 1
+    vectors = -(-order * m * (m + 1) // 2 // WIDTH)
 
     def look_up(
         table: NDArray[Any],
@@ -194,12 +262,13 @@ def specialised(m: int, degree: int) -> Callable[..., None]:
         work: Array,
     ) -> None:
         scale, reach, cells = grid
+        work = work[-np.intp(work.ctypes.data) // work.itemsize % WIDTH :]  # from the start of a cache line
         for first in range(0, len(eta), WIDTH):
             rows = min(WIDTH, len(eta) - first)
             for lane in range(rows):
-                work[(_INPUT + _LAYER) * WIDTH + lane] = v[first + lane]
+                work[_at(_INPUT + _LAYER, lane)] = v[first + lane]
                 for axis in range(m):
-                    work[(_INPUT + axis) * WIDTH + lane] = eta[first + lane, axis]
+                    work[_at(_INPUT + axis, lane)] = eta[first + lane, axis]
             sign = _fold(work, m, even)
             for axis in range(m):
                 z = _get(work, _INPUT + axis) * (1 / scale)
@@ -215,8 +284,8 @@ def specialised(m: int, degree: int) -> Callable[..., None]:
                 for layer in range(order if layers > 1 else 1):
                     start, weight = _node(work, offsets, m, lane, 0, 0)[0], 1.0
                     if layers > 1:
-                        start += (int(work[(_CELL + _LAYER) * WIDTH + lane]) + layer) * stride
-                        weight = work[(_WEIGHT + 4 * _LAYER + layer) * WIDTH + lane]
+                        start += (int(work[_at(_CELL + _LAYER, lane)]) + layer) * stride
+                        weight = work[_at(_WEIGHT + 4 * _LAYER + layer, lane)]
                     for vector in range(vectors):
                         at = start + vector * WIDTH
                         if len(gradient):
@@ -227,55 +296,9 @@ def specialised(m: int, degree: int) -> Callable[..., None]:
                             term = _stencil(table, offsets, work, m, order, lane, at)[0]
                             _add(work, sums + vector, term * weight, layer)
 
-            for lane in range(rows):
-                low, high = _along_first_axis(work, _SUMS + 24 * lane, _WEIGHT, entries, order, lane)
-                _put(work, _ROOT + 2 * lane, low)
-                _put(work, _ROOT + 2 * lane + 1, high)
-            for lane in range(rows):
-                _square(work, m, lane, q, first + lane)
+            _write_q(work, m, order, q[first : first + rows])
             if len(gradient):
-                for lane in range(rows):
-                    _pull(work, m, lane, a, first + lane)
-                for lane in range(rows):
-                    _differentiate(work, m, order, lane, gradient, first + lane)
+                _write_gradient(work, m, order, a[first : first + rows], gradient[first : first + rows])
 
     look_up.__qualname__ = f"look_up_{m}_{degree}"  # a cache file each
     return kernel(look_up)
-
-
-@inlined
-def _add(work: Array, row: int, term: Lanes, layer: int) -> None:
-    _put(work, row, _get(work, row) + term if layer else term)
-
-
-@inlined
-def _square(work: Array, m: int, lane: int, q: Array, row: int) -> None:
-    """Q = S², back in the caller's order of runs."""
-    for i in range(m):
-        for j in range(i + 1):
-            entry = 0.0
-            for k in range(m):
-                entry += _root(work, lane, i, k) * _root(work, lane, j, k)
-            q[row, _run(work, lane, i), _run(work, lane, j)] = entry
-            q[row, _run(work, lane, j), _run(work, lane, i)] = entry
-
-
-@inlined
-def _pull(work: Array, m: int, lane: int, a: Array, row: int) -> None:
-    """d tr(A S²) = tr((A S + S A) dS), in which an entry off the diagonal counts twice."""
-    for i in range(m):
-        for j in range(i + 1):
-            entry = 0.0
-            for k in range(m):
-                entry += a[row, _run(work, lane, i), _run(work, lane, k)] * _root(work, lane, k, j)
-                entry += a[row, _run(work, lane, j), _run(work, lane, k)] * _root(work, lane, k, i)
-            work[(_PULL + 2 * lane) * WIDTH + i * (i + 1) // 2 + j] = entry if i == j else 2 * entry
-
-
-@inlined
-def _differentiate(work: Array, m: int, order: int, lane: int, gradient: Array, row: int) -> None:
-    for axis in range(m):
-        sums, weights = _SUMS + 24 * lane + 6 * axis, _WEIGHT if axis else _SLOPE
-        low, high = _along_first_axis(work, sums, weights, m * (m + 1) // 2, order, lane)
-        slope = total(low * _get(work, _PULL + 2 * lane) + high * _get(work, _PULL + 2 * lane + 1))
-        gradient[row, _run(work, lane, axis)] = slope * work[(_CHAIN + axis) * WIDTH + lane]

@@ -58,7 +58,7 @@ class Export:
             raise ValueError(f"array {name} is {array.dtype} {array.shape}, not {np.dtype(dtype)} {shape}")
         if not (np.abs(array) < _LARGEST).all():
             raise ValueError(f"array {name} holds a number that is not finite, or is absurdly large")
-        return np.require(array, requirements="CW")
+        return np.require(array, requirements=("C", "W"))
 
 
 class Fitted(Information, Protocol):

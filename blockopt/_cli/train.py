@@ -1,0 +1,75 @@
+"""`blockopt train`: make a surrogate ahead of need."""
+
+from typing import Any
+
+import click
+
+from blockopt._cli.common import FILE, echo_json, json_option, scheduler_option, store_option, workers_option
+
+
+def _variances(text: str) -> tuple[float, float]:
+    low, colon, high = text.partition(":")
+    try:
+        return float(low), float(high if colon else low)
+    except ValueError:
+        raise ValueError(f"{text!r} is neither a number nor an interval such as 1:10") from None
+
+
+@click.command()
+@click.argument("study", type=FILE, required=False)
+@click.option("--block-size", type=int, metavar="M", help="Runs in a block.")
+@click.option(
+    "--sigma2", type=_variances, metavar="V|LO:HI", help="Variance of the block effect, or an interval."
+)
+@click.option("--eta-max", type=float, metavar="R", help="Largest |η| to cover.")
+@click.option("--link", metavar="LINK", help="logit (the default), probit or cloglog.")
+@click.option("--trials", type=int, metavar="N", help="Trials in a run. Default: 1.")
+@click.option(
+    "--kind",
+    type=click.Choice(["wendland", "gp", "spline"]),
+    help="Default: spline for blocks of up to 4, else wendland.",
+)
+@click.option("--points", type=int, metavar="N", help="Fit this many exact labels; a grid may take fewer.")
+@click.option(
+    "--tolerance",
+    type=float,
+    metavar="E",
+    help="Relative error to reach. Default: 1e-3 for blocks of up to 4.",
+)
+@click.option("--max-points", type=int, metavar="N", help="Most labels to fit on the way to the tolerance.")
+@click.option(
+    "--recipe",
+    type=click.Choice(["default", "paper"]),
+    default="default",
+    help="paper: raw entries of Q, Wendland range 15, 10,000 points.",
+)
+@click.option("--degree", type=int, metavar="1|3", help="Of a spline. Default: 3.")
+@click.option(
+    "--fill", type=click.Choice(["labels", "kriging"]), help="What fills a spline's grid. Default: by cost."
+)
+@click.option("--seed", type=int, default=0, metavar="N", help="Default: 0.")
+@store_option
+@workers_option
+@scheduler_option
+@json_option
+def train(as_json: bool, **options: Any) -> None:
+    """Train and store a surrogate, unless a stored one serves.
+
+    Give a STUDY, or --block-size, --sigma2 and --eta-max. A training that was stopped resumes.
+    """
+    from blockopt import _training
+    from blockopt._cli.terminal import open_terminal
+
+    with open_terminal() as terminal:
+        result = _training.train(**options, progress=terminal.progress, warn=terminal.warn)
+    if as_json:
+        echo_json(result.to_dict())
+        return
+    record = result.record
+    click.echo(
+        f"{'Trained' if result.trained else 'Already stored:'} surrogate {record.id} ({record.domain})."
+    )
+    click.echo(
+        f"It is a {record.kind} fit to {record.points:,} exact labels. Its error is {record.accuracy.whole:.1e} "
+        f"on the whole domain and {record.accuracy.centre:.1e} on its centre."
+    )

@@ -1,0 +1,122 @@
+"""Train a surrogate ahead of need."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from blockopt._runtime import Warn, open_runtime
+from blockopt._store import StoreLike, open_store
+from store.record import Record
+from surrogates.domain import Domain
+from surrogates.errors import InputError
+from surrogates.response import Response
+from surrogates.runtime import Progress
+from training import ensure_surrogate, generous_domain
+
+if TYPE_CHECKING:
+    from designer.study import Study
+
+
+@dataclass(frozen=True)
+class Training:
+    """The surrogate that `train` ended with. `trained` is False if it was already in the store."""
+
+    record: Record
+    trained: bool
+
+    @property
+    def id(self) -> str:
+        return self.record.id
+
+    @property
+    def error(self) -> float:
+        """As measured, which is above the tolerance if the budget of points ended first."""
+        return self.record.error
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"id": self.id, "trained": self.trained} | self.record.to_dict()
+
+
+def train(
+    study: "Study | Mapping[str, Any] | str | os.PathLike[str] | None" = None,
+    *,
+    block_size: int | None = None,
+    sigma2: float | tuple[float, float] | None = None,
+    eta_max: float | None = None,
+    link: str | None = None,
+    trials: int | None = None,
+    kind: str | None = None,
+    points: int | None = None,
+    tolerance: float | None = None,
+    max_points: int | None = None,
+    recipe: str = "default",
+    degree: int | None = None,
+    fill: str | None = None,
+    seed: int = 0,
+    store: StoreLike = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
+) -> Training:
+    """Train a surrogate of Q and store it, unless the store has one that serves.
+
+    Give a `study`, or else the domain: `block_size`, `sigma2` (a value, or an interval to make it an
+    input), `eta_max`, and optionally `link` (logit) and `trials` (1).
+
+    `kind` is "spline" (the default for blocks of up to 4), "wendland" or "gp". Give `points` for a fixed
+    number of exact labels, or a `tolerance` on the relative error and optionally `max_points`.
+    `recipe="paper"` is the Wendland fit of Waite and Woods. A spline's `degree` is 3 or 1, and `fill`
+    says whether its grid takes exact "labels" or a "kriging" fit.
+    """
+    if study is None:
+        domain = _stated_domain(block_size, sigma2, eta_max, link, trials)
+    elif any(value is not None for value in (block_size, sigma2, eta_max, link, trials)):
+        raise InputError(
+            "a study sets the block size, σ², eta-max, link and trials; give it or them, not both"
+        )
+    else:
+        from designer.methods import needed_domain
+        from designer.study import load_study
+
+        domain = generous_domain(needed_domain(load_study(study)))
+    with open_runtime(workers, scheduler, progress, warn) as runtime:
+        record, trained = ensure_surrogate(
+            domain,
+            open_store(store, runtime.warn),
+            runtime,
+            kind=kind,
+            points=points,
+            tolerance=tolerance,
+            max_points=max_points,
+            seed=seed,
+            recipe=recipe,
+            degree=degree,
+            fill=fill,
+        )
+    return Training(record, trained)
+
+
+def _stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, trials: Any) -> Domain:
+    stated = {"block-size": block_size, "sigma2": sigma2, "eta-max": eta_max}
+    if missing := [name for name, value in stated.items() if value is None]:
+        raise InputError(
+            f"give a study, or all of block-size, sigma2 and eta-max; missing: {', '.join(missing)}"
+        )
+    try:
+        low, high = map(float, sigma2 if isinstance(sigma2, tuple | list) else (sigma2, sigma2))
+        limit = float(eta_max)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"sigma2 is {sigma2!r} and eta-max is {eta_max!r}; give numbers, or a pair of them for sigma2"
+        ) from None
+    response = Response.of(link=link, trials=_whole("trials", 1 if trials is None else trials))
+    return Domain(response, _whole("block-size", block_size), (low, high), limit)
+
+
+def _whole(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} is {value!r}; give a whole number")
+    return int(value)
