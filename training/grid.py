@@ -42,7 +42,7 @@ class Grid:
         """A guess at the coarsest cubic grid with an error under 1e-3, from the step in η where Q fades."""
         warp = warp_for(domain)
         edge = min(domain.eta_max, 4 + 2 * math.sqrt(domain.sigma2[1]))
-        step = 1.8 if domain.response.link == "logit" else 1.3
+        step = {"logit": 1.8, "probit": 1.3, "cloglog": 1.15}[domain.response.link]
         cells = max(12, 2 * round(warp.eta_reach * math.hypot(warp.eta_scale, edge) / step))
         layers = max(_MIN_CELLS, math.ceil(warp.sigma2_reach / 0.45)) if domain.has_sigma2_input else 0
         return cls(warp, degree, cells, layers)

@@ -65,11 +65,14 @@ def _kriging_fits(
     else:
         points = sampling.first_points(encoding, count, np.random.default_rng([plan.seed, 1]))
         labels = labeller.label(f"Labelling {count:,} points", *points)
+
+    def advance(done: int) -> None:
+        runtime.progress(f"Fitting {count:,} points", done, count)
+
     while True:
         count = len(labels.eta)
-        runtime.progress(f"Fitting {count:,} points", 0, None)
-        fitted = kriging.fit(encoding, labels, choose)
-        runtime.progress(f"Fitting {count:,} points", 1, 1)
+        advance(0)
+        fitted = kriging.fit(encoding, labels, choose, advance)
         yield fitted, labels
         more = min(round(_GROWTH * count), plan.points - count)
         if more == 0:

@@ -34,7 +34,7 @@ def run(plan: Plan, store: Store, kin: list[Record], runtime: Runtime) -> Traine
         if record.points <= plan.points and record.settings.get("recipe") == "default":
             earlier = labels
 
-    points = fresh_points(domain, validation_points(domain), np.random.default_rng([plan.seed, 0]))
+    points = fresh_points(domain, validation_points(domain), np.random.default_rng([plan.seed, 3]))
     fresh = labeller.label("Labelling validation points", *points)
     history = []
     for fitted, labels in rounds(plan, labeller, earlier, runtime):

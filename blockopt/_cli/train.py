@@ -70,6 +70,7 @@ def train(as_json: bool, **options: Any) -> None:
         f"{'Trained' if result.trained else 'Already stored:'} surrogate {record.id} ({record.domain})."
     )
     click.echo(
-        f"It is a {record.kind} fit to {record.points:,} exact labels. Its error is {record.accuracy.whole:.1e} "
-        f"on the whole domain and {record.accuracy.centre:.1e} on its centre."
+        f"It is a {record.kind} fit to {record.points:,} exact labels. "
+        f"Its error is {record.accuracy.whole:.1e} on the whole domain "
+        f"and {record.accuracy.centre:.1e} on its centre."
     )

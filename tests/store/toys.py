@@ -1,6 +1,7 @@
 """A stand-in for a fit. The store treats settings and arrays as opaque, so any will do."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from surrogates.domain import Domain
 from surrogates.fitted.protocol import Export
 from surrogates.response import Response
 
+# Small real surrogates of each kind, as users may have stored them. Never write to it.
+FORMAT_1 = Path(__file__).with_name("format-1.zip")
 DOMAIN = Domain(Response(), 2, (5.0, 5.0), 10.0)
 
 
