@@ -15,11 +15,11 @@ from surrogates.protocol import Array
 from surrogates.response import Response
 
 MAX_LOG_MEAN = 600.0  # leaves room to multiply Q by a model matrix
-_LARGEST_EXPONENT = 100.0  # a likelihood has long been 0 by here, and cubes stay finite
+_LARGEST_EXPONENT = 100.0  # a likelihood has long been 0 by here
 
 
 def link_terms(link: str, nu: Array, order: int) -> tuple[list[Array], list[Array]]:
-    """a(ν) and b(ν), each followed by its derivatives up to `order`, which is at most 3."""
+    """a(ν) and b(ν), each followed by its derivatives up to `order`, which is at most 2."""
     a, b = _TERMS[link](nu, order)
     return a[: order + 1], b[: order + 1]
 
@@ -58,10 +58,7 @@ def _logit(nu: Array, order: int) -> tuple[list[Array], list[Array]]:
     if order == 0:
         return a, b
     p, q = np.exp(a[0]), np.exp(b[0])
-    shared = [-p * q]
-    if order == 3:
-        shared.append(shared[0] * (q - p))
-    return [*a, q, *shared], [*b, -p, *shared]
+    return [*a, q, -p * q], [*b, -p, -p * q]
 
 
 def _probit(nu: Array, order: int) -> tuple[list[Array], list[Array]]:
@@ -76,11 +73,9 @@ def _probit(nu: Array, order: int) -> tuple[list[Array], list[Array]]:
         steep, gentle = peak / mills, peak * bell / (1 - tail)
         a.append(np.where(is_low, steep, gentle))
         b.append(-np.where(is_low, gentle, steep))
-    for terms in (a, b):
-        if order >= 2:
+    if order == 2:
+        for terms in (a, b):
             terms.append(-terms[1] * (nu + terms[1]))
-        if order == 3:
-            terms.append(-terms[2] * (nu + 2 * terms[1]) - terms[1])
     return a, b
 
 
@@ -91,18 +86,15 @@ def _cloglog(nu: Array, order: int) -> tuple[list[Array], list[Array]]:
     a = [np.log(p) + np.minimum(nu - held, 0)]
     if order >= 1:
         a.append(rate * np.exp(-rate) / p)
-    if order >= 2:
+    if order == 2:
         # 1 − a′ cancels at a low rate, where its series does not.
         bend = np.where(rate < 1e-4, -rate / 2 - rate**2 / 12, 1 - rate - a[1])
         a.append(a[1] * bend)
-    if order == 3:
-        a.append(a[2] * bend - a[1] * (rate + a[2]))
-    return a, 4 * [-rate]
+    return a, 3 * [-rate]
 
 
 def _log(nu: Array, _: int) -> tuple[list[Array], list[Array]]:
-    zero = np.zeros_like(nu)
-    return [nu, zero + 1, zero, zero], 4 * [-np.exp(np.minimum(nu, _LARGEST_EXPONENT))]
+    return [nu, np.ones_like(nu), np.zeros_like(nu)], 3 * [-np.exp(np.minimum(nu, _LARGEST_EXPONENT))]
 
 
 _TERMS = {"logit": _logit, "probit": _probit, "cloglog": _cloglog, "log": _log}

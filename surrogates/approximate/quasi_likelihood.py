@@ -1,0 +1,45 @@
+"""Direct quasi-likelihood for counts, from their true marginal mean and covariance.
+
+With μ = exp(η + σ²/2), Cov y = diag μ + (exp σ² − 1) μ μᵀ, and Q = diag μ (Cov y)⁻¹ diag μ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from surrogates.errors import InputError
+from surrogates.links import MAX_LOG_MEAN, poisson_means
+from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.response import Response
+from surrogates.shares import NO_GRADIENT, from_shares, linear_information, nominal_cost
+
+
+@dataclass(frozen=True)
+class DirectQuasiLikelihood:
+    """Section 6.1 of Waite and Woods (2015)."""
+
+    response: Response
+
+    def __post_init__(self) -> None:
+        if self.response.family != "poisson":
+            raise InputError(
+                f"direct quasi-likelihood is for a Poisson response, not a binomial one ({self.response}); "
+                "use the method mql or exact"
+            )
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        return _evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        eta, sigma2 = as_batch(eta, sigma2)
+        return _evaluate(eta, sigma2, as_matrices(a, eta))
+
+    def cost(self, block_size: int, sigma2: float) -> float:
+        return nominal_cost(block_size)
+
+
+def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+    means = poisson_means(eta + sigma2[:, None] / 2)
+    overdispersion = np.expm1(np.minimum(sigma2, MAX_LOG_MEAN))
+    return from_shares(means, *linear_information(np.einsum("nm->n", means), overdispersion), a)

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy import linalg
+
+from surrogates import joint
+from surrogates.errors import InputError
+from surrogates.exact import exact_information
+from surrogates.joint import joint_information
+from surrogates.links import weights
+from surrogates.response import Response
+from tests.surrogates.plain import plain_information
+
+POISSON = Response.of("poisson")
+BINOMIALS = [Response(), Response(trials=3), Response(link="probit", trials=2), Response(link="cloglog")]
+ETA, Z = np.array([-1.0, 0.4, 0.9]), np.array([[1, -1], [1, 0.3], [1, 1.0]])
+G = np.array([[0.25, 0.05], [0.05, 0.1]])
+
+
+def difference(matrix, expected):
+    """The largest error of an entry, on the scale of correlations."""
+    spread = np.sqrt(np.diag(expected))
+    return np.abs((matrix - expected) / np.outer(spread, spread)).max()
+
+
+@pytest.mark.parametrize("response", BINOMIALS, ids=str)
+@pytest.mark.parametrize(
+    ("z", "covariance"),
+    [(Z[:, :1], [[5.0]]), (2 * Z[:, :1], [[12.0]]), (Z[:, 1:], [[2.0]]), (Z, 4 * G), (Z**0, G)],
+)
+def test_binomial_blocks_match_finite_differences(response, z, covariance):
+    matrix, is_exact = joint_information(response, ETA, z, covariance)
+    expected = plain_information(
+        response, ETA, z, np.array(covariance), step=0.02 if len(covariance) == 1 else 0.2
+    )
+    assert is_exact
+    assert difference(matrix, expected) < 1e-6
+
+
+@pytest.mark.parametrize(("effects", "tolerance"), [(1, 1e-6), (2, 0.02)])
+def test_counts_match_finite_differences(effects, tolerance):
+    block = POISSON, ETA[:2], Z[:2, :effects], G[:effects, :effects]
+    matrix, is_exact = joint_information(*block)
+    assert is_exact == (effects == 1)
+    assert difference(matrix, plain_information(*block, step=0.2 * effects)) < tolerance
+
+
+@pytest.mark.parametrize("response", [*BINOMIALS, POISSON], ids=str)
+def test_no_variance_is_the_limit_of_a_small_one(response):
+    matrix = joint_information(response, ETA[:2], Z[:2, :1], [[0.0]]).matrix
+    np.testing.assert_allclose(matrix[:2, :2], np.diag(weights(response, ETA[:2])[0]), atol=1e-12)
+    assert difference(matrix, plain_information(response, ETA[:2], Z[:2, :1], np.array([[2e-5]]), 0.5)) < 1e-3
+
+
+def test_a_singular_covariance_is_the_limit_of_a_regular_one():
+    singular = np.array([[1.0, 0.5], [0.5, 0.25]])
+    expected = plain_information(BINOMIALS[2], ETA, Z, singular + 1e-4 * np.eye(2), 0.2)
+    assert difference(joint_information(BINOMIALS[2], ETA, Z, singular).matrix, expected) < 1e-3
+
+
+def test_three_effects_are_good_to_a_percent():
+    block = Response(), ETA, np.column_stack([Z, Z[:, 1] ** 2]), linalg.block_diag(4 * G, 0.7)
+    assert difference(joint_information(*block).matrix, plain_information(*block, step=0.6)) < 0.01
+
+
+def test_simulation_is_seeded_and_good_to_a_percent(monkeypatch):
+    block = Response(trials=20), np.linspace(-2, 1, 6), np.ones((6, 1)), [[1.0]]
+    exact = joint_information(*block).matrix
+    monkeypatch.setattr(joint, "_MOST_TOTALS", 0)
+    matrix, is_exact = joint_information(*block, seed=5)
+    assert not is_exact
+    assert 0 < difference(matrix, exact) < 0.01
+    assert (joint_information(*block, seed=5).matrix == matrix).all()
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_outcomes_that_need_a_large_block_effect_are_found(link):
+    response, eta = Response(link=link, trials=2), np.array([100.0, 45.0, 12.0, -80.0])
+    matrix = joint_information(response, eta, np.ones((4, 1)), [[900.0]]).matrix
+    assert difference(matrix[:4, :4], exact_information(response).q([eta], 900)[0]) < 1e-6
+
+
+def test_huge_counts_reveal_the_block_effect():
+    matrix = joint_information(POISSON, [16.0, 15.0], np.ones((2, 1)), [[0.5]]).matrix
+    assert matrix[2, 2] == pytest.approx(1 / (2 * 0.5**2), rel=1e-5)  # that of one normal observation
+
+
+@pytest.mark.parametrize("covariance", [[[1, 2], [2, 1]], [[1, 0], [0.5, 1]], [[1]], [[np.nan, 0], [0, 1]]])
+def test_a_bad_covariance_is_refused(covariance):
+    with pytest.raises(InputError, match=r"^G "):
+        joint_information(Response(), ETA, Z, covariance)
