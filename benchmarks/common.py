@@ -1,0 +1,43 @@
+"""Timing and printing for the benchmarks."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+
+RATIO_HEADER = ("work", "ours", "baseline", "ratio", "target", "met")
+
+
+def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
+    """The least of several timings, after one call that warms caches."""
+    call()
+    return min(seconds(call) for _ in range(repeats))
+
+
+def seconds(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def duration(elapsed: float) -> str:
+    units = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"))
+    scale, unit = next((pair for pair in units if elapsed >= pair[0]), (1e-9, "ns"))
+    return f"{float(f'{elapsed / scale:.3g}'):g} {unit}"
+
+
+def ratio_row(work: str, ours: float, baseline: float, target: float, *, at_most: bool = False) -> list[str]:
+    """A row under `RATIO_HEADER`: a speed-up of at least `target`, or `at_most` so many times the time."""
+    ratio = ours / baseline if at_most else baseline / ours
+    is_met = ratio <= target if at_most else ratio >= target
+    measured = f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.2f}×"
+    goal = f"{'≤' if at_most else '≥'} {target:,g}×"
+    return [work, duration(ours), duration(baseline), measured, goal, "yes" if is_met else "no"]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """As Markdown, each row as soon as it is ready."""
+    if title:
+        print(f"### {title}\n")
+    print(f"| {' | '.join(header)} |\n|{len(header) * '---|'}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()

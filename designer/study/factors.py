@@ -1,0 +1,83 @@
+"""The things that an experimenter sets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.study.messages import quoted, suggestion
+from designer.study.schema import FactorSchema
+from surrogates.errors import InputError
+from surrogates.protocol import Array
+
+_RESERVED = ("block", "run", "response", "intercept", "sigma2")
+_LONGEST_NAME = 100
+_NARROWEST_RANGE, _WIDEST_SCALE = 1e-9, 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A setting is a number in the factor's own units, or the index of a categorical level."""
+
+    name: str
+    low: float
+    high: float
+    values: Array | None = None  # the settings allowed, unless the factor is continuous
+    levels: tuple[str, ...] | None = None  # if it is categorical
+    per_block: bool = False
+
+    @classmethod
+    def of(cls, name: str, given: FactorSchema) -> "Factor":
+        _check_text(name, "the name")
+        if name.casefold() in _RESERVED or name == "." or "`" in name:
+            raise InputError("this name has another use in run sheets, priors or formulas; choose another")
+        if (given.range is None) == (given.levels is None):
+            raise InputError("give either range = [low, high] or levels = [...]")
+        if given.range is not None:
+            return cls(name, *_checked_range(*given.range), per_block=given.per_block)
+        levels = given.levels or []
+        if len(set(levels)) < len(levels):
+            twice = next(level for level in levels if levels.count(level) > 1)
+            raise InputError(f"the level {quoted(twice)} is given twice; give each once")
+        words = tuple(level for level in levels if isinstance(level, str))
+        if not words:
+            values = np.array(levels, dtype=float)
+            return cls(name, *_checked_range(values.min(), values.max()), values, None, given.per_block)
+        if len(words) < len(levels):
+            raise InputError("the levels mix text and numbers; to make them categories, put each in quotes")
+        for word in words:
+            _check_text(word, "the level")
+        return cls(name, 0.0, len(words) - 1.0, np.arange(len(words), dtype=float), words, given.per_block)
+
+    def label(self, setting: float) -> str | float:
+        return float(setting) if self.levels is None else self.levels[int(setting)]
+
+    def ticks(self, count: int) -> Array:
+        """Every level, or `count` settings across the range."""
+        return np.linspace(self.low, self.high, count) if self.values is None else self.values
+
+
+def column_of(name: str, factors: Sequence[Factor]) -> int:
+    names = [factor.name for factor in factors]
+    if name not in names:
+        raise InputError(f"{quoted(name)} is not in [factors]; {suggestion(name, names)}")
+    return names.index(name)
+
+
+def _check_text(text: str, what: str) -> None:
+    if not 0 < len(text) <= _LONGEST_NAME or text != text.strip() or not text.isprintable():
+        raise InputError(
+            f"{what} {quoted(text)} would not survive a run sheet; "
+            f"use 1 to {_LONGEST_NAME} printable characters, with no space at either end"
+        )
+
+
+def _checked_range(low: float, high: float) -> tuple[float, float]:
+    size = max(abs(low), abs(high))
+    if not low < high:
+        raise InputError(f"the range is [{low:g}, {high:g}]; give the lower end first, and then a higher one")
+    if high - low < _NARROWEST_RANGE * size or not 1 / _WIDEST_SCALE < size < _WIDEST_SCALE:
+        raise InputError(
+            f"the range [{low}, {high}] is too extreme to compute with; shift or change its units"
+        )
+    return float(low), float(high)

@@ -1,0 +1,140 @@
+"""From a formula to its terms, by R's rules, except that `x^2` is the square."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from designer.study.arithmetic import Expression
+from designer.study.factors import Factor, column_of
+from designer.study.messages import quoted
+from designer.study.syntax import Node, parse
+from surrogates.errors import InputError
+
+MAX_TERMS = 200
+_LONGEST_VARIABLE = 200
+
+Term: TypeAlias = frozenset[str]  # of its variables' names; the intercept has none
+INTERCEPT: Term = frozenset()
+
+
+class Formula(NamedTuple):
+    """Terms are in R's order. Variables are in order of appearance: a factor's column, or arithmetic."""
+
+    variables: dict[str, int | Expression]
+    fixed: list[Term]
+    random: list[Term]
+
+
+def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
+    tree = parse(text)
+    if tree.text == "~" and tree.kind in ("sign", "operator"):
+        tree = tree.operands[-1]
+    reader = _Reader(factors)
+    fixed = reader.with_intercept(tree)
+    if not fixed:
+        raise InputError("no term is left; give at least one")
+    if len(reader.groupings) > 1:
+        raise InputError("there are several random parts; give one, such as (1 | block) or (1 + x | block)")
+    random = reader.random_terms(reader.groupings[0]) if reader.groupings else [INTERCEPT]
+    return Formula(reader.variables, fixed, random)
+
+
+class _Reader:
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        self.factors = factors
+        self.variables: dict[str, int | Expression] = {}
+        self.groupings: list[Node] = []
+
+    def with_intercept(self, tree: Node) -> list[Term]:
+        return sorted(self._sum(tree, [INTERCEPT], is_added=True, is_outermost=True), key=len)
+
+    def random_terms(self, grouping: Node) -> list[Term]:
+        effects, group = grouping.operands
+        if grouping.text == "||":
+            raise InputError("|| is not supported; use |, with zeros off the diagonal of [prior] covariance")
+        if group.kind != "name" or any(factor.name == group.text for factor in self.factors):
+            raise InputError(f"the random effects are by {quoted(str(group))}; write | block")
+        terms = self.with_intercept(effects)
+        if not terms or len(self.groupings) > 1:
+            raise InputError(f"{quoted(str(grouping))} is no set of random effects; write (1 | block)")
+        return terms
+
+    def _sum(self, node: Node, terms: list[Term], *, is_added: bool, is_outermost: bool) -> list[Term]:
+        """`terms`, with those of `node` added or removed."""
+        if node.kind in ("sign", "operator") and node.text in ("+", "-"):
+            if node.kind == "operator":
+                terms = self._sum(node.operands[0], terms, is_added=is_added, is_outermost=is_outermost)
+            is_added = is_added == (node.text == "+")
+            return self._sum(node.operands[-1], terms, is_added=is_added, is_outermost=is_outermost)
+        if is_outermost and is_added and node.is_operator("|", "||"):
+            self.groupings.append(node)
+            return terms
+        if is_outermost and node.kind == "number" and node.text in ("0", "1"):
+            changed, is_added = [INTERCEPT], is_added == (node.text == "1")
+        else:
+            changed = self._terms(node)
+        return _distinct(terms + changed) if is_added else [term for term in terms if term not in changed]
+
+    def _terms(self, node: Node) -> list[Term]:
+        if node.kind in ("sign", "operator") and node.text in ("+", "-"):
+            return self._sum(node, [], is_added=True, is_outermost=False)
+        if node == Node("name", "."):
+            return [self._variable(Node("name", factor.name)) for factor in self.factors]
+        if node.is_operator("^"):
+            return self._power(node)
+        if node.kind in ("name", "call"):
+            return [self._variable(node)]
+        if not node.is_operator(":", "*", "/"):
+            raise InputError(f"{quoted(str(node))} is not a term; put arithmetic in I(), as in I(x - 5)")
+        left, right = map(self._terms, node.operands)
+        if left == right and len(left) == 1:
+            raise InputError(f"{quoted(str(node))} crosses a term with itself; for a square, write x^2")
+        if node.text == "/":
+            return _distinct(left + _crossed([INTERCEPT.union(*left)], right))
+        return _crossed(left, right) if node.text == ":" else _distinct(left + right + _crossed(left, right))
+
+    def _power(self, node: Node) -> list[Term]:
+        base, exponent = node.operands
+        if base.kind in ("name", "call") and base.text != ".":
+            return [self._variable(node)]
+        terms = single = self._terms(base)
+        if (
+            len(single) < 2
+            or exponent.kind != "number"
+            or not exponent.text.isdigit()
+            or not float(exponent.text)
+        ):
+            raise InputError(
+                f"{quoted(str(node))} is unclear; write (a + b)^2 for interactions, or put arithmetic in I()"
+            )
+        for _ in range(int(min(float(exponent.text), len(single))) - 1):
+            terms = _crossed(terms, single)
+        return terms
+
+    def _variable(self, node: Node) -> Term:
+        variable: int | Expression
+        if node.kind == "name":
+            variable = column_of(node.text, self.factors)
+        else:
+            if len(str(node)) > _LONGEST_VARIABLE:
+                raise InputError(f"{quoted(str(node))} is over {_LONGEST_VARIABLE} characters; shorten it")
+            variable = Expression.of(node, self.factors)
+            node = variable.tree
+            if not variable.columns:
+                raise InputError(f"{quoted(str(node))} uses no factor; leave it out")
+            if node.kind == "name":
+                return self._variable(node)
+        name = node.text if node.kind == "name" else str(node)
+        if type(self.variables.setdefault(name, variable)) is not type(variable):
+            raise InputError(f"{quoted(name)} is both a factor's name and arithmetic; rename the factor")
+        return frozenset([name])
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    return _distinct(one | other for one in left for other in right)
+
+
+def _distinct(terms: Iterable[Term]) -> list[Term]:
+    distinct = list(dict.fromkeys(terms))
+    if len(distinct) > MAX_TERMS:
+        raise InputError(f"there are more than {MAX_TERMS} terms; use a smaller model")
+    return distinct

@@ -1,0 +1,205 @@
+"""A formula's columns: their names, their values at given settings, and their derivatives."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.study.arithmetic import Expression
+from designer.study.factors import Factor
+from designer.study.formula import INTERCEPT, MAX_TERMS, Formula, Term, read_formula
+from designer.study.messages import quoted, suggestion
+from designer.study.syntax import backticked
+from surrogates.errors import InputError
+from surrogates.protocol import Array
+
+MAX_RANDOM_EFFECTS = 8
+
+
+class _Part(NamedTuple):
+    """A column is a product of parts. Each is a factor's setting, its being at one level, or arithmetic."""
+
+    variable: str
+    level: str | None = None
+
+    def __str__(self) -> str:
+        return self.variable if self.level is None else f"{self.variable}[{self.level}]"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Settings have shape (..., factors). The inputs are the settings, 1, the indicators and the arithmetic."""
+
+    formula: Formula
+    columns: tuple[tuple[_Part, ...], ...]
+    random_columns: tuple[int, ...] | None  # None for a lone random intercept
+    indicators: NDArray[np.intp]  # (2, indicators): a factor's column, and a level's index
+    arithmetic: tuple[Expression, ...]
+    slots: NDArray[np.intp]  # (degree, p): the inputs that each column multiplies
+    selectors: Array  # (degree, p, inputs): the same, as matrices
+
+    @classmethod
+    def of(cls, text: str, factors: Sequence[Factor]) -> "Model":
+        formula = read_formula(text, factors)
+        columns = tuple(_columns(formula, formula.fixed, factors))
+        parts = dict.fromkeys(part for column in columns for part in column)
+        numbers = {factor.name: k for k, factor in enumerate(factors)}
+        indicators = {
+            part: (numbers[part.variable], (factors[numbers[part.variable]].levels or ()).index(part.level))
+            for part in parts
+            if part.level is not None
+        }
+        arithmetic = {p: e for p in parts if isinstance(e := formula.variables[p.variable], Expression)}
+        _require_finite(list(arithmetic.values()), factors)
+        inputs = [*map(_Part, numbers), None, *indicators, *arithmetic]
+        slots = np.full((max(1, *map(len, columns)), len(columns)), inputs.index(None))
+        for j, column in enumerate(columns):
+            slots[: len(column), j] = [inputs.index(part) for part in column]
+        random = _random_columns(formula, columns, factors)
+        table = np.array(list(indicators.values()), np.intp).reshape(-1, 2).T
+        return cls(
+            formula, columns, random, table, tuple(arithmetic.values()), slots, np.eye(len(inputs))[slots]
+        )
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(_name, self.columns))
+
+    def matrix(self, x: Array) -> Array:
+        inputs = self._inputs(x)
+        return math.prod(
+            (inputs.take(slot, -1) for slot in self.slots[1:]), start=inputs.take(self.slots[0], -1)
+        )
+
+    def pullback(self, x: Array, cotangent: Array) -> Array:
+        """The gradient of Σ cotangent × matrix(x) in the settings."""
+        if len(self.slots) == 1:
+            by_input = cotangent @ self.selectors[0]
+        else:
+            inputs = self._inputs(x)
+            parts = [inputs.take(slot, -1) for slot in self.slots]
+            by_input = sum(
+                math.prod(parts[:i] + parts[i + 1 :], start=cotangent) @ selector
+                for i, selector in enumerate(self.selectors)
+            )
+        gradient = by_input[..., : x.shape[-1]]
+        for i, expression in enumerate(self.arithmetic, -len(self.arithmetic)):
+            for name, k in expression.columns.items():
+                gradient[..., k] += by_input[..., i] * expression.derivative(x, name)
+        return gradient
+
+    def column_named(self, name: str) -> int:
+        """Takes a term as we name it, or as R does, with an interaction's parts in any order."""
+        if name in self.names:
+            return self.names.index(name)
+        for j, column in enumerate(self.columns):
+            in_r = (
+                ":".join(self._in_r(part.variable) + (part.level or "") for part in column) or "(Intercept)"
+            )
+            if _spelling(name) in map(
+                _spelling, (self.names[j], in_r, self.names[j] if column else "Intercept")
+            ):
+                return j
+        raise InputError(f"{quoted(name)} is not a term of the formula; {suggestion(name, self.names)}")
+
+    def uses(self, column: int) -> bool:
+        """Whether a factor enters the model."""
+        variables = [self.formula.variables[part.variable] for parts in self.columns for part in parts]
+        return any(column in (v.columns.values() if isinstance(v, Expression) else [v]) for v in variables)
+
+    def r_formula(self) -> str:
+        """The right-hand side, for lme4."""
+
+        def written(terms: list[Term]) -> list[str]:
+            order = list(self.formula.variables)
+            return [":".join(map(self._in_r, sorted(term, key=order.index))) or "1" for term in terms]
+
+        fixed, random = (
+            " + ".join(written(terms) if INTERCEPT in terms else ["0", *written(terms)])
+            for terms in (self.formula.fixed, self.formula.random)
+        )
+        return f"{fixed.removeprefix('1 + ')} + ({random} | block)"
+
+    def _in_r(self, name: str) -> str:
+        variable = self.formula.variables[name]
+        if not isinstance(variable, Expression):
+            return backticked(name)
+        return name if variable.tree.kind == "call" else f"I({name})"
+
+    def _inputs(self, x: Array) -> Array:
+        k, (factor, level) = x.shape[-1], self.indicators
+        inputs = np.empty((*x.shape[:-1], self.selectors.shape[-1]))
+        inputs[..., :k], inputs[..., k] = x, 1
+        if len(factor):
+            inputs[..., k + 1 : k + 1 + len(factor)] = x.take(factor, -1) == level
+        for i, expression in enumerate(self.arithmetic, -len(self.arithmetic)):
+            inputs[..., i] = expression.value(x)
+        return inputs
+
+
+def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> Iterator[tuple[_Part, ...]]:
+    """As in R, a categorical factor drops its first level where an earlier term holds the rest of its term."""
+    count, lacks_mean = 0, INTERCEPT not in terms
+    for position, term in enumerate(terms):
+        choices = []
+        for name, variable in formula.variables.items():
+            levels = None if isinstance(variable, Expression) else factors[variable].levels
+            if name in term and levels is None:
+                choices.append([_Part(name)])
+            elif name in term and levels is not None:
+                has_margin = any(term - {name} <= earlier for earlier in (INTERCEPT, *terms[:position]))
+                choices.append([_Part(name, level) for level in levels[has_margin and not lacks_mean :]])
+                lacks_mean = False
+        count += math.prod(map(len, choices))
+        if count > MAX_TERMS:
+            raise InputError(f"there are more than {MAX_TERMS} coefficients; use fewer terms or levels")
+        yield from (column[::-1] for column in product(*choices[::-1]))
+
+
+def _random_columns(
+    formula: Formula, columns: tuple[tuple[_Part, ...], ...], factors: Sequence[Factor]
+) -> tuple[int, ...] | None:
+    if formula.random == [INTERCEPT]:
+        return None
+    random = list(_columns(formula, formula.random, factors))
+    if len(random) > MAX_RANDOM_EFFECTS:
+        raise InputError(f"there are {len(random)} random effects, and the limit is {MAX_RANDOM_EFFECTS}")
+    for column in random:
+        if column not in columns:
+            raise InputError(
+                f"{_name(column)} has a random effect but no fixed one; add it to the fixed terms"
+            )
+    return tuple(map(columns.index, random))
+
+
+def _require_finite(arithmetic: list[Expression], factors: Sequence[Factor]) -> None:
+    if not arithmetic:
+        return
+    rng, x = np.random.default_rng(0), np.empty((4096, len(factors)))
+    for k, factor in enumerate(factors):
+        hazards = [
+            factor.low,
+            factor.high,
+            *([0] if factor.values is None and factor.low < 0 < factor.high else []),
+        ]
+        x[:, k] = rng.choice(np.append(factor.ticks(121), np.repeat(hazards, 60)), len(x))
+    for expression in arithmetic:
+        if not expression.is_finite(x):
+            raise InputError(
+                f"{expression.tree} is undefined or too large somewhere in the range of "
+                f"{' and '.join(expression.columns)}; narrow the range, or shift it as in log(dose + 1)"
+            )
+
+
+def _name(column: tuple[_Part, ...]) -> str:
+    return ":".join(map(str, column)) or "intercept"
+
+
+def _spelling(name: str) -> list[str]:
+    return sorted(re.sub(r"\s|`", "", name).replace("**", "^").split(":"))

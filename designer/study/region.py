@@ -1,0 +1,122 @@
+"""The runs that a study allows, and random samples of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.study.constraints import Exclusion
+from designer.study.factors import Factor
+from surrogates.errors import InputError
+from surrogates.protocol import Array
+
+SLACK = 1e-9
+_POOL = 4096
+_PROJECTIONS = 300
+_LEVEL_SWEEPS = 12
+_PROPOSALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Settings have shape (..., factors)."""
+
+    factors: tuple[Factor, ...]
+    rows: Array  # (constraints, factors + 1): a run needs row · (x, 1) ≤ 0
+    exclusions: tuple[Exclusion, ...] = ()
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(len(self.rows) or self.exclusions)
+
+    def excess(self, x: Array) -> Array:
+        """By how much each rule is broken, as (..., rules); at most 0 where it is kept."""
+        linear = x @ self.rows[:, :-1].T + self.rows[:, -1]
+        return np.concatenate([linear, *(rule.excess(x)[..., None] for rule in self.exclusions)], axis=-1)
+
+    def excess_gradient(self, x: Array) -> Array:
+        linear = np.broadcast_to(self.rows[:, :-1], (*x.shape[:-1], len(self.rows), x.shape[-1]))
+        return np.concatenate(
+            [linear, *(rule.gradient(x)[..., None, :] for rule in self.exclusions)], axis=-2
+        )
+
+    def allows(self, x: Array) -> NDArray[np.bool_]:
+        return np.asarray((self.excess(x) <= SLACK).all(axis=-1))
+
+    def sample(self, rng: np.random.Generator, blocks: int, block_size: int) -> Array:
+        """Allowed blocks, as (blocks, block_size, factors). They are uniform only in a plain box."""
+        is_shared = np.array([factor.per_block for factor in self.factors])
+        if not self.is_constrained:
+            x = self._uniform(rng, blocks * block_size).reshape(blocks, block_size, -1)
+            return np.where(is_shared, x[:, :1], x)
+        x = self._allowed_runs(rng, blocks).repeat(block_size, axis=0)
+        waiting = np.arange(len(x))
+        for attempt in range(_PROPOSALS):
+            proposed = np.where(is_shared, x[waiting], self._allowed_runs(rng, len(waiting)))
+            if attempt >= _PROPOSALS - 2:
+                proposed = self._projected(proposed, ~is_shared)
+            is_allowed = self.allows(proposed)
+            x[waiting[is_allowed]], waiting = proposed[is_allowed], waiting[~is_allowed]
+        return x.reshape(blocks, block_size, -1)
+
+    def _allowed_runs(self, rng: np.random.Generator, count: int) -> Array:
+        """Runs of the pool, moved part of the way to others where that is allowed."""
+        one, other = self._pool[rng.integers(len(self._pool), size=(2, count))]
+        between = np.where(self._is_continuous, one + rng.random((count, 1)) ** 2 * (other - one), one)
+        return np.where(self.allows(between)[:, None], between, one)
+
+    @cached_property
+    def _pool(self) -> Array:
+        """Random runs, each led into the region if it lies outside: the region may be a sliver of the box."""
+        rng, everything = np.random.default_rng(0), np.ones(len(self.factors), bool)
+        x = self._uniform(rng, _POOL)
+        for sweep in range(_LEVEL_SWEEPS):
+            outside = np.flatnonzero(~self.allows(x))
+            if len(outside) <= _POOL // 2 and sweep > 0:
+                break
+            x[outside] = self._projected(x[outside], everything)
+            for k in rng.permutation(np.flatnonzero(~self._is_continuous)):
+                changed = x.copy()
+                changed[:, k] = rng.choice(self.factors[k].ticks(0), len(x))
+                is_nearer = self._breach(changed) < self._breach(x)
+                x[is_nearer] = changed[is_nearer]
+        x = x[self.allows(x)]
+        if len(x) == 0:
+            raise InputError(
+                "[design] constraints and disallow leave no room: no run within the factors' ranges was found "
+                "that meets them all; loosen one, or widen a range"
+            )
+        return x
+
+    def _projected(self, x: Array, may_move: NDArray[np.bool_]) -> Array:
+        """Polyak's steps on the continuous settings, toward the region."""
+        low, high = np.array([(factor.low, factor.high) for factor in self.factors]).T
+        span, x, active = (high - low) * (may_move & self._is_continuous), x.copy(), np.arange(len(x))
+        for step_number in range(_PROJECTIONS):
+            excess = np.maximum(self.excess(x[active]), 0)
+            descent = -np.einsum("nc,nck->nk", excess, self.excess_gradient(x[active])) * span
+            descent[np.where(descent > 0, x[active] >= high, x[active] <= low)] = 0
+            norm = np.vecdot(descent, descent)
+            moves = (excess.max(axis=1, initial=0) > SLACK / 100) & (norm > 1e-40)
+            if not moves.any():
+                break
+            # Every other step overshoots, which finds the inside of a narrow wedge.
+            step = (1.5 if step_number % 2 == 0 else 1) * np.vecdot(excess, excess)[moves] / norm[moves]
+            active = active[moves]
+            x[active] = np.clip(x[active] + step[:, None] * descent[moves] * span, low, high)
+        return x
+
+    def _breach(self, x: Array) -> Array:
+        return np.maximum(self.excess(x) - SLACK, 0).sum(axis=-1)
+
+    def _uniform(self, rng: np.random.Generator, count: int) -> Array:
+        columns = [
+            rng.uniform(f.low, f.high, count) if f.values is None else rng.choice(f.values, count)
+            for f in self.factors
+        ]
+        return np.stack(columns, axis=1)
+
+    @cached_property
+    def _is_continuous(self) -> NDArray[np.bool_]:
+        return np.array([factor.values is None for factor in self.factors])

@@ -1,0 +1,173 @@
+"""The keys of a study, their types and their limits."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
+
+from designer.study.messages import quoted, suggestion
+from surrogates.errors import InputError
+
+MAX_DRAWS = 100_000
+MAX_BLOCKS = 100_000
+
+MethodName = Literal[
+    "auto",
+    "surrogate",
+    "exact",
+    "enumeration",
+    "monte-carlo",
+    "asymptotic",
+    "mql",
+    "adjusted-mql",
+    "gee",
+    "adjusted-gee",
+    "quasi-likelihood",
+]
+METHODS: tuple[str, ...] = get_args(MethodName)
+
+Number = Annotated[float, Field(ge=-1e100, le=1e100)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class ModelSchema(_Section):
+    formula: str
+    family: Literal["binomial", "poisson"] | None = None
+    link: Literal["logit", "probit", "cloglog", "log"] | None = None
+    trials: int = Field(1, ge=1, le=1_000_000)
+    block_size: int = Field(ge=1, le=512)
+
+
+class FactorSchema(_Section):
+    range: list[Number] | None = Field(None, min_length=2, max_length=2)
+    levels: list[Number | str] | None = Field(None, min_length=2, max_length=1000)
+    per_block: bool = False
+
+
+class DistributionSchema(_Section):
+    uniform: list[Number] | None = Field(None, max_length=3)
+    normal: list[Number] | None = Field(None, max_length=3)
+    lognormal: list[Number] | None = Field(None, max_length=3)
+    triangular: list[Number] | None = Field(None, max_length=3)
+
+
+def _belief_kind(value: object) -> str:
+    return "<distribution>" if isinstance(value, dict | DistributionSchema) else "<number>"
+
+
+Belief = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[DistributionSchema, Tag("<distribution>")],
+    Discriminator(_belief_kind),
+]
+
+
+class PriorSchema(_Section):
+    sigma2: Belief | None = None
+    covariance: list[list[Number]] | None = None
+    scale: Literal["conditional", "marginal"] = "conditional"
+    draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
+    coefficients: dict[str, Belief] | None = Field(None, max_length=1000)
+    file: str | None = None
+    rows: list[dict[str, Number]] | None = Field(None, min_length=1, max_length=MAX_DRAWS)
+
+
+class Options(_Section):
+    """The [design] section."""
+
+    method: MethodName = "auto"
+    blocks: int | None = Field(None, ge=1, le=MAX_BLOCKS)
+    criterion: Literal["D", "A", "Ds"] = "D"
+    terms: list[str] = Field([], max_length=1000)
+    constraints: list[str] = Field([], max_length=200)
+    disallow: list[dict[str, Number | str | list[Number | str]]] = Field([], max_length=200)
+    repeats: bool = True
+    seed: int = Field(0, ge=0, lt=2**63)
+    starts: int | None = Field(None, ge=1, le=10_000)
+    rho: float | None = Field(None, gt=-1, lt=1)
+    correlation: Literal["exchangeable", "autoregressive", "nearest-neighbour"] = "exchangeable"
+    tolerance: Share | None = None
+    alpha: float = Field(0.05, ge=1e-12, lt=1)
+    power: Share = 0.8
+
+
+class StudySchema(_Section):
+    """A study file's sections, as JSON."""
+
+    model: ModelSchema
+    factors: dict[str, FactorSchema] = Field(min_length=1, max_length=50)
+    prior: PriorSchema
+    design: Options = Field(default_factory=Options)
+
+
+Section = TypeVar("Section", bound=_Section)
+
+_SECTIONS: dict[str, type[_Section]] = {"model": ModelSchema, "prior": PriorSchema, "design": Options}
+_WANTED = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table of keys",
+    "model_type": "a table of keys",
+    "greater_than": "more than {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "less than {lt:g}",
+    "less_than_equal": "at most {le:,.7g}",
+    "too_short": "{min_length} or more entries",
+    "too_long": "at most {max_length:,} entries",
+    "literal_error": "{expected}",
+}
+
+
+def validated(section: type[Section], given: object) -> Section:
+    try:
+        return section.model_validate(given)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one, and the first says more.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise InputError(_explained(error, given)) from None
+
+
+def _explained(error: Mapping[str, Any], document: Any) -> str:
+    path = []
+    for step in error["loc"]:  # which also names the branches of unions
+        if step in (
+            range(len(document))
+            if isinstance(document, list)
+            else document
+            if isinstance(document, dict)
+            else ()
+        ):
+            path.append(step)
+            document = document[step]
+    if error["type"] == "missing":
+        return f"{_place([*path, error['loc'][-1]])} is missing; add it"
+    if error["type"] == "extra_forbidden":
+        return f"{_place(path)} is an unknown key; {_remedy_for_key(path)}"
+    wanted = _WANTED.get(error["type"], "").format(**error.get("ctx", {})) or error["msg"]
+    if error["type"] == "model_type" and len(path) == 2:
+        wanted = "{ range = [low, high] } or { levels = [...] }"
+    elif error["loc"][-1:] == ("<number>",) and error["type"] == "float_type":
+        wanted = "a number, or a distribution such as { uniform = [1, 3] }"
+    return f"{_place(path)} is {quoted(error['input'])}; give {wanted}"
+
+
+def _remedy_for_key(path: list[Any]) -> str:
+    key = str(path[-1])
+    inner = FactorSchema if path[0] == "factors" else DistributionSchema
+    holder = StudySchema if len(path) == 1 else _SECTIONS[path[0]] if len(path) == 2 else inner
+    homes = [name for name, section in _SECTIONS.items() if key in section.model_fields]
+    return f"move it to [{homes[0]}]" if homes else suggestion(key, holder.model_fields)
+
+
+def _place(path: list[Any]) -> str:
+    steps = [f"entry {step + 1}" if isinstance(step, int) else str(step)[:100] for step in path]
+    if len(steps) > 2 and steps[1] == "coefficients":
+        steps[:2] = ["prior.coefficients"]
+    return f"[{steps[0]}] {', '.join(steps[1:])}".strip() if steps else "the study"
