@@ -1,0 +1,119 @@
+"""The ways in which a file might be read as rows of cells: one for each delimiter, or for each worksheet."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from designer.files.cells import trimmed
+from designer.files.text import MEGABYTE, decoded, encoding_of, open_binary
+from surrogates.errors import InputError
+
+Row: TypeAlias = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
+
+HEAD_ROWS = 200
+MAX_LINES = 3_000_000  # with empty ones
+_DELIMITERS = "\t;,| "
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` starts again from the top, and leaves out empty rows. `head` holds the first few."""
+
+    place: str
+    delimiter: str | None  # None in a workbook
+    head: list[Row]
+    rows: Callable[[], Iterator[Row]]
+    quoted_rows: frozenset[int] = frozenset()  # the rows of the head that start with a quotation mark
+
+
+@contextmanager
+def open_sheets(path: Path, max_bytes: int | None) -> Iterator[list[Sheet]]:
+    """The content says whether a file is a workbook; its name does not. None sets no limit for text."""
+    with open_binary(path, max_bytes) as stream:
+        start = stream.read(4)
+        if start == _OLD_OFFICE:
+            raise InputError(f"{path} is an old .xls workbook, or has a password; save it as .xlsx or .csv")
+        if start == _ZIP:
+            from designer.files.workbook import open_worksheets
+
+            with open_worksheets(stream, path) as sheets:
+                yield sheets
+        else:
+            yield _text_sheets(stream, path, is_limited=max_bytes is not None)
+
+
+def has_content(cells: list[str]) -> bool:
+    """False for an empty row, and for a comment: a lone cell that starts with "# "."""
+    first = cells[0] if cells else ""
+    if first[-1:].isalnum() and first[0] != "#":
+        return True
+    is_comment = first.startswith("# ") or first == "#"
+    return bool(trimmed("".join(cells[is_comment:])))
+
+
+def _text_sheets(stream: BinaryIO, path: Path, is_limited: bool) -> list[Sheet]:
+    encoding = encoding_of(stream, path)
+    with decoded(stream, encoding) as text:
+        _check_lines(iter(partial(text.read, MEGABYTE), ""), path, is_limited)
+    with decoded(stream, encoding) as text:
+        lines = text.readlines(MEGABYTE)[: 5 * HEAD_ROWS]
+
+    def rows(delimiter: str) -> Iterator[Row]:
+        with decoded(stream, encoding) as text:
+            yield from _split(text, delimiter, path)
+
+    declared = re.match(r'"?sep=([\t;,|])', lines[0]) if lines else None  # Excel's convention
+    quoted_rows = frozenset(number for number, line in enumerate(lines, 1) if line.startswith('"'))
+    sheets = []
+    for delimiter in declared[1] if declared else _DELIMITERS:
+        head: list[Row] = []
+        with suppress(InputError):  # it is raised again if this proves to be the delimiter
+            head.extend(islice(_split(lines, delimiter, path), HEAD_ROWS))
+        sheets.append(Sheet(str(path), delimiter, head, partial(rows, delimiter), quoted_rows))
+    return sheets
+
+
+def _check_lines(pieces: Iterable[str], path: Path, is_limited: bool) -> None:
+    lines = 0
+    for piece in pieces:
+        if len(piece) == MEGABYTE and "\n" not in piece:
+            raise InputError(f"{path}, row {lines + 1}: the row is over 1 MB long; give a table")
+        lines += piece.count("\n")
+        if is_limited and lines > MAX_LINES:
+            raise InputError(f"{path} has more than {MAX_LINES:,} lines, which is the limit; give fewer")
+
+
+def _split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = line = 0
+    try:
+        for cells in reader:
+            line += 1
+            if reader.line_num != line:
+                line = reader.line_num
+                if delimiter == " " or _holds_rows(cells, delimiter):
+                    raise csv.Error
+            number += 1
+            if has_content(cells):
+                yield number, cells
+    except csv.Error:
+        raise InputError(
+            f"{path}, row {number + 1}: a cell is very long or runs on over other rows; "
+            "look for a quotation mark that is not closed"
+        ) from None
+
+
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines has swallowed rows of the table."""
+    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= max(1, len(cells) - 2) for line in later_lines)
