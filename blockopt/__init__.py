@@ -7,9 +7,18 @@ The names in `__all__` are the whole public API. Each is imported on first use, 
 from importlib import import_module
 
 _HOMES = {
+    "Block": "blockopt._result",
+    "Comparison": "blockopt._designing",
+    "Result": "blockopt._result",
+    "compare": "blockopt._designing",
+    "design": "blockopt._designing",
+    "evaluate": "blockopt._designing",
+    "example": "blockopt._examples",
+    "examples": "blockopt._examples",
     "BlockoptError": "surrogates.errors",
     "BlockoptWarning": "blockopt._runtime",
     "InputError": "surrogates.errors",
+    "predict": "blockopt._predict",
     "Record": "store.record",
     "Store": "blockopt._store",
     "StoreError": "surrogates.errors",

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+from blockopt._arguments import whole_number
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, open_store
 from store.record import Record
@@ -112,11 +112,5 @@ def _stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None,
         raise InputError(
             f"sigma2 is {sigma2!r} and eta-max is {eta_max!r}; give numbers, or a pair of them for sigma2"
         ) from None
-    response = Response.of(link=link, trials=_whole("trials", 1 if trials is None else trials))
-    return Domain(response, _whole("block-size", block_size), (low, high), limit)
-
-
-def _whole(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} is {value!r}; give a whole number")
-    return int(value)
+    response = Response.of(link=link, trials=whole_number("trials", 1 if trials is None else trials))
+    return Domain(response, whole_number("block-size", block_size), (low, high), limit)

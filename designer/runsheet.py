@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from designer.study import Study
 
 SUFFIXES = (".csv", ".xlsx")
-_ALREADY_RUN = "already run"  # no factor's name has a space
 
 
 def read_run_sheet(path: Path, study: Study) -> list[Array]:
@@ -52,14 +51,17 @@ def settings_from_runs(runs: Sequence[Mapping[str, Any]], study: Study, place: s
 def run_sheet_rows(
     study: Study, blocks: Sequence[Array], seed: int, already_run: int = 0
 ) -> list[dict[str, Any]]:
-    """The runs in the order to do them. The first `already_run` blocks stay as they are; the rest are shuffled."""
+    """The runs in the order to do them: the first `already_run` blocks as they are, the rest shuffled."""
     random = np.random.default_rng(seed)
     order = [*range(already_run), *already_run + random.permutation(len(blocks) - already_run)]
+    done = "done"
+    while done in (factor.name.casefold() for factor in study.region.factors):
+        done += "?"
     rows: list[dict[str, Any]] = []
     for label, index in enumerate(order, 1):
         is_done = index < already_run
         block = blocks[index] if is_done or _is_ordered(study) else random.permutation(blocks[index])
-        mark = {_ALREADY_RUN: "yes" if is_done else "no"} if already_run else {}
+        mark = {done: "yes" if is_done else "no"} if already_run else {}
         for run in block.tolist():
             pairs = zip(study.region.factors, run, strict=True)
             settings = {factor.name: factor.label(setting) for factor, setting in pairs}
@@ -95,7 +97,7 @@ def _levels_of(study: Study) -> dict[str, Levels | None]:
     return {factor.name: Levels(factor.levels) if factor.levels else None for factor in study.region.factors}
 
 
-def _pieces(rows: Iterable[Mapping[str, Any]], names: Names, place: str, noun: str) -> Iterator[Piece]:
+def _pieces(rows: Iterable[Any], names: Names, place: str, noun: str) -> Iterator[Piece]:
     """A piece for each stretch of rows with the same keys."""
     given = list(islice(rows, MAX_ROWS + 1))
     if len(given) > MAX_ROWS:
@@ -103,7 +105,7 @@ def _pieces(rows: Iterable[Mapping[str, Any]], names: Names, place: str, noun: s
     if not given:
         raise InputError(f"{place} has no {noun}s; give at least one")
     start = 1
-    for keys, group in groupby(given, lambda row: tuple(row) if isinstance(row, Mapping) else None):
+    for keys, group in groupby(given, lambda row: list(row.keys()) if isinstance(row, Mapping) else None):
         here, stretch = f"{place}, {noun} {start}", list(group)
         if keys is None:
             raise InputError(

@@ -3,6 +3,9 @@
 import click
 
 from blockopt._cli.common import ExplainingGroup
+from blockopt._cli.design import compare, design, evaluate
+from blockopt._cli.example import example
+from blockopt._cli.predict import predict
 from blockopt._cli.store import store_group
 from blockopt._cli.train import train
 
@@ -13,5 +16,10 @@ def main() -> None:
     """Plan blocked experiments with yes/no or count responses."""
 
 
+main.add_command(example)
+main.add_command(design)
+main.add_command(evaluate)
+main.add_command(compare)
 main.add_command(store_group)
 main.add_command(train)
+main.add_command(predict)

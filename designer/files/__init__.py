@@ -1,4 +1,4 @@
-"""Files as people save them. Every fault is an `InputError` that names the file, and the row if there is one."""
+"""Files as people save them. A fault is an `InputError` that names the file and the row."""
 
 from designer.files.draws import read_draws
 from designer.files.text import read_text

@@ -11,7 +11,12 @@ import numpy as np
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
+EMPTY = "the cell is empty; fill it in, or delete the row"
+MISSING = re.compile(r"nan?|#?n/a|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]", re.IGNORECASE)
+
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_TIDY = _INVISIBLE | _FULL_WIDTH
 _SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
@@ -49,7 +54,7 @@ def as_cell(value: object) -> str:
 
 def trimmed(cell: str) -> str:
     """Without stray spaces, or the apostrophe or ="..." that keeps a cell as text in a spreadsheet."""
-    text = cell.translate(_INVISIBLE).strip()
+    text = cell.translate(_TIDY).strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
@@ -121,9 +126,6 @@ class NumberReader:
             if mark not in self._doubtful and (found := _DOUBTFUL[mark].search(text)):
                 index = text.count("\n", 0, found.start()) - 1
                 self._doubtful[mark] = f"{place(index)}: {quoted(cells[index])}"
-
-
-EMPTY = "the cell is empty; fill it in, or delete the row"
 
 
 def _fault(cell: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.files.cells import EMPTY, StoredNumber, quoted, trimmed, value_of
+from designer.files.cells import EMPTY, MISSING, StoredNumber, quoted, trimmed, value_of
 from designer.files.headers import folded, listed
 from designer.files.table import Piece
 from surrogates.errors import InputError
@@ -16,6 +16,7 @@ MAX_BLOCKS = 100_000
 
 _FORMULA = re.compile(r"\s*[=@]|\s*[+-]\s*\S|[\t\r]")  # a lone + or - stays text
 _DATE = re.compile(r"\d+[-/:]\d+([-/:]\d+)?")
+_IDLE_ZEROS = re.compile(r"^0+(?=\d)|\.0+$")
 
 
 class Levels:
@@ -87,7 +88,7 @@ class BlockLabels:
     def read(self, piece: Piece, name: str) -> NDArray[np.intp]:
         indices = []
         for row, cell in enumerate(piece.columns[name]):
-            label = cell if cell.isalnum() else trimmed(cell)
+            label = cell if cell.isascii() and cell.isalnum() else trimmed(cell)
             if label not in self._indices:
                 self._add(label, piece.place(row, name))
             if isinstance(cell, StoredNumber) and "." in cell:
@@ -104,13 +105,20 @@ class BlockLabels:
                     f"{place}: the label {label} is stored as a number, so blocks {label} and {label}0 "
                     "cannot be told apart; make the column text, and enter the labels again"
                 )
+        full = max(sizes.max(), block_size)
+        second_least = np.sort(sizes)[1] if len(sizes) > 1 else full
         first_spellings: dict[str, str] = {}
         for label, index in self._indices.items():
-            other = first_spellings.setdefault(folded(label), label)
-            if other != label and min(sizes[index], sizes[self._indices[other]]) < block_size:
+            other = first_spellings.setdefault(_IDLE_ZEROS.sub("", folded(label)), label)
+            if other != label and sizes[index] + sizes[self._indices[other]] <= full:
                 raise InputError(
                     f"{self._places[index]}: {quoted(label)} and {quoted(other)} may be one block or two; "
                     "spell them alike, or rename one"
+                )
+            if MISSING.fullmatch(label) and max(sizes[index], second_least) + sizes.min() <= full:
+                raise InputError(
+                    f"{self._places[index]}: {quoted(label)} may be a label or a missing one; "
+                    "give the run its block, or rename the block"
                 )
 
     def _add(self, label: str, place: str) -> None:

@@ -1,0 +1,146 @@
+"""Q for many rows of η, from a stored surrogate or a named method."""
+
+import os
+from contextlib import closing
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blockopt._arguments import whole_number
+from blockopt._runtime import Warn, open_runtime
+from blockopt._store import StoreLike, Surrogate, open_store
+from designer.files import require_writable
+from designer.files.eta import EtaLike, open_eta
+from designer.methods import information_named
+from designer.prediction import Outputs, gathered, predictions, written
+from surrogates.errors import InputError
+from surrogates.fitted.protocol import Fitted
+from surrogates.protocol import Array
+from surrogates.response import Response
+from surrogates.runtime import Progress
+
+
+def predict(
+    eta: EtaLike,
+    *,
+    surrogate: str | Surrogate | None = None,
+    method: str | None = None,
+    sigma2: ArrayLike | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: int | None = None,
+    rho: float | None = None,
+    correlation: str = "exchangeable",
+    seed: int = 0,
+    samples: int | None = None,
+    standard_error: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    store: StoreLike = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
+) -> Any:
+    """Q, as an array of shape (n, m, m), for η of shape (n, m): an array, or a .npy, .csv or .xlsx file.
+
+    Give a `surrogate` or its id; or a `method` with `sigma2`, and optionally `family`, `link` and `trials`.
+    `sigma2` is a number or (n,). The GEE pair take `rho` and `correlation`. "monte-carlo" takes `seed` and
+    `samples`, and with `standard_error` it returns a pair: Q, and the standard error of each entry.
+
+    With `out`, a .npy file, Q is written there in bounded memory and returned as a read-only memory map.
+    The standard errors go beside it: for Q.npy, to Q.se.npy.
+    """
+    _check_options(method, rho, correlation, samples, standard_error)
+    paths = [] if out is None else _output_paths(Path(out), standard_error, eta)
+    with open_runtime(workers, None, progress, warn) as runtime:
+        information: Any
+        if surrogate is not None and method in (None, "surrogate"):
+            information = _fitted(surrogate, store, runtime.warn)
+            domain = information.domain
+            _check_response(domain.response, family=family, link=link, trials=trials)
+            if sigma2 is None and not domain.has_sigma2_input:
+                sigma2 = domain.sigma2[0]
+        elif surrogate is None and method is not None and method != "surrogate":
+            response = Response.of(family, link, 1 if trials is None else whole_number("trials", trials))
+            sampling = {} if samples is None else {"samples": whole_number("samples", samples)}
+            information = information_named(
+                method,
+                response,
+                rho=rho,
+                correlation=correlation,
+                seed=whole_number("seed", seed),
+                **sampling,
+            )
+        else:
+            raise InputError("give either a surrogate's id, or a method such as exact with sigma2")
+        variances = _variances(sigma2)
+
+        def compute(eta: Array, sigma2: Array) -> Outputs:
+            return information.q_and_error(eta, sigma2) if standard_error else [information.q(eta, sigma2)]
+
+        with open_eta(eta, runtime.warn) as rows:
+            cost = information.cost(rows.columns, variances.max(initial=0))
+            with closing(predictions(compute, cost, rows, variances, runtime)) as parts:
+                outputs = written(parts, rows, paths) if paths else gathered(parts, rows, 1 + standard_error)
+    return tuple(outputs) if standard_error else outputs[0]
+
+
+def _check_options(
+    method: str | None, rho: object, correlation: str, samples: object, standard_error: bool
+) -> None:
+    """An option that the method would ignore is a mistake."""
+    if method not in ("gee", "adjusted-gee") and (rho is not None or correlation != "exchangeable"):
+        raise InputError("rho and correlation are for the methods gee and adjusted-gee; leave them out")
+    if method != "monte-carlo" and (samples is not None or standard_error):
+        raise InputError("samples and the standard error are for the method monte-carlo; leave them out")
+    if rho is not None and not isinstance(rho, Real):
+        raise InputError(f"rho is {rho!r}; give a number")
+
+
+def _output_paths(out: Path, standard_error: bool, eta: EtaLike) -> list[Path]:
+    require_writable(out, (".npy",))
+    paths = [out, out.with_suffix(f".se{out.suffix}")] if standard_error else [out]
+    for path in paths:
+        if isinstance(eta, str | os.PathLike) and Path(eta).resolve() == path.resolve():
+            raise InputError(
+                f"{path} is the file of η, which would be lost; give another name for the output"
+            )
+    return paths
+
+
+def _fitted(surrogate: str | Surrogate, store: StoreLike, warn: Warn) -> Fitted:
+    if isinstance(surrogate, Surrogate):
+        return surrogate._fitted
+    if not isinstance(surrogate, str):
+        raise InputError(
+            f"surrogate is a {type(surrogate).__name__}; give its id, or what Store.load returns"
+        )
+    opened = open_store(store, warn)
+    opened.require_existing()
+    return opened.load(opened.record(surrogate).id)
+
+
+def _check_response(response: Response, **stated: object) -> None:
+    for name, value in stated.items():
+        if value not in (None, getattr(response, name)):
+            raise InputError(
+                f"{name} is {value}, but the surrogate is for {response}; leave it out, or use another surrogate"
+            )
+
+
+def _variances(sigma2: ArrayLike | None) -> Array:
+    if sigma2 is None:
+        raise InputError("sigma2 is missing; give the variance of the block effect, which may be 0")
+    try:
+        variances = np.asarray(sigma2, np.float64)
+    except (TypeError, ValueError):
+        raise InputError("sigma2 is not numeric; give one number, or one for each row of η") from None
+    if variances.ndim > 1:
+        raise InputError(f"sigma2 has shape {variances.shape}; give one number, or one for each row of η")
+    valid = (variances >= 0) & (variances < np.inf)
+    if not valid.all():
+        place = f" in row {valid.argmin() + 1}" if variances.ndim else ""
+        raise InputError(f"sigma2 is {variances[~valid][0]}{place}; give a finite variance, 0 or more")
+    return variances

@@ -1,0 +1,125 @@
+"""Finding a matrix of η in a file, whose header may say anything or be absent."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from pathlib import Path
+
+from designer.files.cells import MISSING, numeral, quoted, trimmed
+from designer.files.headers import folded
+from designer.files.sheets import Row, Sheet
+from designer.files.table import Table
+from surrogates.errors import InputError
+
+_ETA = re.compile(r"(eta|η)[\W_]*\d*\W*")
+_ROW_NAMES = re.compile(r"|x|\.\.\.1|unnamed:0|id|index|row|row\.?names?|block|draw")
+_NAME_THEM = "name the columns of η eta1, eta2 and so on"
+
+
+def find_matrix(sheets: Sequence[Sheet], path: Path, warn: Callable[[str], None]) -> tuple[Table, list[int]]:
+    """The table, and which of its columns are η."""
+    sheet = _likeliest(sheets, path)
+    width = len(_filled([cells for _, cells in sheet.head if _is_data(cells)][-1]))
+    index = next(
+        i for i, (_, cells) in enumerate(sheet.head) if _is_data(cells) and not _is_title(cells, width)
+    )
+    first, above = sheet.head[index][1], sheet.head[index - 1][1] if index else []
+    if first[0] == "" and _counts(first[1:], 0) and sheet.head[index + 1 :] and sheet.head[index + 1][1][0]:
+        index, above = index + 1, first  # as pandas writes an array
+    body = sheet.head[index:]
+    if _is_header(above, width):
+        table = Table.under(sheet, index - 1)
+        return table, _named_columns(table, _columns(body))
+    _question_bare_rows(sheet, body, warn)
+    columns = _columns(body)
+    table = Table(sheet, [""] * (len(columns) if sheet.delimiter is None else len(first)), body[0][0])
+    return table, [column for column in range(len(table.header)) if _filled(columns[column])]
+
+
+def _likeliest(sheets: Sequence[Sheet], path: Path) -> Sheet:
+    """The delimiter that leaves the largest share of cells as numbers, or the one worksheet that has any."""
+
+    def share(sheet: Sheet) -> float:
+        rows = [cells[:50] for _, cells in sheet.head[-20:] if _is_data(cells)]
+        if sheet.delimiter and max(map(len, rows), default=0) < 2:
+            return 1e-9 if rows and sheet.delimiter == "," else 0  # one column, if nothing else serves
+        cells = [cell for row in rows for cell in _filled(row)]
+        return sum(numeral(cell) is not None and not cell.endswith(",") for cell in cells) / max(
+            1, len(cells)
+        )
+
+    found = sorted(filter(share, sheets), key=share, reverse=True)
+    if not found:
+        raise InputError(f"{path}: there are no rows of numbers; give a row per block and a column per run")
+    if found[0].delimiter is None and len(found) > 1:
+        raise InputError(f"{found[0].place} and {found[1].place} both hold numbers; hide or delete one")
+    return found[0]
+
+
+def _filled(cells: Sequence[str]) -> list[str]:
+    return list(filter(None, map(trimmed, cells)))
+
+
+def _columns(body: Sequence[Row]) -> list[tuple[str, ...]]:
+    return list(zip_longest(*(cells for _, cells in body), fillvalue=""))
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    """A mistyped or missing number counts, so that its row is refused and does not pass for a header."""
+    return any(re.match(r"[+\-−–]?[.,]?\d", cell) or MISSING.fullmatch(cell) for cell in map(trimmed, cells))
+
+
+def _is_title(cells: Sequence[str], width: int) -> bool:
+    filled = _filled(cells)
+    return len(filled) < width and re.search(r"[^\W\d]{4}", filled[0]) is not None
+
+
+def _is_header(cells: Sequence[str], width: int) -> bool:
+    """It may lack a name for the row names; but a lone first cell over two columns is a title."""
+    names = len(_filled(cells))
+    return names >= width or (names == width - 1 > 0 and (names > 1 or not cells[0]))
+
+
+def _counts(cells: Sequence[str], start: int) -> bool:
+    return bool(cells) and all(cell == str(number) for number, cell in enumerate(cells, start))
+
+
+def _named_columns(table: Table, columns: Sequence[Sequence[str]]) -> list[int]:
+    """Those named eta1, eta2 and so on, if any are. Otherwise all but text and row names."""
+    keys = [folded(heading.removeprefix("# ")) for heading in table.header]
+    for heading, key in zip(table.header, keys, strict=True):
+        if "sigma" in key or "σ" in key:
+            raise InputError(
+                f"{table.place}: the column {quoted(heading)} is not η; delete it, and give sigma2"
+            )
+    if named := [column for column, key in enumerate(keys) if _ETA.fullmatch(key)]:
+        return named
+    kept = [column for column, cells in enumerate(columns[: len(keys)]) if _is_data(cells)]
+    if len(kept) > 1 and _ROW_NAMES.fullmatch(keys[kept[0]]) and all(map(str.isdecimal, columns[kept[0]])):
+        del kept[0]
+    unnumbered = [column for column in kept if not re.search(r"\d\W?$", keys[column])]
+    if not kept or 0 < len(unnumbered) < len(kept):
+        heading = table.header[unnumbered[0] if kept else 0]
+        raise InputError(f"{table.place}: the column {quoted(heading)} may not be η; {_NAME_THEM}")
+    return kept
+
+
+def _question_bare_rows(sheet: Sheet, body: Sequence[Row], warn: Callable[[str], None]) -> None:
+    """With no header, whole numbers may be something other than η."""
+    number, first = body[0]
+    lines = [",".join(cells) for _, cells in body]
+    if sheet.delimiter == "," and not any("." in line for line in lines):
+        for (row, _), line in zip(body, lines, strict=True):
+            if re.search(r"\d,(0\d|\d{3})", line):
+                raise InputError(
+                    f"{sheet.place}, row {row}: the commas in {quoted(line)} may mark decimals or cells; "
+                    f"use decimal points, or add a header and {_NAME_THEM}"
+                )
+    if len(first) < 2 or len(body) < 3:
+        return
+    has_decimals = all(re.search("[.,]", "".join(cells)) for _, cells in body[1:])
+    if has_decimals and (_counts(first, 0) or _counts(first, 1)):
+        warn(f"{sheet.place}, row {number} is read as η; if it is a header, {_NAME_THEM}")
+    leading = [cells[0] for _, cells in body]
+    if has_decimals and (_counts(leading, 0) or _counts(leading, 1)):
+        warn(f"{sheet.place}, column 1 is read as η; if it numbers the rows, add a header and {_NAME_THEM}")
