@@ -4,8 +4,8 @@ The normal density obeys the heat equation, so for every G, singular ones too,
 
     ∂P/∂G = ½ Zᵀ (∂²P/∂η∂ηᵀ) Z.
 
-An outcome's score in G thus follows from its score s and observed information J in η: it is ½ Zᵀ (s sᵀ − J) Z,
-doubled off the diagonal, where one parameter fills two entries.
+An outcome's score in G thus follows from its score s and observed information J in η: it is
+½ Zᵀ (s sᵀ − J) Z, doubled off the diagonal, where one parameter fills two entries.
 """
 
 from collections.abc import Iterator
@@ -37,7 +37,10 @@ _ROUGH_OUTCOMES, _ROUGH_TOLERANCE = 1 << 12, 5e-3
 
 
 class JointInformation(NamedTuple):
-    """`matrix` is on η, then G's lower triangle by rows: G₁₁, G₂₁, G₂₂, … If not exact, it is good to about 1%."""
+    """`matrix` is on η, then G's lower triangle by rows: G₁₁, G₂₁, G₂₂, …
+
+    If not exact, it is good to about 1%.
+    """
 
     matrix: Array
     is_exact: bool

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from surrogates.compiled.jit import helper, kernel
 from surrogates.errors import InputError, OutOfReachError
@@ -80,8 +80,9 @@ def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         ordered = np.sort(eta)
         if (ordered[:, :-MAX_CLOSE_RUNS] > ordered[:, MAX_CLOSE_RUNS:] - _GAMMA).any():
             raise OutOfReachError(
-                f"a block has over {MAX_CLOSE_RUNS} runs with η within {_GAMMA:g} of each other, so the asymptotic "
-                f"method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; use the method exact"
+                f"a block has over {MAX_CLOSE_RUNS} runs with η within {_GAMMA:g} of each other, so the "
+                f"asymptotic method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; "
+                "use the method exact"
             )
     runs = _Runs(*np.zeros((7, m)), *np.zeros((3, m, m)))
     runs.harmonic[1:] = np.cumsum(1 / np.arange(1, m))
@@ -92,7 +93,7 @@ def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
 
 @kernel
 def _information(
-    eta: Array, order: Array, sigma2: Array, a: Array, runs: _Runs, q: Array, gradient: Array
+    eta: Array, order: NDArray[np.intp], sigma2: Array, a: Array, runs: _Runs, q: Array, gradient: Array
 ) -> None:
     n, m = eta.shape
     with_gradient = len(a) > 0

@@ -61,7 +61,8 @@ class ProductQuadrature:
     def _outcomes(self, block_size: int, effects: int) -> int:
         if effects > MAX_EFFECTS:
             raise OutOfReachError(
-                f"the block has {effects} random effects, and product quadrature takes {MAX_EFFECTS}; use Monte Carlo"
+                f"the block has {effects} random effects, and product quadrature takes {MAX_EFFECTS}; "
+                "use Monte Carlo"
             )
         return count_outcomes(self.response, block_size, MAX_OUTCOMES)
 
@@ -76,8 +77,8 @@ class ProductQuadrature:
         nodes = math.prod(map(len, ticks))
         if nodes > MAX_NODES:
             raise OutOfReachError(
-                f"variances this large need {nodes:,} nodes, and product quadrature takes at most {MAX_NODES:,}; "
-                "use Monte Carlo"
+                f"variances this large need {nodes:,} nodes, and product quadrature takes at most "
+                f"{MAX_NODES:,}; use Monte Carlo"
             )
         z = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, len(steps))
         z = z[(z**2).sum(1) <= (radius + steps.max() / 2) ** 2]

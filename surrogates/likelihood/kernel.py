@@ -32,6 +32,7 @@ from surrogates.compiled.lanes import (
     where,
 )
 from surrogates.compiled.links import cloglog_terms, probit_terms
+from surrogates.likelihood.rules import Rule
 from surrogates.protocol import Array
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -40,6 +41,7 @@ LINK_CODES = {"logit": 0, "probit": 1, "cloglog": 2, "log": 3}
 _LOGIT, _PROBIT, _CLOGLOG, _LOG = LINK_CODES.values()
 _MOST_NEWTON_STEPS = 200
 _NEGLIGIBLE_INFORMATION = 1e-6
+_WIDEST_GAP = 3.0  # in ν; two rules with wider gaps can both step over the rise of a link, and agree
 
 
 class Scratch(NamedTuple):
@@ -276,7 +278,7 @@ def _finish(mass: Lanes, forms: Lanes, with_gradient: bool, s: Scratch) -> None:
     if not with_gradient:
         return
 
-    # The third derivatives of a log-integral: E ℓ‴, three covariances of ℓ″ with s, and the third cumulant of s.
+    # A log-integral's third derivatives: E ℓ‴, three covariances of ℓ″ with s, and the third cumulant of s.
     for j in range(m):
         store(s.pulled, j, _dot(s.a[j], s.mean_delta))
         covariance = load(s.mean_product, j) - load(s.mean_bend, j) * load(s.mean_moved, j)
@@ -293,7 +295,7 @@ def integrate(
     blocks: tuple[Array, Array, Array],
     outcomes: tuple[Indices, Array, Array],
     chosen: Indices,
-    rule: tuple[Array, Array],
+    rule: Rule,
     s: Scratch,
     results: tuple[Array, Array, Array, Array],
     change: Array,
@@ -323,11 +325,13 @@ def integrate(
 
         height = _find_mode(link, trials, s)
         _prepare(with_gradient, s)
-        mass, forms = _sum_nodes(link, trials, rule[0], rule[1], height, with_gradient, s)
+        mass, forms = _sum_nodes(link, trials, rule.nodes, rule.log_weights, height, with_gradient, s)
         _finish(mass, forms, with_gradient, s)
         for i in range(r):
             height += log(load(s.c, (i, i)))
         store(s.work, 0, height + log(mass))
+        for j in range(m):
+            store(s.delta, j, rule.spacing * sqrt(_dot(s.b[j], s.b[j])))
 
         for lane in range(min(WIDTH, len(chosen) - start)):
             outcome, largest, moved = chosen[start + lane], _NEGLIGIBLE_INFORMATION, 0.0
@@ -336,6 +340,7 @@ def integrate(
             for j in range(m):
                 largest = max(largest, s.product[j, j, lane])
                 moved = max(moved, abs(s.product[j, j, lane] - information[outcome, j, j]))
+                moved = np.inf if s.delta[j, lane] > _WIDEST_GAP else moved
                 score[outcome, j], gradient[outcome, j] = s.rise[j, lane], s.mean_form[j, lane]
                 for k in range(m):
                     information[outcome, j, k] = s.product[j, k, lane]

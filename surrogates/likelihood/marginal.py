@@ -5,22 +5,15 @@ at once. Those with little, under a large variance, have a lopsided posterior th
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from surrogates.errors import OutOfReachError
 from surrogates.likelihood.kernel import LINK_CODES, Indices, Scratch, integrate
-from surrogates.likelihood.sampling import sobol_normals
+from surrogates.likelihood.rules import rule_at
 from surrogates.protocol import Array
 from surrogates.response import Response
-
-_MOST_PRODUCT_EFFECTS = 4
-_MOST_NODES_ON_AN_AXIS = 30_000
-_MOST_NODES = 1 << 21
-_FARTHEST_NODE = 30.0
 
 
 class Blocks(NamedTuple):
@@ -48,36 +41,66 @@ class Marginal(NamedTuple):
     gradient: Array  # of tr(A J), with y held
 
 
+class Integrals:
+    """The integrals of some outcomes, as far as they have been refined, and the modes of their effects."""
+
+    def __init__(self, response: Response, blocks: Blocks, outcomes: Outcomes) -> None:
+        (count, m), r = outcomes.y.shape, outcomes.z.shape[1]
+        self.terms = Marginal(
+            np.full(count, np.inf), np.zeros((count, m)), np.zeros((count, m, m)), np.zeros((count, m))
+        )
+        self.modes = outcomes.z.copy()
+        self.levels = np.zeros(count, np.intp)
+        self._response = LINK_CODES[response.link], float(response.trials)
+        self._blocks = _plain(blocks.eta), _plain(blocks.loadings), _plain(blocks.a)
+        self._outcomes = outcomes.block, _plain(outcomes.y), self.modes
+        self._scratch = Scratch.allocate(m, r)
+
+    def settle(self, tolerance: float, floor: Array | None = None) -> Indices:
+        """Refine each likelihood and J to a relative `tolerance`, unless its logarithm is below `floor`.
+
+        Returns the outcomes that even the finest rule does not settle.
+        """
+        unsettled, level = np.arange(len(self.modes)), 0
+        while len(unsettled) and rule_at(self.modes.shape[1], level):
+            change = self._integrate(unsettled, level)
+            is_settled = change <= tolerance
+            if floor is not None:  # a rule that is too coarse can miss nearly all of the mass
+                is_settled |= (change < 1) & (self.terms.log_likelihood[unsettled] < floor[unsettled])
+            unsettled, level = unsettled[~is_settled], level + 1
+        return unsettled
+
+    def repeat(self, levels: Indices) -> None:
+        """Use the rules that settled nearby integrals, so that differences from those are smooth."""
+        for level in np.unique(levels).tolist():
+            self._integrate(np.flatnonzero(levels == level), level)
+
+    def _integrate(self, chosen: Indices, level: int) -> Array:
+        rule, change = rule_at(self.modes.shape[1], level), np.empty(len(chosen))
+        assert rule is not None
+        results = self.terms.log_likelihood, self.terms.score, self.terms.information, self.terms.gradient
+        integrate(*self._response, self._blocks, self._outcomes, chosen, rule, self._scratch, results, change)
+        self.levels[chosen] = level
+        return change
+
+
 def marginal(
     response: Response, blocks: Blocks, outcomes: Outcomes, tolerance: float, floor: Array | None = None
 ) -> Marginal:
-    """Each outcome's likelihood and J to a relative `tolerance`, unless its log-likelihood is below its `floor`."""
-    (count, m), r = outcomes.y.shape, outcomes.z.shape[1]
-    result = Marginal(
-        np.full(count, np.inf), np.empty((count, m)), np.zeros((count, m, m)), np.empty((count, m))
-    )
-    inputs = tuple(np.require(part, np.float64, "CW") for part in blocks)
-    state = outcomes.block, np.require(outcomes.y, np.float64, "CW"), outcomes.z.copy()
-    link, trials, scratch = LINK_CODES[response.link], float(response.trials), Scratch.allocate(m, r)
-    unsettled, level = np.arange(count), 0
-    while len(unsettled):
-        rule = _rule(r, level)
-        if rule is None:
-            largest = (blocks.loadings[outcomes.block[unsettled]] ** 2).sum(2).max()
-            raise OutOfReachError(
-                f"the integral over {r} random effect(s) does not settle where they give a run the variance "
-                f"{largest:.3g}; use fewer random effects or smaller variances"
-            )
-        change = np.empty(len(unsettled))
-        integrate(link, trials, inputs, state, unsettled, rule, scratch, tuple(result), change)
-        unsettled, level = unsettled[~(change <= tolerance)], level + 1
-        if floor is not None:
-            unsettled = unsettled[~(result.log_likelihood[unsettled] < floor[unsettled])]
-    return result
+    """Every outcome settled, or a refusal."""
+    integrals = Integrals(response, blocks, outcomes)
+    unsettled = integrals.settle(tolerance, floor)
+    if len(unsettled):
+        largest = (blocks.loadings[outcomes.block[unsettled]] ** 2).sum(2).max()
+        raise OutOfReachError(
+            f"the integral over {outcomes.z.shape[1]} random effect(s) does not settle where they give a run "
+            f"the variance {largest:.3g}; use fewer random effects or smaller variances"
+        )
+    return integrals.terms
 
 
 def simulated_marginals(response: Response, blocks: Blocks, y: Array, z: Array) -> Marginal:
-    """`marginal` for the outcomes of `simulate`, flattened. Where outcomes often repeat, each is integrated once."""
+    """`marginal` for the outcomes of `simulate`, flattened. Those that often repeat are integrated once."""
     (n, samples, m), r = y.shape, z.shape[2]
     outcomes = Outcomes(np.arange(n).repeat(samples), y.reshape(-1, m), z.reshape(-1, r))
     tolerance = (1e-4, 2e-3, 1e-2)[min(r, 3) - 1]  # the rule that is kept is the finer of two that agree
@@ -96,30 +119,6 @@ def outcome_count(response: Response, block_size: int) -> float:
     return math.inf if response.family == "poisson" else (response.trials + 1) ** block_size
 
 
-@lru_cache(maxsize=64)
-def _rule(effects: int, level: int) -> tuple[Array, Array] | None:
-    """Nodes x and log weights for ∫ f(x) dx / (2π)^(r/2), where f is near normal; None past the finest rule."""
-    if effects > _MOST_PRODUCT_EFFECTS:
-        return _sampled_rule(effects, 128 * 4**level)
-    order = round(4 * 1.5**level)
-    if order > _MOST_NODES_ON_AN_AXIS or order**effects > _MOST_NODES:
-        return None
-    x, weight = special.roots_hermitenorm(order)
-    x, weight = x[np.abs(x) < _FARTHEST_NODE], weight[np.abs(x) < _FARTHEST_NODE]
-    index = np.indices(effects * [len(x)]).reshape(effects, -1).T
-    index = index[(x[index] ** 2).sum(1) <= max(x[-1] ** 2, 30)]  # corners add nothing
-    log_weight = np.log(weight / math.sqrt(2 * math.pi)) + x**2 / 2
-    return np.ascontiguousarray(x[index]), log_weight[index].sum(1)
-
-
-def _sampled_rule(effects: int, count: int) -> tuple[Array, Array] | None:
-    """Quasi-random nodes, half of them spread wide for a lopsided posterior, with exact second moments."""
-    if count > _MOST_NODES:
-        return None
-    x = sobol_normals(effects, max(count, 8 * effects) // 2, seed=(count,))
-    x[len(x) // 2 :] *= 1.5
-    x = np.vstack([x, -x])
-    radius2 = (x**2).sum(1)
-    weight = special.softmax(-np.logaddexp(0, radius2 * (1 - 1.5**-2) / 2 - effects * math.log(1.5)))
-    x = x @ np.linalg.inv(np.linalg.cholesky(weight * x.T @ x)).T
-    return x, np.log(weight) + (x**2).sum(1) / 2
+def _plain(array: Array) -> Array:
+    """The one array type that the kernel is compiled for."""
+    return np.require(array, np.float64, ["C", "W"])

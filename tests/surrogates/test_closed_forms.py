@@ -16,12 +16,6 @@ from tests.surrogates.plain import MEANS
 LOGIT, POISSON = Response(), Response.of("poisson")
 PROBIT, CLOGLOG = Response.of(link="probit", trials=7), Response.of(link="cloglog", trials=3)
 RESPONSES = [LOGIT, PROBIT, CLOGLOG, POISSON]
-MEANS = {
-    "logit": special.expit,
-    "probit": special.ndtr,
-    "cloglog": lambda x: -np.expm1(-np.exp(x)),
-    "log": np.exp,
-}
 METHODS = [
     *(MarginalQuasiLikelihood(response) for response in RESPONSES),
     MarginalQuasiLikelihood(PROBIT, adjusted=True),

@@ -73,10 +73,20 @@ def test_simulation_is_seeded_and_good_to_a_percent(monkeypatch):
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
-def test_outcomes_that_need_a_large_block_effect_are_found(link):
-    response, eta = Response(link=link, trials=2), np.array([100.0, 45.0, 12.0, -80.0])
+@pytest.mark.parametrize("eta", [(100, 45, 12, -80), (-14, -53, -25, 9)])
+def test_outcomes_that_need_a_large_block_effect_are_found(link, eta):
+    response = Response(link=link, trials=2)
     matrix = joint_information(response, eta, np.ones((4, 1)), [[900.0]]).matrix
     assert difference(matrix[:4, :4], exact_information(response).q([eta], 900)[0]) < 1e-6
+
+
+@pytest.mark.parametrize("link", ["probit", "cloglog"])
+@pytest.mark.parametrize("sigma2", [200, 1000])
+def test_a_sharp_link_is_not_missed_between_nodes(link, sigma2):
+    response = Response(link=link)
+    for eta in np.linspace(-1, 1, 15)[:, None] * np.sqrt(sigma2):
+        matrix = joint_information(response, eta, [[1.0]], [[sigma2]]).matrix
+        assert matrix[0, 0] == pytest.approx(exact_information(response).q([eta], sigma2).item(), rel=1e-6)
 
 
 def test_huge_counts_reveal_the_block_effect():
