@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from surrogates.errors import InputError, OutOfReachError
+from surrogates.errors import OutOfReachError
 from surrogates.exact.outcomes import log_binomials
 from surrogates.exact.poisson import ExactPoisson
 from surrogates.exact.poisson_total import totals
 from surrogates.likelihood.marginal import Blocks, Marginal, Outcomes, marginal, simulated_marginals
 from surrogates.likelihood.sampling import MAX_LOG_COUNT, simulate, sobol_normals
-from surrogates.loadings import as_slope_batch, principal_axes
+from surrogates.loadings import as_slope_batch, principal_axes, square_root
 from surrogates.protocol import Array
 from surrogates.response import Response
 from surrogates.shares import NO_GRADIENT
@@ -52,7 +52,7 @@ def joint_information(
     """For predictors η + Z u, with `eta` (m,), `z` (m, r) and u ~ N(0, `covariance`)."""
     rows, designs = as_slope_batch(np.asarray(eta)[None], np.asarray(z)[None])
     eta, z = rows[0], designs[0]
-    loadings = principal_axes(z @ _square_root(covariance, z.shape[1]))
+    loadings = principal_axes(z @ square_root(covariance, z.shape[1]))
     blocks, (m, rank) = Blocks(rows, loadings[None], NO_GRADIENT), loadings.shape
     is_intercept = bool((z == z[0]).all())
     if response.family == "poisson":
@@ -64,18 +64,6 @@ def joint_information(
         matrix = _summed(response, blocks, z, *_every_outcome(m, response.trials))
         return JointInformation(matrix, rank in _TOLERANCES)
     return JointInformation(_simulated(response, blocks, z, seed), False)
-
-
-def _square_root(covariance: ArrayLike, effects: int) -> Array:
-    g = np.asarray(covariance, np.float64)
-    if g.shape != (effects, effects) or not np.isfinite(g).all() or not np.allclose(g, g.T):
-        raise InputError(f"G is {g.tolist()}; give a finite, symmetric {effects} × {effects} matrix")
-    variances, axes = np.linalg.eigh(g)
-    if variances[0] < -1e-12 * variances[-1]:
-        raise InputError(
-            f"G has the eigenvalue {variances[0]:g}; a covariance must be positive semi-definite"
-        )
-    return axes * np.sqrt(np.where(variances > 1e-15 * variances[-1], variances, 0))
 
 
 def _distinct(bend: Array) -> Array:

@@ -22,6 +22,19 @@ def as_slope_batch(eta: ArrayLike, loadings: ArrayLike) -> tuple[Array, Array]:
     return eta, loadings
 
 
+def square_root(covariance: ArrayLike, effects: int) -> Array:
+    """Any G^½, which exists for a singular G too."""
+    g = np.asarray(covariance, np.float64)
+    if g.shape != (effects, effects) or not np.isfinite(g).all() or not np.allclose(g, g.T):
+        raise InputError(f"G is {g.tolist()}; give a finite, symmetric {effects} × {effects} matrix")
+    variances, axes = np.linalg.eigh(g)
+    if variances[0] < -1e-12 * variances[-1]:
+        raise InputError(
+            f"G has the eigenvalue {variances[0]:g}; a covariance must be positive semi-definite"
+        )
+    return axes * np.sqrt(np.where(variances > 1e-15 * variances[-1], variances, 0))
+
+
 def principal_axes(loadings: Array) -> Array:
     """One block's loadings with the same L Lᵀ, in as few columns as can be, the largest first."""
     directions, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
