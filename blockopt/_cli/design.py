@@ -1,0 +1,138 @@
+"""`blockopt design`, `evaluate` and `compare`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from blockopt._cli.common import FILE, echo_json, json_option, scheduler_option, store_option, workers_option
+from surrogates.errors import InputError
+
+if TYPE_CHECKING:
+    from blockopt._result import Result
+
+_METHODS = (
+    "auto (the default), surrogate, exact, enumeration, monte-carlo, asymptotic, mql, adjusted-mql, gee, "
+    "adjusted-gee or quasi-likelihood."
+)
+_study = click.argument("study", type=FILE)
+_blocks = click.option(
+    "--blocks", type=int, metavar="N", help="A whole number of blocks. Without it, weights."
+)
+_seed = click.option("--seed", type=int, metavar="N", help="Default: the study's, else 0.")
+_rho = click.option(
+    "--rho", type=float, metavar="R", help="The GEE pair's working correlation. Default: tuned."
+)
+_simulate = click.option("--simulate", type=int, metavar="N", help="Simulate N experiments, and fit each.")
+_out = click.option("--out", type=FILE, metavar="RESULT.json", help="Save the result.")
+_report = click.option("--report", type=FILE, metavar="REPORT.html", help="Write a report.")
+
+
+def _running(command: Callable[..., None]) -> Callable[..., None]:
+    return store_option(workers_option(scheduler_option(json_option(command))))
+
+
+@click.command()
+@_study
+@click.option("--method", metavar="M", help=_METHODS)
+@click.option("--surrogate", metavar="ID", help="Search with this stored surrogate.")
+@_blocks
+@click.option("--augment", type=FILE, metavar="RUNS", help="Keep these blocks, and add --blocks more.")
+@_seed
+@click.option("--starts", type=int, metavar="N", help="Starts of the search for whole blocks.")
+@_rho
+@_simulate
+@_out
+@click.option("--runs", type=FILE, metavar="RUNS.csv|.xlsx", help="Write a randomised run sheet.")
+@_report
+@_running
+def design(study: Path, runs: Path | None, **options: Any) -> None:
+    """Find the best design for a study, and check it."""
+    from blockopt import _designing
+    from blockopt._result import NEEDS_WHOLE_BLOCKS
+    from designer.study import load_study
+
+    loaded = load_study(study)
+    if runs is not None and options["blocks"] is None and loaded.options.blocks is None:
+        raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
+    _deliver(lambda **rest: _designing.design(loaded, **rest), [study, options["augment"]], runs, **options)
+
+
+@click.command()
+@_study
+@click.argument("design", type=FILE)
+@_simulate
+@_seed
+@_out
+@_report
+@_running
+def evaluate(study: Path, design: Path, **options: Any) -> None:
+    """Score a DESIGN against the study's optimum.
+
+    DESIGN is a result .json, or a run sheet (.csv or .xlsx) with a block column and one for each factor.
+    """
+    from blockopt import _designing
+
+    _deliver(lambda **rest: _designing.evaluate(study, design, **rest), [study, design], None, **options)
+
+
+@click.command()
+@_study
+@click.option(
+    "--methods", required=True, metavar="M,M,...", help=f"Of {_METHODS.replace(' (the default)', '')}"
+)
+@_blocks
+@_seed
+@_rho
+@_running
+def compare(study: Path, methods: str, as_json: bool, **options: Any) -> None:
+    """Run several methods on a study, and tabulate efficiency and time."""
+    from blockopt import _designing
+    from blockopt._cli.tables import echo_comparison
+    from blockopt._cli.terminal import open_terminal
+
+    names = [name.strip() for name in methods.split(",")]
+    with open_terminal() as terminal:
+        comparison = _designing.compare(
+            study, names, **options, progress=terminal.progress, warn=terminal.warn
+        )
+    if as_json:
+        echo_json(comparison.to_dict())
+    else:
+        echo_comparison(comparison)
+
+
+def _deliver(
+    find: Callable[..., "Result"],
+    inputs: list[Path | None],
+    runs: Path | None,
+    out: Path | None,
+    report: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Outputs are checked before the work, and the quick ones are written before the report."""
+    from blockopt._cli.tables import echo_result
+    from blockopt._cli.terminal import open_terminal
+    from blockopt._result import REPORT_SUFFIXES, RESULT_SUFFIXES, RUNS_SUFFIXES
+    from designer.files import require_writable
+
+    for path, suffixes in ((out, RESULT_SUFFIXES), (runs, RUNS_SUFFIXES), (report, REPORT_SUFFIXES)):
+        if path is not None:
+            require_writable(path, suffixes)
+            if path.resolve() in (given.resolve() for given in inputs if given is not None):
+                raise InputError(f"{path} is an input too, and would be lost; give another name to write to")
+    with open_terminal() as terminal:
+        result = find(**options, progress=terminal.progress, warn=terminal.warn)
+        terminal.close()
+        if not as_json:
+            echo_result(result)
+        if out is not None:
+            result.write_json(out)
+        if runs is not None:
+            result.write_runs(runs)
+    if as_json:
+        echo_json(result.to_dict())
+    elif written := [str(path) for path in (out, runs, report) if path is not None]:
+        click.echo(f"\nWrote {', '.join(written)}.")

@@ -1,0 +1,84 @@
+"""Results, for a person at a terminal."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from blockopt._cli.common import echo_table
+from designer.verdict import CRITERIA
+
+if TYPE_CHECKING:
+    from blockopt._designing import Comparison
+    from blockopt._result import Result
+    from designer.precision import Precision
+
+
+def echo_result(result: "Result") -> None:
+    share = "weight" if result.blocks[0].count is None else "times"
+    echo_table(("block", share, *result.blocks[0].runs[0]), _runs(result))
+    if result.precision is not None:
+        _echo_precision(result.precision)
+    error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
+    click.echo(f"\nMethod:    {_method(result)}")
+    click.echo(f"Criterion: {result.criterion:.7g}{error} ({CRITERIA[result.criterion_name]})")
+    click.echo(f"Check:     {result.checked_by}\n\n{result.verdict}")
+
+
+def echo_comparison(comparison: "Comparison") -> None:
+    rows = [
+        (
+            name + ("" if name == result.method else f" ({result.method})") + _rho(result),
+            f"{result.efficiency:.2%}",
+            f"{result.criterion:.7g}",
+            str(len(result.blocks)),
+            f"{comparison.seconds[name]:.2f}",
+        )
+        for name, result in comparison.results.items()
+    ]
+    echo_table(("method", "efficiency", "criterion", "distinct blocks", "seconds"), rows, left=(0,))
+    checked_by = next(iter(comparison.results.values())).checked_by
+    click.echo(
+        f"\nEfficiency is by the {checked_by} check, against the best weighted design found. "
+        "Seconds are the search's processor time."
+    )
+
+
+def _runs(result: "Result") -> Iterator[list[str]]:
+    for number, block in enumerate(result.blocks, 1):
+        share = f"{block.weight:.4f}" if block.count is None else str(block.count)
+        lead = [f"{number} (run)" if block.already_run else str(number), share]
+        for run in block.runs:
+            yield lead + [value if isinstance(value, str) else f"{value:.10g}" for value in run.values()]
+            lead = ["", ""]
+
+
+def _echo_precision(precision: "Precision") -> None:
+    variance = "estimated" if precision.sigma2_estimated else "known"
+    click.echo(
+        f"\nWith {precision.blocks:,} blocks, at the prior mean (large-sample figures; σ² {variance}; "
+        f"tests at {precision.alpha:g}):"
+    )
+    rows = [
+        (
+            name,
+            f"{term.coefficient:.4g}",
+            f"{term.standard_error:.3g}",
+            f"{term.power:.0%}",
+            f"{term.blocks_needed or '-'}",
+        )
+        for name, term in precision.terms.items()
+    ]
+    needed = f"blocks for {100 * precision.target_power:g}%"
+    echo_table(("term", "coefficient", "standard error", "power", needed), rows, left=(0,))
+
+
+def _method(result: "Result") -> str:
+    text = result.method + _rho(result)
+    if use := result.surrogate:
+        text += f" {use.id}, {'trained and stored just now' if use.trained else 'from the store'}"
+    return f"{text} ({result.reason})" if result.reason else text
+
+
+def _rho(result: "Result") -> str:
+    return "" if result.rho is None else f", ρ = {result.rho:g}"

@@ -1,0 +1,154 @@
+"""What `design`, `evaluate` and `compare` return."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from designer.files import require_writable, write_atomically
+from designer.findings import Findings
+from designer.methods import SurrogateUse
+from designer.verdict import verdict
+from surrogates.errors import InputError
+
+if TYPE_CHECKING:
+    from designer.precision import Precision
+    from designer.simulation import Simulation
+
+RESULT_SUFFIXES, RUNS_SUFFIXES, REPORT_SUFFIXES = (".json",), (".csv", ".xlsx"), (".html", ".htm")
+NEEDS_WHOLE_BLOCKS = "needs a whole number of blocks; give --blocks, or [design] blocks"
+
+
+@dataclass(frozen=True)
+class Block:
+    """A block's runs, in the factors' own units; its share of the experiment; and how often it is run."""
+
+    runs: tuple[dict[str, float | str], ...]
+    weight: float
+    count: int | None = None
+    already_run: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        count = {} if self.count is None else {"count": self.count}
+        done = {"already_run": True} if self.already_run else {}
+        return {"weight": self.weight, **count, **done, "runs": [dict(run) for run in self.runs]}
+
+
+@dataclass(frozen=True)
+class Result:
+    """A design, and what the check says of it.
+
+    `criterion` is per block, and comes from the check; `search_criterion` is the same by `method`.
+    `efficiency` is against the best weighted design found, and `efficiency_bound` against any design.
+    `precision` comes with a whole number of blocks.
+    """
+
+    method: str
+    reason: str | None
+    rho: float | None
+    surrogate: SurrogateUse | None
+    blocks: tuple[Block, ...]
+    criterion_name: str
+    criterion: float
+    criterion_se: float | None
+    checked_by: str
+    search_criterion: float | None
+    efficiency: float
+    efficiency_bound: float | None
+    verdict: str
+    precision: "Precision | None"
+    simulation: "Simulation | None"
+    warnings: tuple[str, ...]
+    _findings: Findings = field(repr=False, compare=False)
+
+    @property
+    def standard_errors(self) -> dict[str, float] | None:
+        """At the prior mean, with σ² estimated."""
+        return self.precision and {name: term.standard_error for name, term in self.precision.terms.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        optional = {
+            "rho": self.rho,
+            "criterion_se": self.criterion_se,
+            "standard_errors": self.standard_errors,
+            "precision": self.precision and asdict(self.precision),
+            "simulation": self.simulation and self.simulation.to_dict(),
+        }
+        return {
+            "method": self.method,
+            "reason": self.reason,
+            "blocks": [block.to_dict() for block in self.blocks],
+            "criterion_name": self.criterion_name,
+            "criterion": self.criterion,
+            "checked_by": self.checked_by,
+            "search_criterion": self.search_criterion,
+            "efficiency": self.efficiency,
+            "efficiency_bound": self.efficiency_bound,
+            "surrogate": self.surrogate and asdict(self.surrogate),
+            **{key: value for key, value in optional.items() if value is not None},
+            "verdict": self.verdict,
+            "warnings": list(self.warnings),
+        }
+
+    def run_sheet(self) -> list[dict[str, Any]]:
+        """A row for each run, in an order that is randomised by the study's seed."""
+        from designer.runsheet import run_sheet_rows
+
+        return run_sheet_rows(*self._sheet())
+
+    def write_json(self, path: str | os.PathLike[str]) -> None:
+        require_writable(Path(path), RESULT_SUFFIXES)
+        write_atomically(Path(path), f"{json.dumps(self.to_dict(), indent=2, allow_nan=False)}\n".encode())
+
+    def write_runs(self, path: str | os.PathLike[str]) -> None:
+        """The run sheet, as .csv or .xlsx."""
+        from designer.runsheet import run_sheet_bytes
+
+        require_writable(Path(path), RUNS_SUFFIXES)
+        write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix.lower()))
+
+    def _sheet(self) -> tuple[Any, Any, int, int]:
+        study, design = self._findings.frame.study, self._findings.design
+        if design.counts is None:
+            raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
+        return study, design.every_block(), study.options.seed, sum(design.counts[: design.already_run])
+
+
+def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
+    study, design, method = findings.frame.study, findings.design, findings.method
+    reported, score = findings.frame.criterion.reported, findings.score
+    blocks = tuple(
+        Block(
+            tuple(
+                {f.name: f.label(x) for f, x in zip(study.region.factors, run, strict=True)} for run in block
+            ),
+            float(design.weights[i]),
+            None if design.counts is None else design.counts[i],
+            i < design.already_run,
+        )
+        for i, block in enumerate(design.blocks)
+    )
+    return Result(
+        method=method.name,
+        reason=findings.reason,
+        rho=method.rho,
+        surrogate=method.surrogate,
+        blocks=blocks,
+        criterion_name=study.options.criterion,
+        criterion=reported(score.value),
+        criterion_se=None
+        if findings.check.is_exact
+        else abs(reported(score.value + score.error) - reported(score.value)),
+        checked_by=findings.check.name,
+        search_criterion=None if findings.search_value is None else reported(findings.search_value),
+        efficiency=findings.efficiency,
+        efficiency_bound=findings.efficiency_bound,
+        verdict=verdict(findings),
+        precision=findings.precision,
+        simulation=findings.simulation,
+        warnings=tuple(warnings),
+        _findings=findings,
+    )

@@ -1,0 +1,79 @@
+"""What a result's reader must be told."""
+
+import numpy as np
+
+from designer.design import Design
+from designer.findings import Findings
+from designer.frame import Frame
+from designer.methods import MARGINAL
+
+MOST_DISAGREEMENT = 0.005
+_WIDEST_GAP = 0.02
+_LARGE_SIGMA2 = {"logit": 10.0, "cloglog": 5.0, "probit": 3.0}  # three times the link's own variance
+_REPLICATE_DISTANCE = 0.01
+
+
+def warn_of_search(findings: Findings) -> None:
+    frame, method = findings.frame, findings.method
+    warn = frame.runtime.warn
+    if method.surrogate is not None and findings.disagreement > MOST_DISAGREEMENT:
+        warn(
+            f"surrogate {method.surrogate.id} and the check disagree by {findings.disagreement:.1%} in efficiency, "
+            "so the design may fall short of the best; the criterion and bound given are the check's. "
+            "Set a smaller [design] tolerance, or use the method exact"
+        )
+    elif method.aims_at_exact and (findings.reference.gap or 0) > _WIDEST_GAP:
+        warn(
+            "the search stopped before the equivalence theorem confirmed its optimum; another seed may do better"
+        )
+    if method.name in MARGINAL and _has_large_variance(findings) and _has_replicates(frame, findings.design):
+        warn(
+            f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
+            "approximations overrate such blocks (Waite and Woods found designs 73% efficient); use the method "
+            "exact or asymptotic, or set [design] repeats = false"
+        )
+
+
+def warn_of_design(frame: Frame, design: Design) -> None:
+    """Ways in which someone's design differs from those that it is measured against."""
+    study, warn = frame.study, frame.runtime.warn
+    sizes = sorted({len(block) for block in design.blocks})
+    if sizes != [study.block_size]:
+        warn(
+            f"the design has blocks of {', '.join(map(str, sizes))} runs; its efficiency is per block, against "
+            f"the optimum for blocks of {study.block_size}"
+        )
+    runs = np.concatenate(design.blocks)
+    faults = []
+    for k, factor in enumerate(study.region.factors):
+        settings = runs[:, k]
+        if (
+            factor.values is not None
+            and not np.isclose(settings[:, None], factor.values, 1e-9, 0).any(axis=1).all()
+        ):
+            faults.append(f"{factor.name} takes a value that is not one of its levels")
+        elif settings.min() < factor.low or settings.max() > factor.high:
+            faults.append(
+                f"{factor.name} runs from {settings.min():g} to {settings.max():g}, outside its range"
+            )
+        if factor.per_block and any(np.ptp(block[:, k]) > 0 for block in design.blocks):
+            faults.append(f"{factor.name} changes within a block")
+    if not faults and (broken := np.sum(~study.region.allows(runs))):
+        faults.append(f"{broken} of its distinct runs break a constraint")
+    if faults:
+        warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
+
+
+def _has_large_variance(findings: Findings) -> bool:
+    draws = findings.check.draws
+    variances = draws.sigma2 if draws.covariance is None else np.trace(draws.covariance, axis1=1, axis2=2)
+    return bool(
+        variances @ draws.weight >= _LARGE_SIGMA2.get(findings.frame.study.response.link, np.inf) - 1e-9
+    )
+
+
+def _has_replicates(frame: Frame, design: Design) -> bool:
+    return any(
+        len(np.unique(frame.space.twins(block[:, None], _REPLICATE_DISTANCE))) < len(block)
+        for block in design.blocks[design.already_run :]
+    )

@@ -1,0 +1,70 @@
+"""Refusing what cannot estimate the model: a region, a number of blocks, or a design."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from designer.study import Model, Study
+from surrogates.errors import InputError
+from surrogates.protocol import Array
+
+_REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinear, at no harm
+_DESIGN_TOLERANCE = 1e-8
+
+
+def orthonormal_basis(model: Model, runs: Array) -> Array:
+    """The matrix that makes the terms orthonormal over runs (n, factors) from all over the region."""
+    terms = model.matrix(runs) / np.sqrt(len(runs))
+    sizes = np.linalg.norm(terms, axis=0)
+    if names := _confounded(model, terms, np.diag(1 / np.where(sizes > 0, sizes, 1)), _REGION_TOLERANCE):
+        raise InputError(
+            f"[model] formula: no design can estimate this model, as no allowed runs tell apart the effects of: "
+            f"{names}; drop a term, add levels or loosen a constraint (or, if a range lies very far from 0, "
+            "centre the factor, as in I(x - 1000))"
+        )
+    return np.linalg.inv(np.linalg.qr(terms, "r"))
+
+
+def require_estimable(model: Model, basis: Array, blocks: Sequence[Array]) -> None:
+    if names := _confounded(model, model.matrix(np.concatenate(blocks)), basis, _DESIGN_TOLERANCE):
+        raise InputError(
+            f"the design cannot estimate the model, as its runs cannot tell apart the effects of: {names}; "
+            "add blocks with other settings, or drop terms"
+        )
+
+
+def require_enough_blocks(study: Study, basis: Array, pairs: Array, already_run: Sequence[Array]) -> None:
+    """`pairs` are random blocks of two, which show how the terms can vary within a block."""
+    blocks, m, p = study.options.blocks, study.block_size, len(study.model.names)
+    if blocks is None:
+        if already_run:
+            raise InputError(
+                "augmenting needs the number of blocks to add; give --blocks, or [design] blocks"
+            )
+        return
+    known = np.concatenate([np.zeros((1, p)), *(study.model.matrix(block) @ basis for block in already_run)])
+    within = np.diff(study.model.matrix(pairs) @ basis, axis=1)[:, 0]
+    missing, between = p - _rank(known), p - _rank(np.concatenate([known, within]))
+    also = " that the blocks already run leave open" if already_run else ""
+    if blocks * m < missing:
+        raise InputError(
+            f"blocks = {blocks} gives {blocks * m} runs, too few for the {missing} coefficients{also}; "
+            f"use at least {max(-(-missing // m), between)} blocks, or a smaller model"
+        )
+    if blocks < between:
+        raise InputError(
+            f"blocks = {blocks} is too few: {between} coefficients{also} (the intercept and terms in per-block "
+            f"factors) can be told apart only between blocks; use at least {between} blocks, or a smaller model"
+        )
+
+
+def _confounded(model: Model, terms: Array, basis: Array, tolerance: float) -> str:
+    """The names of the terms in any combination that is 0 at every run."""
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(terms @ basis, "r"))
+    lost = basis @ directions[np.sum(sizes > tolerance * sizes[0]) :].T
+    shares = np.linalg.norm(lost, axis=1) / np.linalg.norm(basis, axis=1)
+    return ", ".join(name for name, share in zip(model.names, shares, strict=True) if share > 1e-6)
+
+
+def _rank(matrix: Array) -> int:
+    return int(np.linalg.matrix_rank(matrix, tol=1e-4))

@@ -1,0 +1,47 @@
+"""Everything known of one judged design, from which results, run sheets and reports are written."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from designer.check import Check, Score
+from designer.design import Design
+from designer.frame import Frame
+from designer.methods import Method
+from designer.reference import Reference
+
+if TYPE_CHECKING:
+    from designer.precision import Precision
+    from designer.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Findings:
+    check: Check
+    design: Design
+    method: Method
+    reason: str | None  # why `auto` chose the method
+    score: Score
+    search_value: float | None  # Φ by the method, where it applies to the design
+    reference: Reference
+    precision: "Precision | None" = None
+    simulation: "Simulation | None" = None
+
+    @property
+    def frame(self) -> Frame:
+        return self.check.frame
+
+    @property
+    def efficiency(self) -> float:
+        """Against the best weighted design found."""
+        return math.exp(self.score.value - self.reference.value)
+
+    @property
+    def efficiency_bound(self) -> float | None:
+        gap = self.reference.gap
+        return None if gap is None else min(self.efficiency * math.exp(-gap), 1.0)
+
+    @property
+    def disagreement(self) -> float:
+        """Between the method and the check, as a share of efficiency."""
+        return 0.0 if self.search_value is None else math.expm1(abs(self.search_value - self.score.value))

@@ -1,0 +1,144 @@
+"""From blocks of settings to information matrices Fᵀ Q F, and back to gradients in the settings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from designer.study import Draws, Model
+from surrogates.protocol import Array
+from surrogates.runtime import Runtime
+
+Part = TypeVar("Part")
+
+_SECONDS_PER_SLICE = 2e-3  # long against the cost of handing a slice to a thread
+_NUMBERS_PER_SLICE = 1 << 19
+
+
+@dataclass(frozen=True)
+class BlockInformation:
+    """A model, a sample of its prior, and a method for Q.
+
+    Settings `x` have shape (designs, blocks, m, factors). Matrices belong to the terms F·basis, which
+    are near orthonormal, so that natural units cost no precision. Work is sliced by prior draws.
+    """
+
+    model: Model
+    basis: Array
+    draws: Draws
+    method: Any  # an `Information`, or with random slopes a `SlopeInformation`
+    seconds_per_q: float
+    runtime: Runtime = field(default_factory=Runtime)
+
+    def total(self, x: Array, weights: Array) -> Array:
+        """Σ weight × Fᵀ Q F over each design's blocks, as (designs, draws, p, p)."""
+        terms = self.model.matrix(x)
+        f = terms @ self.basis
+
+        def part(draws: slice) -> Array:
+            return sandwich(f, self.method.q(*self.arguments(terms, draws)), weights)
+
+        return np.concatenate(list(self._by_slices(part, f)), axis=1)
+
+    def of_blocks(self, blocks: Sequence[Array], weights: Array) -> Array:
+        """As `total`, for one design whose blocks may differ in size: (draws, p, p)."""
+        totals = [self.total(x[None], share[None])[0] for x, share in by_size(blocks, weights)]
+        return sum(totals[1:], totals[0])
+
+    def sensitivity(self, x: Array, derivative: Array) -> Array:
+        """Σ tr(derivative · Fᵀ Q F) over draws, as (designs, blocks). `derivative` broadcasts over designs."""
+        terms = self.model.matrix(x)
+        f = terms @ self.basis
+
+        def part(draws: slice) -> Array:
+            _, a = _pull_to_runs(f, derivative[:, draws])
+            return _traces(a, self.method.q(*self.arguments(terms, draws)))
+
+        return sum(self._by_slices(part, f), np.zeros(x.shape[:2]))
+
+    def sensitivity_and_gradient(self, x: Array, derivative: Array) -> tuple[Array, Array]:
+        terms = self.model.matrix(x)
+        f = terms @ self.basis
+        designs, blocks, m, p = f.shape
+
+        def part(draws: slice) -> tuple[Array, Array]:
+            pulled, a = _pull_to_runs(f, derivative[:, draws])
+            q, by_eta, *by_loadings = self.method.q_and_gradient(
+                *self.arguments(terms, draws), a.reshape(-1, m, m)
+            )
+            by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, m)
+            by_terms = by_run.mT @ pulled @ (2 * self.basis.T)
+            by_terms += by_eta.reshape(designs, blocks, -1, m).mT @ self.draws.beta[draws]
+            if by_loadings:
+                by_z = by_loadings[0].reshape(*a.shape[:4], -1) @ self._roots[draws].mT
+                by_terms[..., self.model.random_columns] += by_z.sum(axis=2)
+            return _traces(a, q), by_terms
+
+        values, by_terms = zip(*self._by_slices(part, f), strict=True)
+        return sum(values[1:], values[0]), self.model.pullback(x, sum(by_terms[1:], by_terms[0]))
+
+    def arguments(self, terms: Array, draws: slice) -> tuple[Array, Array]:
+        """η, and σ² or the loadings, with a row for each design, block and draw, in that order."""
+        m = terms.shape[2]
+        eta = (self.draws.beta[draws] @ terms.mT).reshape(-1, m)
+        if self.model.random_columns is None:
+            return eta, np.tile(self.draws.sigma2[draws], terms.shape[0] * terms.shape[1])
+        loadings = terms[:, :, None, :, self.model.random_columns] @ self._roots[draws]
+        return eta, loadings.reshape(len(eta), m, -1)
+
+    def seconds_per_block(self, m: int) -> float:
+        """The nominal cost of one block's information, at every draw."""
+        p = len(self.basis)
+        return len(self.draws) * (self.seconds_per_q + 5e-8 + 1e-10 * m * p * (m + p))
+
+    @cached_property
+    def _roots(self) -> Array:
+        """Square roots of the random effects' covariances, which may be singular."""
+        assert self.draws.covariance is not None
+        values, vectors = np.linalg.eigh(self.draws.covariance)
+        return vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+
+    def _by_slices(self, part: Callable[[slice], Part], f: Array) -> Iterator[Part]:
+        designs, blocks, m, p = f.shape
+        draws = len(self.draws)
+        seconds = designs * blocks * self.seconds_per_block(m)
+        numbers = designs * blocks * draws * m * max(m, p)
+        pairs = int(max(seconds / _SECONDS_PER_SLICE, numbers / _NUMBERS_PER_SLICE) + 1) // 2
+        count = min(2 * pairs, draws)
+        if count <= 1:
+            return iter([part(slice(None))])
+        return self.runtime.split(
+            part, (slice(draws * i // count, draws * (i + 1) // count) for i in range(count))
+        )
+
+
+def by_size(blocks: Sequence[Array], weights: Array) -> Iterator[tuple[Array, Array]]:
+    """Stacks of the blocks that have one size, with their weights."""
+    sizes = np.array([len(block) for block in blocks])
+    for size in np.unique(sizes):
+        chosen = np.flatnonzero(sizes == size)
+        yield np.stack([blocks[i] for i in chosen]), weights[chosen]
+
+
+def sandwich(f: Array, q: Array, weights: Array) -> Array:
+    """Σ weight × Fᵀ Q F. Draws are folded into the matrices' sides, so that BLAS gets few, large products."""
+    designs, blocks, m, p = f.shape
+    right = (q.reshape(designs, blocks, -1, m) @ f).reshape(designs, blocks, -1, m, p)
+    left = (f * weights[..., None, None]).reshape(designs, blocks * m, p)
+    product = left.mT @ right.swapaxes(2, 3).reshape(designs, blocks * m, -1)
+    return product.reshape(designs, p, -1, p).swapaxes(1, 2)
+
+
+def _pull_to_runs(f: Array, derivative: Array) -> tuple[Array, Array]:
+    """F G as (designs, blocks, m × draws, p), and A = F G Fᵀ as (designs, blocks, draws, m, m)."""
+    designs, blocks, m, p = f.shape
+    stacked = derivative.reshape(len(derivative), -1, p)
+    pulled = (f.reshape(len(stacked), -1, p) @ stacked.mT).reshape(designs, blocks, -1, p)
+    return pulled, np.ascontiguousarray((pulled @ f.mT).reshape(designs, blocks, m, -1, m).swapaxes(2, 3))
+
+
+def _traces(a: Array, q: Array) -> Array:
+    shape = (*a.shape[:2], -1)
+    return np.vecdot(a.reshape(shape), q.reshape(shape))

@@ -1,0 +1,1 @@
+"""The search for optimal designs. It knows Q and the criterion through their protocols alone."""

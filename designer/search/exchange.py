@@ -1,0 +1,39 @@
+"""Moves that no gradient finds: another level, the far end of a range, another block's run."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from designer.search.candidates import variations
+from designer.search.space import Space
+from surrogates.protocol import Array
+
+_LEAST_GAIN = 1e-9
+
+
+def exchange_runs(
+    score: Callable[[Array], Array],
+    space: Space,
+    rng: np.random.Generator,
+    x: Array,
+    value: Array,
+    donors: Array,
+) -> tuple[Array, Array]:
+    """One sweep over the runs of blocks (s, m, factors). `score` takes (s, choices, m, factors)."""
+    for run in (None, *range(space.block_size)):
+        x, value = take_best(score, space, x, value, variations(space, rng, x, run, donors))
+    return x, value
+
+
+def take_best(
+    score: Callable[[Array], Array], space: Space, x: Array, value: Array, choices: Array
+) -> tuple[Array, Array]:
+    """Replace each block by the best of its choices, if that is allowed and better."""
+    if choices.shape[1] == 0:
+        return x, value
+    values = np.where(space.allows(choices), score(choices), -np.inf)
+    rows, best = np.arange(len(x)), values.argmax(axis=1)
+    is_better = values[rows, best] > value + _LEAST_GAIN
+    return np.where(is_better[:, None, None], choices[rows, best], x), np.where(
+        is_better, values[rows, best], value
+    )

@@ -1,0 +1,30 @@
+"""Settings that an experimenter can read, at no cost in efficiency that they could see."""
+
+import numpy as np
+
+from designer.search.problem import Problem, Support
+
+_MOST_LOSS = 3e-7
+_DIGITS = (4, 5, 6, 8)  # places kept below the leading one of a factor's range
+
+
+def round_settings(problem: Problem, design: Support) -> Support:
+    """The coarsest rounding that is allowed and loses nothing; blocks by falling weight, runs in order."""
+    space, (x, weights) = problem.space, design
+    value = problem.value(x[None], weights[None])[0]
+    for digits in _DIGITS:
+        rounded = x.copy()
+        for k in np.flatnonzero(space.is_continuous):
+            factor = space.region.factors[k]
+            places = digits - int(np.floor(np.log10(factor.high - factor.low)))
+            is_inside = (factor.low < x[..., k]) & (x[..., k] < factor.high)
+            setting = np.clip(x[..., k].round(places), factor.low, factor.high)
+            rounded[..., k] = np.where(is_inside, setting, x[..., k]) + 0.0  # no −0
+        rounded = np.where(space.allows(rounded)[:, None, None], rounded, x)
+        if problem.value(rounded[None], weights[None])[0] > value - _MOST_LOSS:
+            x = rounded
+            break
+    if not space.is_ordered:
+        x = np.stack([block[np.lexsort(block.T[::-1])] for block in x])
+    order = np.argsort(-weights.round(12), kind="stable")
+    return Support(x[order], weights[order])

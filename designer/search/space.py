@@ -1,0 +1,158 @@
+"""The blocks that a search may use: their coordinates, their constraints, and how alike two are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.search.ascent import Indices
+from designer.study import Region
+from surrogates.protocol import Array
+
+SEPARATION = 0.05  # without repeats, two runs differ in a level, or by this share of a range
+_LOGARITHMIC_RATIO = 30.0
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Space:
+    """Blocks have shape (..., m, factors). Each factor also has a unit scale, from 0 to 1.
+
+    A positive range that spans orders of magnitude, as doses do, is logarithmic on that scale. The
+    continuous settings of a block, on that scale and with per-block factors counted once, are its
+    variables.
+    """
+
+    region: Region
+    block_size: int
+    allows_repeats: bool = True
+    is_ordered: bool = False  # whether the order of a block's runs changes its information
+
+    def columns(self, *, continuous: bool, per_block: bool) -> Indices:
+        return np.flatnonzero(
+            [(f.values is None, f.per_block) == (continuous, per_block) for f in self.region.factors]
+        )
+
+    def to_unit(self, x: Array) -> Array:
+        low, high, is_logarithmic = self._scale
+        unit = (x - low) / np.where(high > low, high - low, 1)
+        for k in is_logarithmic:
+            unit[..., k] = np.log(x[..., k] / low[k]) / np.log(high[k] / low[k])
+        return unit
+
+    def from_unit(self, unit: Array) -> Array:
+        low, high, is_logarithmic = self._scale
+        x = low * (1 - unit) + high * unit
+        for k in is_logarithmic:
+            x[..., k] = np.where(unit[..., k] < 1, low[k] * (high[k] / low[k]) ** unit[..., k], high[k])
+        return np.minimum(np.maximum(x, low), high)
+
+    def stretch(self, x: Array) -> Array:
+        """The derivative of each setting in its unit scale."""
+        low, high, is_logarithmic = self._scale
+        if len(is_logarithmic) == 0:
+            return high - low
+        stretch = np.broadcast_to(high - low, x.shape).copy()
+        stretch[..., is_logarithmic] = x[..., is_logarithmic] * np.log(
+            high[is_logarithmic] / low[is_logarithmic]
+        )
+        return stretch
+
+    def variables(self, x: Array) -> Array:
+        return self._pack(self.to_unit(x), np.max)
+
+    def with_variables(self, x: Array, variables: Array) -> Array:
+        by_run, by_block = self._continuous
+        if len(by_run) == x.shape[-1]:
+            return self.from_unit(variables.reshape(x.shape))
+        unit, cut = np.zeros(x.shape), self.block_size * len(by_run)
+        unit[..., by_run] = variables[..., :cut].reshape(*x.shape[:-1], len(by_run))
+        unit[..., by_block] = variables[..., None, cut:]
+        return np.where(self.is_continuous, self.from_unit(unit), x)
+
+    def sum_by_variable(self, by_setting: Array) -> Array:
+        return self._pack(by_setting, np.sum)
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.region.is_constrained or not self.allows_repeats
+
+    def excess(self, x: Array) -> Array:
+        """By how much a block breaks each constraint, as (..., constraints); at most 0 where it does not."""
+        by_run = self.region.excess(x)
+        by_run = by_run.reshape(*x.shape[:-2], self.block_size * by_run.shape[-1])
+        if self.allows_repeats:
+            return by_run
+        return np.concatenate([by_run, SEPARATION - np.abs(self._differences(x)).max(axis=-1)], axis=-1)
+
+    def excess_gradient(self, x: Array, multipliers: Array) -> Array:
+        """The gradient of Σ multiplier × excess in the variables."""
+        by_run = self.region.excess_gradient(x)
+        cut = self.block_size * by_run.shape[-2]
+        gradient = (multipliers[..., :cut].reshape(*by_run.shape[:-1], 1) * by_run).sum(
+            axis=-2
+        ) * self.stretch(x)
+        if not self.allows_repeats:
+            differences = self._differences(x)
+            # Runs that coincide part along the first continuous factor that varies within a block.
+            distance = np.abs(differences)
+            distance[..., self._continuous[0]] += 1e-12
+            is_widest = np.arange(x.shape[-1]) == distance.argmax(axis=-1)[..., None]
+            push = np.where(differences < 0, -1.0, 1.0) * is_widest * multipliers[..., cut:, None]
+            gradient -= self._pairs.T @ push
+        return self.sum_by_variable(gradient)
+
+    def allows(self, x: Array) -> NDArray[np.bool_]:
+        if not self.is_constrained:
+            return np.ones(x.shape[:-2], dtype=bool)
+        return (self.excess(x) <= _SLACK).all(axis=-1)  # type: ignore[return-value]
+
+    def in_order(self, x: Array) -> Array:
+        """The same blocks, with runs so ordered that equivalent blocks, or nearly so, line up."""
+        if self.is_ordered:
+            return x
+        oblique = np.cos(1.0 + 2.4 * np.arange(x.shape[-1]) ** 1.1)  # no two corners of the box tie along it
+        return np.take_along_axis(x, np.argsort(self.to_unit(x) @ oblique)[..., None], axis=-2)
+
+    def twins(self, x: Array, distance: float) -> Indices:
+        """For each of the blocks (b, m, factors), the first that is within `distance` of it in every setting."""
+        ordered = self.in_order(x)
+        flat = np.where(self.is_continuous, self.to_unit(ordered), 1e9 * ordered).reshape(len(x), -1)
+        first = np.full(len(x), -1)
+        for i in range(len(x)):
+            if first[i] < 0:
+                first[(first < 0) & (np.abs(flat - flat[i]).max(axis=1) <= distance)] = i
+        return first
+
+    @cached_property
+    def is_continuous(self) -> NDArray[np.bool_]:
+        return np.array([factor.values is None for factor in self.region.factors])
+
+    @cached_property
+    def _continuous(self) -> tuple[Indices, Indices]:
+        return self.columns(continuous=True, per_block=False), self.columns(continuous=True, per_block=True)
+
+    @cached_property
+    def _scale(self) -> tuple[Array, Array, Indices]:
+        low, high = np.array([(factor.low, factor.high) for factor in self.region.factors], dtype=float).T
+        return low, high, np.flatnonzero(self.is_continuous & (low > 0) & (high >= _LOGARITHMIC_RATIO * low))
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """The matrix that takes the difference of each pair of runs."""
+        first, second = np.triu_indices(self.block_size, 1)
+        return np.eye(self.block_size)[first] - np.eye(self.block_size)[second]
+
+    def _differences(self, x: Array) -> Array:
+        differences = self._pairs @ np.where(self.is_continuous, self.to_unit(x), x)
+        return np.where(self.is_continuous, differences, differences != 0)
+
+    def _pack(self, by_setting: Array, combine_runs: Callable[..., Array]) -> Array:
+        by_run, by_block = self._continuous
+        stack = by_setting.shape[:-2]
+        if len(by_run) == by_setting.shape[-1]:
+            return by_setting.reshape(*stack, self.block_size * len(by_run))
+        own = by_setting[..., by_run].reshape(*stack, self.block_size * len(by_run))
+        return np.concatenate([own, combine_runs(by_setting[..., by_block], axis=-2)], axis=-1)

@@ -1,0 +1,118 @@
+"""The optimal weighted design.
+
+Two steps alternate: polish all settings and weights; then add the blocks where the sensitivity
+peaks above 1. When none does, the equivalence theorem says that the design is optimal.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.search.candidates import random_blocks
+from designer.search.climb import climb
+from designer.search.peaks import Peaks, find_peaks
+from designer.search.problem import Problem, Support
+from surrogates.protocol import Array
+
+# The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
+_GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 8e-3))
+_MOST_ROUNDS = 60
+_STALLED_ROUNDS = 4
+_LEAST_WEIGHT = 1e-5
+_SAME_BLOCK = 5e-3
+
+
+class Optimum(NamedTuple):
+    design: Support
+    value: float
+    peaks: Peaks
+
+
+def optimise_weighted(
+    problem: Problem,
+    rng: np.random.Generator,
+    start: Support | None = None,
+    *,
+    least_gap: float = 0.0,
+    thorough: bool = True,
+) -> Optimum:
+    """`least_gap` allows an earlier stop, and so does a look for peaks that is not `thorough`."""
+    progress = problem.information.runtime.progress
+    design = start or _first_design(problem, rng)
+    gap, work, values = 0.1 if start is None else 0.01, 0, []
+    for round_ in count(1):
+        progress("Searching, rounds", round_ - 1, None)
+        work += design.x.size
+        target = max(least_gap, next(gap for limit, gap in _GAPS if work < limit))
+        design = polish(problem, design, _polish_tolerance(max(gap / 10, target)))
+        sensitivity = problem.sensitivity(design)
+        values.append(sensitivity.design_value)
+        has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
+        is_last = has_stalled or round_ == _MOST_ROUNDS
+        for starts, exchange in _looks(problem, design, thorough):
+            peaks = find_peaks(
+                sensitivity, design.x, rng, starts, max(gap / 10, target) / 100, exchange=exchange
+            )
+            if peaks.log_d[0] > target and not is_last:
+                break
+            gap = target
+        else:
+            return Optimum(design, values[-1], peaks)
+        gap = peaks.log_d[0]
+        design = _with_peaks(problem, design, peaks, target)
+    raise AssertionError("unreachable")
+
+
+def polish(problem: Problem, design: Support, tolerance: float) -> Support:
+    """Climb, then drop the blocks without weight and merge equivalent ones, and climb again if any merged."""
+    while True:
+        climbed = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
+        order = np.argsort(-climbed.weights[0], kind="stable")[: np.sum(climbed.weights > _LEAST_WEIGHT)]
+        x, weights = climbed.x[0, order], climbed.weights[0, order]
+        kept, twin = np.unique(problem.space.twins(x, _SAME_BLOCK), return_inverse=True)
+        design = Support(x[kept], np.bincount(twin, weights) / weights.sum())
+        if len(kept) == len(x):
+            return design
+
+
+def _polish_tolerance(gap: float) -> float:
+    """The criterion is flat at its optimum, so a gap needs its square in the criterion."""
+    return 0.1 * gap**2
+
+
+def _looks(problem: Problem, design: Support, thorough: bool) -> Iterator[tuple[int, bool]]:
+    """Ever more thorough looks for a peak, as starts and whether to exchange. Only the last can end a search."""
+    starts = 4 + problem.space.block_size + 2 * len(problem.information.basis) + len(design.x) // 2
+    yield starts, not problem.space.is_continuous.all() or len(design.x) > 8
+    if thorough:
+        yield 3 * starts, True
+
+
+def _first_design(problem: Problem, rng: np.random.Generator) -> Support:
+    """The most useful of many random blocks, chosen one by one for what they add to those before."""
+    p, m = len(problem.information.basis), problem.space.block_size
+    pool = random_blocks(problem.space, rng, 8 * (2 + p))
+    chosen: list[int] = []
+    for _ in range(max(2 + -(-p // m), min(p, 6))):
+        weights = np.full(len(pool), 1e-2 / len(pool))
+        weights[chosen] += 1
+        log_d = problem.sensitivity(Support(pool, weights / weights.sum())).at(pool[None])[0]
+        log_d[chosen] = -np.inf
+        chosen.append(int(log_d.argmax()))
+    return Support(pool[chosen], np.full(len(chosen), 1 / len(chosen)))
+
+
+def _with_peaks(problem: Problem, design: Support, peaks: Peaks, target: float) -> Support:
+    """Add the highest peaks, with the best of a few weights."""
+    new: Array = peaks.x[peaks.log_d > max(target / 2, 0.1 * min(peaks.log_d[0], 1))][
+        : 3 + len(design.x) // 2
+    ]
+    old_total = problem.total(design.x[None], design.weights[None])
+    new_total = problem.total(new[None], np.full((1, len(new)), 1 / len(new)))
+    shares = 0.5 * 0.3 ** np.arange(7)
+    mixed = old_total + shares[:, None, None, None] * (new_total - old_total)
+    share = shares[problem.criterion.value(mixed, problem.information.draws.weight).argmax()]
+    weights = np.append((1 - share) * design.weights, np.full(len(new), share / len(new)))
+    return Support(np.concatenate([design.x, new]), weights)
