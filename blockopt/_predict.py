@@ -126,7 +126,7 @@ def _check_response(response: Response, **stated: object) -> None:
     for name, value in stated.items():
         if value not in (None, getattr(response, name)):
             raise InputError(
-                f"{name} is {value}, but the surrogate is for {response}; leave it out, or use another surrogate"
+                f"{name} is {value}, but the surrogate is for {response}; leave it out, or use another one"
             )
 
 

@@ -75,7 +75,7 @@ def written(parts: Iterable[Outputs], eta: Eta, paths: Sequence[Path]) -> Output
     needed = 8 * len(paths) * (eta.rows or 0) * math.prod(shape)
     if needed > (free := shutil.disk_usage(paths[0].resolve().parent).free):
         raise BlockoptError(
-            f"{paths[0]} needs {needed / _GIGABYTE:,.1f} GB, and its disk has {free / _GIGABYTE:,.1f} GB free; "
+            f"{paths[0]} needs {needed / _GIGABYTE:,.1f} GB, and {free / _GIGABYTE:,.1f} GB are free; "
             "free some space, or write to another disk"
         )
     with ExitStack() as stack:

@@ -11,8 +11,10 @@ import numpy as np
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-EMPTY = "the cell is empty; fill it in, or delete the row"
-MISSING = re.compile(r"nan?|#?n/a|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]", re.IGNORECASE)
+UNCOMPUTED = "#FORMULA!"  # stands for a formula whose result was never saved
+_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|###+")
+MISSING = re.compile(rf"nan?|n/a|null|none|[+-]?inf(inity)?|{_ERROR.pattern}", re.IGNORECASE)
+SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
@@ -63,6 +65,18 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
 
+def void(cell: str) -> str | None:
+    """If the cell holds neither a name nor a number: why not, and the remedy."""
+    text = trimmed(cell)
+    if not text:
+        return "the cell is empty, or merged with another; fill it in, or delete the row"
+    if text == UNCOMPUTED:
+        return "its formula has no saved result; open the workbook in a spreadsheet program, and save it"
+    if _ERROR.fullmatch(text):
+        return f"{quoted(text)} is a spreadsheet's error; correct it, or delete the row"
+    return None
+
+
 def numeral(cell: str) -> str | None:
     """The number in a cell, with its decimal mark as it was typed but no grouping; None if there is none."""
     text = trimmed(cell).translate(_SIGNS)
@@ -103,7 +117,7 @@ class NumberReader:
             values = np.array([float(each.replace(",", ".")) for each in numerals])
         if not np.isfinite(values).all():
             index = int(np.isfinite(values).argmin())
-            raise InputError(f"{place(index)}: {_fault(cells[index])}")
+            raise InputError(f"{place(index)}: {void(cells[index]) or _fault(cells[index])}")
         if self._delimiter is None:
             pairs = zip(cells, text.split("\n"), strict=False)
             text = "\n".join("" if isinstance(cell, StoredNumber) else typed for cell, typed in pairs)
@@ -129,8 +143,6 @@ class NumberReader:
 
 
 def _fault(cell: str) -> str:
-    if not trimmed(cell):
-        return EMPTY
     if re.fullmatch(r"\d{4}-\d\d-\d\d.*", cell):
         return f"{quoted(cell)} is a date; format the column as numbers, and type the number again"
     return f"{quoted(cell)} is not a finite number; give a plain number, or delete the row"

@@ -79,7 +79,7 @@ def _of_table(table: Table, indices: Sequence[int]) -> Eta:
 
     def pieces() -> Iterator[tuple[Sequence[int], Array]]:
         reader = NumberReader(table.sheet.delimiter)
-        for piece in table.pieces(columns, max_rows=None):
+        for piece in table.pieces(columns, is_limited=False):
             yield piece.row_numbers, np.column_stack([piece.numbers(name, reader) for name in columns])
         reader.finish()
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.files.cells import EMPTY, MISSING, StoredNumber, quoted, trimmed, value_of
+from designer.files.cells import MISSING, SUMMARY, StoredNumber, quoted, trimmed, value_of, void
 from designer.files.headers import folded, listed
-from designer.files.table import Piece
+from designer.files.table import Piece, summary_row
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
@@ -71,8 +71,8 @@ class Levels:
                 f"{place}: {quoted(cell)} may be the level {quoted(meant[0])} or {quoted(meant[1])}; "
                 "give it as text, spelt as in the study"
             )
-        if not trimmed(cell):
-            raise InputError(f"{place}: {EMPTY}")
+        if fault := void(cell):
+            raise InputError(f"{place}: {fault}")
         levels = listed(list(map(quoted, self._levels)))
         raise InputError(f"{place}: {quoted(cell)} is not a level; use one of {levels}")
 
@@ -106,7 +106,6 @@ class BlockLabels:
                     "cannot be told apart; make the column text, and enter the labels again"
                 )
         full = max(sizes.max(), block_size)
-        second_least = np.sort(sizes)[1] if len(sizes) > 1 else full
         first_spellings: dict[str, str] = {}
         for label, index in self._indices.items():
             other = first_spellings.setdefault(_IDLE_ZEROS.sub("", folded(label)), label)
@@ -115,15 +114,17 @@ class BlockLabels:
                     f"{self._places[index]}: {quoted(label)} and {quoted(other)} may be one block or two; "
                     "spell them alike, or rename one"
                 )
-            if MISSING.fullmatch(label) and max(sizes[index], second_least) + sizes.min() <= full:
+            if MISSING.fullmatch(label) and sizes[index] + np.delete(sizes, index).min(initial=full) <= full:
                 raise InputError(
                     f"{self._places[index]}: {quoted(label)} may be a label or a missing one; "
                     "give the run its block, or rename the block"
                 )
+            if SUMMARY.fullmatch(label) and sizes[index] == 1:
+                raise summary_row(self._places[index], label)
 
     def _add(self, label: str, place: str) -> None:
-        if not label:
-            raise InputError(f"{place}: the cell is empty; give every row its block, in a cell of its own")
+        if fault := void(label):
+            raise InputError(f"{place}: {fault}")
         if len(self._indices) == MAX_BLOCKS:
             raise InputError(
                 f"{place}: there are more than {MAX_BLOCKS:,} blocks, which is the limit; give fewer"

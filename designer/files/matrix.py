@@ -12,7 +12,7 @@ from designer.files.table import Table
 from surrogates.errors import InputError
 
 _ETA = re.compile(r"(eta|η)[\W_]*\d*\W*")
-_ROW_NAMES = re.compile(r"|x|\.\.\.1|unnamed:0|id|index|row|row\.?names?|block|draw")
+_ROW_NAMES = re.compile(r"|\.\.\.1|unnamed:0|id|index|row|row\.?names?|block|draw")
 _NAME_THEM = "name the columns of η eta1, eta2 and so on"
 
 
@@ -27,13 +27,15 @@ def find_matrix(sheets: Sequence[Sheet], path: Path, warn: Callable[[str], None]
     if first[0] == "" and _counts(first[1:], 0) and sheet.head[index + 1 :] and sheet.head[index + 1][1][0]:
         index, above = index + 1, first  # as pandas writes an array
     body = sheet.head[index:]
-    if _is_header(above, width):
+    if _is_header(above, body[0][1], width):
         table = Table.under(sheet, index - 1)
         return table, _named_columns(table, _columns(body))
-    _question_bare_rows(sheet, body, warn)
+    _refuse_decimal_commas(sheet, body, has_heading=len(above) == 1)
+    _warn_of_counting(sheet, body, warn)
     columns = _columns(body)
     table = Table(sheet, [""] * (len(columns) if sheet.delimiter is None else len(first)), body[0][0])
-    return table, [column for column in range(len(table.header)) if _filled(columns[column])]
+    used = [column for column in range(len(table.header)) if _filled(columns[column])]
+    return table, list(range(used[0], used[-1] + 1))
 
 
 def _likeliest(sheets: Sequence[Sheet], path: Path) -> Sheet:
@@ -74,10 +76,18 @@ def _is_title(cells: Sequence[str], width: int) -> bool:
     return len(filled) < width and re.search(r"[^\W\d]{4}", filled[0]) is not None
 
 
-def _is_header(cells: Sequence[str], width: int) -> bool:
-    """It may lack a name for the row names; but a lone first cell over two columns is a title."""
+def _is_header(cells: Sequence[str], below: Sequence[str], width: int) -> bool:
+    """It names every column, but perhaps for a first one of row names."""
     names = len(_filled(cells))
-    return names >= width or (names == width - 1 > 0 and (names > 1 or not cells[0]))
+    return names >= width or (
+        names == width - 1 > 0 and (not cells[0] or (names > 1 and below[0].isdecimal()))
+    )
+
+
+def _are_row_names(key: str, cells: Sequence[str]) -> bool:
+    if key == "x":  # R's name for them, and many people's for a column of their own
+        return len(cells) > 2 and _counts(cells, 1)
+    return _ROW_NAMES.fullmatch(key) is not None and all(map(str.isdecimal, cells))
 
 
 def _counts(cells: Sequence[str], start: int) -> bool:
@@ -94,8 +104,10 @@ def _named_columns(table: Table, columns: Sequence[Sequence[str]]) -> list[int]:
             )
     if named := [column for column, key in enumerate(keys) if _ETA.fullmatch(key)]:
         return named
-    kept = [column for column, cells in enumerate(columns[: len(keys)]) if _is_data(cells)]
-    if len(kept) > 1 and _ROW_NAMES.fullmatch(keys[kept[0]]) and all(map(str.isdecimal, columns[kept[0]])):
+    columns = [*columns, *[[""]] * len(keys)]  # short rows may not reach the last headings
+    pairs = enumerate(zip(keys, columns, strict=False))
+    kept = [column for column, (key, cells) in pairs if _is_data(cells) or (key and not _filled(cells))]
+    if len(kept) > 1 and _are_row_names(keys[kept[0]], columns[kept[0]]):
         del kept[0]
     unnumbered = [column for column in kept if not re.search(r"\d\W?$", keys[column])]
     if not kept or 0 < len(unnumbered) < len(kept):
@@ -104,17 +116,21 @@ def _named_columns(table: Table, columns: Sequence[Sequence[str]]) -> list[int]:
     return kept
 
 
-def _question_bare_rows(sheet: Sheet, body: Sequence[Row], warn: Callable[[str], None]) -> None:
-    """With no header, whole numbers may be something other than η."""
+def _refuse_decimal_commas(sheet: Sheet, body: Sequence[Row], has_heading: bool) -> None:
+    """Two columns of whole numbers may be one of decimals."""
+    if sheet.delimiter != "," or not all(len(cells) == 2 and cells[1].isdecimal() for _, cells in body):
+        return
+    for number, (whole, fraction) in body:
+        if whole.lstrip("+-").isdecimal() and (has_heading or re.match(r"0\d|\d{3}", fraction)):
+            raise InputError(
+                f"{sheet.place}, row {number}: {quoted(f'{whole},{fraction}')} may be one number or two; "
+                f"use decimal points, or add a header and {_NAME_THEM}"
+            )
+
+
+def _warn_of_counting(sheet: Sheet, body: Sequence[Row], warn: Callable[[str], None]) -> None:
+    """With no header, 1, 2, 3 may number the columns or the rows."""
     number, first = body[0]
-    lines = [",".join(cells) for _, cells in body]
-    if sheet.delimiter == "," and not any("." in line for line in lines):
-        for (row, _), line in zip(body, lines, strict=True):
-            if re.search(r"\d,(0\d|\d{3})", line):
-                raise InputError(
-                    f"{sheet.place}, row {row}: the commas in {quoted(line)} may mark decimals or cells; "
-                    f"use decimal points, or add a header and {_NAME_THEM}"
-                )
     if len(first) < 2 or len(body) < 3:
         return
     has_decimals = all(re.search("[.,]", "".join(cells)) for _, cells in body[1:])

@@ -53,10 +53,10 @@ def open_sheets(path: Path, max_bytes: int | None) -> Iterator[list[Sheet]]:
 def has_content(cells: list[str]) -> bool:
     """False for an empty row, and for a comment: a lone cell that starts with "# "."""
     first = cells[0] if cells else ""
-    if first[-1:].isalnum() and first[0] != "#":
+    if first[-1:].isalnum() and first[0] != "#":  # most rows, and quickly
         return True
     is_comment = first.startswith("# ") or first == "#"
-    return bool(trimmed("".join(cells[is_comment:])))
+    return any(map(trimmed, cells[is_comment:]))
 
 
 def _text_sheets(stream: BinaryIO, path: Path, is_limited: bool) -> list[Sheet]:
@@ -93,7 +93,7 @@ def _check_lines(pieces: Iterable[str], path: Path, is_limited: bool) -> None:
 
 def _split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
+        lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = line = 0
     try:

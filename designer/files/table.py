@@ -1,14 +1,14 @@
 """A table under its header: finding it in a file, and reading it a piece at a time."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import dropwhile, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
 
-from designer.files.cells import NumberReader, numeral, trimmed
+from designer.files.cells import SUMMARY, NumberReader, numeral, quoted, trimmed
 from designer.files.headers import Names, listed
 from designer.files.sheets import Row, Sheet, open_sheets
 from designer.files.text import MEGABYTE
@@ -47,6 +47,8 @@ class Table:
     def under(cls, sheet: Sheet, index: int) -> "Table":
         """The table whose header is that row of the sheet's head."""
         number, header = sheet.head[index]
+        if sheet.delimiter == " " and header[0] == "#":  # as NumPy's savetxt writes it
+            header = header[1:]
         has_row_names = _has_row_names(sheet, header, sheet.head[index + 1 :])
         return cls(sheet, [""] * has_row_names + header, number + 1)
 
@@ -54,18 +56,30 @@ class Table:
     def place(self) -> str:
         return f"{self.sheet.place}, row {self.first_row - 1}"
 
-    def pieces(self, columns: Mapping[str, int], max_rows: int | None = MAX_ROWS) -> Iterator[Piece]:
+    def pieces(self, columns: Mapping[str, int], *, is_limited: bool = True) -> Iterator[Piece]:
         rows = dropwhile(lambda row: row[0] < self.first_row, self.sheet.rows())
         width, count = len(self.header), 0
         while batch := list(islice(rows, 1 + _CELLS_AT_ONCE // width)):
             count += len(batch)
-            if max_rows is not None and count > max_rows:
+            if is_limited and count > MAX_ROWS:
                 raise too_many_rows(self.sheet.place)
             cells = [row[1] if len(row[1]) == width else self._fitted(*row) for row in batch]
+            last = batch[-1]
             by_name = {name: list(map(itemgetter(column), cells)) for name, column in columns.items()}
             yield Piece(f"{self.sheet.place}, row", list(map(itemgetter(0), batch)), by_name)
         if count == 0:
             raise InputError(f"{self.place}: there are no rows under this header; put the header above them")
+        self._refuse_summary(last, columns.values())
+
+    def _refuse_summary(self, last: Row, read: Collection[int]) -> None:
+        """A row of totals has its name in a column that is not read, and would pass for data."""
+        number, cells = last
+        column, name = next((column, name) for column, name in enumerate(map(trimmed, cells)) if name)
+        is_usual = any(
+            row[1][column : column + 1] == [cells[column]] for row in self.sheet.head if row != last
+        )
+        if column not in read and SUMMARY.fullmatch(name) and not is_usual:
+            raise summary_row(f"{self.sheet.place}, row {number}", name)
 
     def _fitted(self, number: int, cells: list[str]) -> list[str]:
         """Empty cells at a row's end may be missing or spare, if the others are surely in their columns."""
@@ -81,6 +95,12 @@ class Table:
         raise InputError(
             f"{self.sheet.place}, row {number}: there are {len(cells)} cells for {width} columns; {remedy}"
         )
+
+
+def summary_row(place: str, name: str) -> InputError:
+    return InputError(
+        f"{place}: {quoted(name)} may be a summary of the other rows; delete the row, or rename it"
+    )
 
 
 def too_many_rows(place: str) -> InputError:

@@ -16,7 +16,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.utils.exceptions import IllegalCharacterError
 
-from designer.files.cells import as_cell, quoted
+from designer.files.cells import UNCOMPUTED, as_cell, quoted
 from designer.files.sheets import HEAD_ROWS, Row, Sheet, has_content
 from designer.files.text import MEGABYTE
 from surrogates.errors import InputError
@@ -32,8 +32,11 @@ _MAX_CELLS = 30_000_000
 def open_worksheets(stream: BinaryIO, path: Path) -> Iterator[list[Sheet]]:
     """The sheets that are not hidden."""
     with _explained(path):
-        _check_size(stream, path)
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        with zipfile.ZipFile(stream) as archive:
+            _check_size(archive, stream.seek(0, io.SEEK_END), path)
+            # A script that writes formulas saves nothing or 0 as their results, and sets this flag.
+            has_results = b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml")
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=has_results, keep_links=False)
     with closing(book):
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         sheets = []
@@ -75,11 +78,10 @@ def _cell(sheet: Any, value: str | float | None) -> Any:
     return cell
 
 
-def _check_size(stream: BinaryIO, path: Path) -> None:
+def _check_size(archive: zipfile.ZipFile, packed: int, path: Path) -> None:
     """zipfile never unpacks more than a member's stated size, so that size can be trusted."""
-    with zipfile.ZipFile(stream) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    limit = min(max(_ALWAYS_SAFE, _MAX_PACKING * stream.seek(0, io.SEEK_END)), _MAX_UNPACKED)
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limit = min(max(_ALWAYS_SAFE, _MAX_PACKING * packed), _MAX_UNPACKED)
     if unpacked > limit:
         raise InputError(
             f"{path} unpacks to {unpacked / MEGABYTE:,.0f} MB, past the limit of {limit / MEGABYTE:,.0f} MB "
@@ -89,7 +91,8 @@ def _check_size(stream: BinaryIO, path: Path) -> None:
 
 def _rows(sheet: Any, place: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state too small a size, and rows past it would be lost
-    numbered = enumerate(sheet.iter_rows(values_only=True), 1)
+    rows = ([UNCOMPUTED if cell.data_type == "f" else cell.value for cell in row] for row in sheet.rows)
+    numbered = enumerate(rows, 1)
     cell_count = 0
     while True:
         with _explained(place):

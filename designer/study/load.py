@@ -60,7 +60,7 @@ def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
     from designer.files import read_text
 
     path = Path(source)
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page
     with at(str(path)):
         try:
             document = tomllib.loads(text)
