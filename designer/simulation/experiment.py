@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.design import Design
+from designer.precision import has_lone_trials
 from designer.study import Study
 from surrogates.likelihood.kernel import Indices
 from surrogates.links import link_terms
@@ -28,6 +29,7 @@ class Experiment:
     to_terms: Array  # this times β gives the coefficients of the study's terms
     sizes: Indices  # of each block; a block's runs are neighbours
     kinds: Indices  # equal blocks share a number
+    is_variance_known: bool  # as no analyst could estimate it
 
     @classmethod
     def at_prior_mean(cls, study: Study, design: Design) -> "Experiment":
@@ -40,19 +42,15 @@ class Experiment:
         root = np.linalg.qr((z_factor @ square_root(covariance, len(covariance))).T, "r").T
         sizes, kinds = np.array([len(block) for block in blocks]), np.arange(len(design.counts))
         beta, to_terms = x_factor @ mean.beta[0], np.linalg.inv(x_factor)
-        return cls(study.response, x, z, beta, root, to_terms, sizes, kinds.repeat(design.counts))
-
-    @property
-    def is_variance_known(self) -> bool:
-        """One yes or no to a block says nothing of the block effect, so no analyst could estimate it."""
-        return self.response.family == "binomial" and self.response.trials * int(self.sizes.max()) == 1
+        is_known = has_lone_trials(study.response, design)
+        return cls(study.response, x, z, beta, root, to_terms, sizes, kinds.repeat(design.counts), is_known)
 
     def spreads(self, root: Array) -> Array:
         """The standard deviation that the random effects give each run, for Λ of shape (..., r, r)."""
         return np.linalg.norm(self.z @ root, axis=-1)
 
     def draw(self, seed: int, numbers: range) -> Array:
-        """Responses as (experiments, runs). Those of one experiment depend on the seed and its number alone."""
+        """Responses as (experiments, runs). Each row depends on the seed and its number alone."""
         generators = [np.random.default_rng((seed, number)) for number in numbers]
         effects = np.array([rng.standard_normal((len(self.sizes), len(self.root))) for rng in generators])
         nu = self.x @ self.beta + (effects.repeat(self.sizes, axis=1) * (self.z @ self.root)).sum(2)

@@ -1,7 +1,7 @@
 """Maximum likelihood for many experiments at once, by Newton's method.
 
-The entries of Λ are free, so a variance of 0 is an ordinary maximum and needs no constraint. The likelihood is
-concave in β, so each step solves for β exactly, and only the small profile in Λ may need to be bent upward.
+The entries of Λ are free, so a variance of 0 is an ordinary maximum and needs no constraint. The likelihood
+is concave in β, so each step eliminates β, and only the small profile in Λ may need its curvature mended.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from designer.simulation.separation import are_separated
 from surrogates.links import weights
 from surrogates.protocol import Array
 
-_MOST_STEPS = 100
+_MOST_STEPS = 50
 _CLOSE_ENOUGH = 1e-6  # the squared length of a step, in standard errors
 _FLAT = 1e-3  # a curvature in Λ, on the scale of Λ's own size
 _NUDGE = 1e-5
@@ -52,7 +52,7 @@ def fit(experiment: Experiment, y: Array) -> Fits:
     )
     theta = np.tile(_start(experiment, resolution), (n, 1))
     step, best = np.zeros_like(theta), np.full(n, -np.inf)
-    noise = 0.1 * TOLERANCES[len(experiment.root)] * np.sqrt(len(experiment.sizes))
+    noise = TOLERANCES[len(experiment.root)] * np.sqrt(len(experiment.sizes))
     active = np.flatnonzero(~fits.is_separated)
     for _ in range(_MOST_STEPS):
         if len(active) == 0:
@@ -82,7 +82,8 @@ def fit(experiment: Experiment, y: Array) -> Fits:
 
 def largest_spread(experiment: Experiment) -> float:
     """Past this, a variance is taken to diverge, as it may when each block by itself is separated."""
-    return 10 + 3 * float(experiment.spreads(experiment.root).max())
+    margin = 10 if len(experiment.root) < 3 else 3  # the work grows as the spread to the power r
+    return margin + 3 * float(experiment.spreads(experiment.root).max())
 
 
 def _resolution(experiment: Experiment) -> float:

@@ -19,7 +19,7 @@ MAX_RUNS = 100_000_000  # over all experiments
 MAX_ENTRIES = 20_000_000  # in the matrices of one experiment's blocks
 MAX_EFFECTS = max(TOLERANCES)
 MAX_COUNT = 1e10
-MAX_VARIANCE = {1: 1000.0, 2: 100.0, 3: 10.0}  # of one run's predictor, by the number of random effects
+MAX_VARIANCE = {1: 1000.0, 2: 50.0, 3: 5.0}  # of one run's predictor, by the number of random effects
 _BATCH = {1: 128, 2: 32, 3: 4}
 _BATCH_ENTRIES = 1 << 20
 

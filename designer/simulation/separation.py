@@ -1,8 +1,8 @@
 """Whether responses are separated, so that the coefficients have no finite estimate at any variance.
 
-Write a row a = x for each run that is above its least possible response, and a = −x for each that is below its
-greatest. The responses are separated, completely or not, if some d has a · d ≥ 0 for every row, and > 0 for
-one. By Stiemke's lemma, there is no such d just when positive weights can sum the rows to zero.
+Write a row a = x for each run that is above its least possible response, and a = −x for each that is below
+its greatest. The responses are separated, completely or not, if some d has a · d ≥ 0 for every row, and > 0
+for one. By Stiemke's lemma, there is no such d just when positive weights can sum the rows to zero.
 Non-negative least squares seeks those weights.
 """
 

@@ -18,8 +18,8 @@ _NORMAL_QUARTILE_RANGE = 2 * NormalDist().inv_cdf(0.75)
 class TermSimulation:
     """One coefficient over the simulated experiments.
 
-    `power` is the share of all experiments whose Wald test rejects 0: one that is separated or fails counts as
-    not rejecting. The figures after it are over the usable fits alone, and are None if there are under two.
+    `power` is the share of all experiments whose Wald test rejects 0: one that is separated or fails counts
+    as not rejecting. The figures after it are over the usable fits alone, and None if there are under two.
     """
 
     coefficient: float  # the true value
@@ -35,8 +35,8 @@ class Simulation:
     """Experiments drawn at the prior mean, and fitted by maximum likelihood with the variances estimated.
 
     `separated` is the share in which the runs' settings predict the responses so well that the coefficients
-    have no finite estimate. `failed` is the share of all that have no estimate for another reason, most often a
-    variance that grows without end.
+    have no finite estimate. `failed` is the share of all that have no estimate for another reason, most often
+    a variance that grows without end.
     """
 
     experiments: int
