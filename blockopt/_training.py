@@ -1,7 +1,5 @@
 """Train a surrogate ahead of need."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +14,7 @@ from surrogates.runtime import Progress
 from training import ensure_surrogate, generous_domain
 
 if TYPE_CHECKING:
-    from designer.study import Study
+    from designer.study import StudyLike
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Training:
 
 
 def train(
-    study: "Study | Mapping[str, Any] | str | os.PathLike[str] | None" = None,
+    study: "StudyLike | None" = None,
     *,
     block_size: int | None = None,
     sigma2: float | tuple[float, float] | None = None,
@@ -78,7 +76,7 @@ def train(
             "a study sets the block size, σ², eta-max, link and trials; give it or them, not both"
         )
     else:
-        from designer.methods import needed_domain
+        from designer.coverage import needed_domain
         from designer.study import load_study
 
         domain = generous_domain(needed_domain(load_study(study)))

@@ -3,10 +3,10 @@
 With the points in order along one axis, compact support confines the matrix, and so its factor, to a
 band. The factor is built a panel of columns at a time, each as tall as the band is there. A band of b
 rows takes n·b² operations and n·b numbers; with no sparsity that becomes the usual n³/3 and n²/2.
-Unlike one call of LAPACK, this can report progress, be cancelled, and let other threads run.
+Unlike one call of LAPACK, this reports progress, can be cancelled, and rounds alike on any number of threads.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -14,16 +14,16 @@ from scipy.linalg import solve_triangular
 from surrogates.errors import BlockoptError
 from surrogates.fitted.kriging import Covariance
 from surrogates.protocol import Array
+from surrogates.runtime import Runtime
 
 _PANEL = 384
+_PIECE = 2 * _PANEL  # the rows of a panel that one thread takes
 
 
-def solve(
-    covariance: Covariance, nugget: float, centres: Array, outputs: Array, advance: Callable[[int], None]
-) -> Array:
-    """(K + nugget·I)⁻¹ outputs. `advance` hears how many columns are factorised."""
+def solve(covariance: Covariance, nugget: float, centres: Array, outputs: Array, runtime: Runtime) -> Array:
+    """(K + nugget·I)⁻¹ outputs."""
     order = np.argsort(centres[:, 0], kind="stable")
-    panels = factorise(covariance, nugget, centres[order], advance)
+    panels = factorise(covariance, nugget, centres[order], runtime)
     solution = outputs[order]
     for start, panel in panels.items():
         own, below = np.split(solution[start : start + len(panel)], [_PANEL])
@@ -35,26 +35,30 @@ def solve(
     return solution[np.argsort(order)]
 
 
-def factorise(
-    covariance: Covariance, nugget: float, centres: Array, advance: Callable[[int], None]
-) -> dict[int, Array]:
+def factorise(covariance: Covariance, nugget: float, centres: Array, runtime: Runtime) -> dict[int, Array]:
     """The panels of the lower factor, each from the diagonal down, by their first column."""
     support = covariance.ranges[0] if covariance.name == "wendland" else np.inf
     panels: dict[int, Array] = {}
-    for start in range(0, len(centres), _PANEL):
-        columns = centres[start : start + _PANEL]
-        end = np.searchsorted(centres[:, 0], columns[-1, 0] + support, side="right")
-        panel = covariance.between(centres[start:end], columns)
+
+    def remainder(start: int, end: int, top: int) -> Array:
+        """A piece of the matrix's columns from `start` on, less what the earlier panels account for."""
+        piece = covariance.between(centres[top : min(top + _PIECE, end)], centres[start : start + _PANEL])
         for first, earlier in panels.items():
-            rows = earlier[start - first :]
-            panel[: len(rows), : len(rows)] -= rows @ rows[:_PANEL].T
+            rows, columns = earlier[top - first :][: len(piece)], earlier[start - first :][:_PANEL]
+            piece[: len(rows), : len(columns)] -= rows @ columns.T
+        return piece
+
+    for start in range(0, len(centres), _PANEL):
+        runtime.progress(f"Fitting {len(centres):,} points", start, len(centres))
+        last = centres[start : start + _PANEL][-1]
+        end = int(np.searchsorted(centres[:, 0], last[0] + support, side="right"))
+        panel = np.vstack(list(runtime.split(partial(remainder, start, end), range(start, end, _PIECE))))
         try:
-            panel[:_PANEL] = np.linalg.cholesky(panel[:_PANEL] + nugget * np.eye(len(columns)))
+            panel[:_PANEL] = np.linalg.cholesky(panel[:_PANEL] + nugget * np.eye(panel.shape[1]))
         except np.linalg.LinAlgError:
             raise BlockoptError(
                 f"the covariance of {len(centres):,} labels is singular to rounding; use fewer points"
             ) from None
         panel[_PANEL:] = solve_triangular(panel[:_PANEL], panel[_PANEL:].T, lower=True, check_finite=False).T
         panels[start] = panel
-        advance(start + len(columns))
     return panels

@@ -7,6 +7,7 @@ from surrogates.domain import Domain
 from surrogates.errors import InputError
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, kriging_cost, spline_cost
 from training.grid import Grid
+from training.options import Options
 from training.plan import (
     DEFAULT_TOLERANCE,
     MAX_ETA,
@@ -14,7 +15,6 @@ from training.plan import (
     default_tolerance,
     label_cost,
     make_plan,
-    validation_points,
 )
 
 _ETA_MAXES = (8, 20, 30, 50, MAX_ETA)
@@ -34,7 +34,7 @@ def generous_domain(needed: Domain) -> Domain:
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:
     """Labelling, fitting, validating and storing the default kind. Infinite where that is refused."""
     try:
-        plan = make_plan(domain, tolerance=tolerance)
+        plan = make_plan(domain, Options(tolerance=tolerance))
     except InputError:
         return math.inf
     tolerance = tolerance or default_tolerance(domain)
@@ -45,7 +45,7 @@ def training_cost(domain: Domain, tolerance: float | None = None) -> float:
     else:
         points = min(plan.points, _kriging_points(domain, tolerance))
         fitting = 1e-3 * points + 1e-11 * points**3
-    return (points + 2 * validation_points(domain)) * label_cost(domain) + fitting
+    return (points + 2 * plan.validation_points) * label_cost(domain) + fitting
 
 
 def serving_cost(domain: Domain) -> float:

@@ -1,46 +1,35 @@
 """Have a surrogate for a domain: a stored one if any serves, and otherwise a new one."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from surrogates.domain import Domain
 from surrogates.errors import StoreError
 from surrogates.runtime import Runtime
-from training.plan import Plan, check_options, default_tolerance, make_plan
+from training.options import Options
+from training.plan import Plan, default_tolerance, make_plan
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a study that takes exact Q never loads the store
     from store import Store
     from store.record import Record
 
 
 def ensure_surrogate(
-    domain: Domain,
-    store: "Store",
-    runtime: Runtime,
-    *,
-    kind: str | None = None,
-    points: int | None = None,
-    tolerance: float | None = None,
-    max_points: int | None = None,
-    seed: int = 0,
-    recipe: str = "default",
-    degree: int | None = None,
-    fill: str | None = None,
+    domain: Domain, store: "Store", runtime: Runtime, **chosen: Any
 ) -> tuple["Record", bool]:
-    """The surrogate's record, and whether it was trained just now.
+    """The surrogate's record, and whether it was trained just now. `chosen` are fields of `Options`.
 
     If the budget of points ends before the tolerance is met, the user is warned, and the record has
     the true error. Asking again gives that same surrogate and warning, not the same work.
     """
-    options = (kind, points, tolerance, max_points, seed, recipe, degree, fill)
-    check_options(*options)
-    any_will_do = (points, recipe, degree, fill) == (None, "default", None, None)
+    options = Options(**chosen)
+    tolerance = options.tolerance or default_tolerance(domain)
 
     def covering() -> "Record | None":
-        return store.find(domain, tolerance or default_tolerance(domain), kind) if any_will_do else None
+        return store.find(domain, tolerance, options.kind) if options.asks_only_for_accuracy else None
 
     if record := covering():
         return record, False
-    plan = make_plan(domain, *options)
+    plan = make_plan(domain, options)
     record, trained = _made_before(plan, store, runtime), False
     if record is None:
         from training.run import run

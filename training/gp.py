@@ -1,7 +1,6 @@
 """Choose a Matérn 5/2 covariance by marginal likelihood, with GPyTorch in float64."""
 
 import math
-from typing import Any
 
 import gpytorch
 import numpy as np
@@ -35,11 +34,6 @@ class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
         return gpytorch.distributions.MultivariateNormal(
             inputs.new_zeros(inputs.shape[:-1]), self.correlation(inputs)
         )
-
-    def _get_test_prior_mean_and_covariances(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """GPyTorch's hook for predicting a batch of outputs from one covariance."""
-        *prior, _, shape, distribution = super()._get_test_prior_mean_and_covariances(*args, **kwargs)
-        return *prior, self.train_targets.shape[:1], shape, distribution
 
     def deviance(self) -> torch.Tensor:
         """−2 log marginal likelihood per value, less a constant, with each output's variance at its best."""

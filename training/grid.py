@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MAX_TABLE_BYTES = 128 * 2**20
 _MIN_CELLS, _MAX_CELLS = 4, 1024
+_WORTH_HALVING = 1.7  # halving the step keeps every label
 
 
 def warp_for(domain: Domain) -> Warp:
@@ -49,9 +50,14 @@ class Grid:
 
     def scaled(self, factor: float) -> "Grid":
         """With more cells, or fewer. A factor of 2 keeps every node."""
-        layers = self.sigma2_cells and max(_MIN_CELLS, round(factor * self.sigma2_cells))
+        layers = self.sigma2_cells and max(_MIN_CELLS, math.ceil(factor * self.sigma2_cells))
         cells = max(_MIN_CELLS, 2 * round(factor * self.cells / 2))
         return replace(self, cells=min(cells, _MAX_CELLS), sigma2_cells=layers)
+
+    def refined(self, excess: float) -> "Grid":
+        """Fine enough to divide the error by `excess`, with some to spare; or else with the step halved."""
+        factor = max((1.3 * excess) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
+        return self.scaled(2 if factor > _WORTH_HALVING else factor)
 
     def within(self, points: int) -> "Grid":
         """This grid or the finest coarser one that has at most `points` nodes; failing that, the coarsest."""

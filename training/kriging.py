@@ -11,6 +11,7 @@ from store.record import Labels
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.kriging import Covariance, Kriging
 from surrogates.protocol import Array
+from surrogates.runtime import Runtime
 from training.cholesky import solve
 
 # From encoded inputs and centred outputs to a covariance, and the nugget to add to its diagonal.
@@ -21,13 +22,11 @@ NUGGET = 1e-9  # labels are exact: this only keeps the factorisation and the wei
 _CROSS_VALIDATED = 800
 
 
-def fit(
-    encoding: Encoding, labels: Labels, choose: Chooser, advance: Callable[[int], None] = lambda _: None
-) -> Kriging:
+def fit(encoding: Encoding, labels: Labels, choose: Chooser, runtime: Runtime) -> Kriging:
     centres, outputs = encoding.encode(labels.eta, labels.sigma2, labels.q)
     mean = outputs.mean(0)
     covariance, nugget = choose(centres, outputs - mean)
-    weights = solve(covariance, nugget, centres, outputs - mean, advance)
+    weights = solve(covariance, nugget, centres, outputs - mean, runtime)
     return Kriging(encoding, covariance, centres, weights, mean)
 
 

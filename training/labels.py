@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from store.checkpoint import Checkpoint
+from store import Store
 from store.record import Labels
 from surrogates.domain import Domain
 from surrogates.exact import exact_information
 from surrogates.protocol import Array
 from surrogates.response import Response
 from surrogates.runtime import Runtime
+from training.plan import LABEL_ACCURACY, label_cost
 
 _CHUNK_SECONDS = 0.05
 _CHUNK_ROWS = (8, 8192)
@@ -20,11 +21,13 @@ _CHUNK_ROWS = (8, 8192)
 class Labeller:
     """Labels come from those it has been shown, then from the checkpoint, and last from exact Q."""
 
-    def __init__(self, domain: Domain, checkpoint: Checkpoint, runtime: Runtime) -> None:
-        self._domain, self._checkpoint, self._runtime = domain, checkpoint, runtime
+    def __init__(self, domain: Domain, store: Store, runtime: Runtime) -> None:
+        self._domain, self._runtime = domain, runtime
+        self._checkpoint = store.checkpoint(
+            f"{domain.response}, blocks of {domain.block_size}, {LABEL_ACCURACY}"
+        )
         self._known: dict[bytes, Array] = {}
-        cost = exact_information(domain.response).cost(domain.block_size, domain.sigma2[1])
-        self._chunk_rows = int(np.clip(_CHUNK_SECONDS / cost, *_CHUNK_ROWS))
+        self._chunk_rows = int(np.clip(_CHUNK_SECONDS / label_cost(domain), *_CHUNK_ROWS))
         self.computed = 0
 
     def remember(self, labels: Labels) -> None:
@@ -56,7 +59,7 @@ def joined(first: Labels, second: Labels) -> Labels:
 
 
 def _exact(response: Response, points: tuple[Array, Array]) -> Labels:
-    return Labels(*points, exact_information(response).q(*points))
+    return Labels(*points, exact_information(response, LABEL_ACCURACY).q(*points))
 
 
 def _keys(eta: Array, sigma2: Array) -> list[bytes]:

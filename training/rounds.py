@@ -1,6 +1,5 @@
-"""Ever better fits, each with the labels behind it, until a plan's points are spent."""
+"""Fit round after round, until fresh points confirm the tolerance or the plan's points are spent."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,48 +10,42 @@ from surrogates.fitted.protocol import Fitted
 from surrogates.runtime import Runtime
 from training.grid import Grid, warp_for
 from training.labels import Labeller, joined
-from training.plan import DEFAULT_TOLERANCE, Plan
+from training.plan import DEFAULT_TOLERANCE, Plan, first_grid
+from training.validation import Judge
 
 _FIRST_POINTS = 500
 _GROWTH = 0.5
 _MAX_FILLED_NODES = 200_000
 _FILL_ROWS = 4096
+# Kriging's error gathers in corners that a sample often misses, so its standard error flatters it.
+_KRIGING_MARGIN = 1.2
 
 
-def rounds(
-    plan: Plan, labeller: Labeller, earlier: Labels | None, runtime: Runtime
-) -> Iterator[tuple[Fitted, Labels]]:
-    """`earlier` labels, from a stored surrogate, give Kriging a start on its way to a tolerance."""
-    if plan.fill == "labels":
-        for grid in _grids(plan):
-            labels = labeller.label(f"Labelling {grid.size:,} points", *grid.points())
-            yield grid.interpolate(labels.q), labels
-    else:
-        for fitted, labels in _kriging_fits(plan, labeller, earlier, runtime):
-            yield (_tabulated(plan, fitted, runtime) if plan.fill else fitted), labels
+def fit_grids(plan: Plan, labeller: Labeller, judge: Judge, runtime: Runtime) -> tuple[Fitted, Labels]:
+    """A spline through exact labels. The error of each grid says how fine the next must be."""
+    grid = first_grid(plan.domain, plan.degree or 3, plan.tolerance)
+    grid = grid.within(plan.points) if plan.tolerance else grid.finest(plan.points)
+    if runtime.threads is not None:
+        runtime.threads.submit(_compile, grid)  # takes about as long as dear labels do
+    while True:
+        labels = labeller.label(f"Labelling {grid.size:,} points", *grid.points())
+        fitted = grid.interpolate(labels.q)
+        excess = judge.excess(fitted, labels)
+        if excess <= 1 or (finer := grid.refined(excess).within(plan.points)).cells <= grid.cells:
+            return fitted, labels
+        grid = finer
 
 
-def _grids(plan: Plan) -> Iterator[Grid]:
-    """Each halves the step of the last, and so keeps its labels, until the budget forces a smaller change."""
-    grid = Grid.first(plan.domain, plan.degree or 3)
-    if plan.tolerance is None:
-        yield grid.finest(plan.points)
-        return
-    grid = grid.within(plan.points)
-    yield grid
-    while (finer := grid.scaled(2).within(plan.points)).cells > 1.1 * grid.cells:
-        yield (grid := finer)
+def fit_kriging(
+    plan: Plan, labeller: Labeller, judge: Judge, earlier: Labels | None, runtime: Runtime
+) -> tuple[Fitted, Labels]:
+    """Kriging, or a spline through it. `earlier` labels, from a stored surrogate, give it a start."""
+    from threadpoolctl import threadpool_limits
 
-
-def _kriging_fits(
-    plan: Plan, labeller: Labeller, earlier: Labels | None, runtime: Runtime
-) -> Iterator[tuple[Fitted, Labels]]:
     from training import kriging, sampling  # these load SciPy
 
     warp = warp_for(plan.domain)
-    encoding = Encoding(
-        plan.domain, replace(warp, eta_scale=1.4 * warp.eta_scale)
-    )  # Kriging does better with less
+    encoding = Encoding(plan.domain, replace(warp, eta_scale=1.4 * warp.eta_scale))  # milder suits Kriging
     choose: kriging.Chooser = kriging.best_wendland
     if plan.recipe == "paper":
         encoding, choose = Encoding(plan.domain, None), kriging.papers_wendland
@@ -66,19 +59,23 @@ def _kriging_fits(
         points = sampling.first_points(encoding, count, np.random.default_rng([plan.seed, 1]))
         labels = labeller.label(f"Labelling {count:,} points", *points)
 
-    def advance(done: int) -> None:
-        runtime.progress(f"Fitting {count:,} points", done, count)
+    with threadpool_limits(1):  # `runtime` shares out the work, so that results do not depend on the cores
+        while True:
+            fit = kriging.fit(encoding, labels, choose, runtime)
+            fitted = _tabulated(plan, fit, runtime) if plan.fill else fit
+            count = len(labels.eta)
+            more = min(round(_GROWTH * count), plan.points - count)
+            if _KRIGING_MARGIN * judge.excess(fitted, labels) <= 1 or more == 0:
+                return fitted, labels
+            rng = np.random.default_rng([plan.seed, 2, count])
+            points = sampling.further_points(fit, labels, more, rng, runtime)
+            labels = joined(labels, labeller.label(f"Labelling {more:,} more points", *points))
 
-    while True:
-        count = len(labels.eta)
-        advance(0)
-        fitted = kriging.fit(encoding, labels, choose, advance)
-        yield fitted, labels
-        more = min(round(_GROWTH * count), plan.points - count)
-        if more == 0:
-            return
-        points = sampling.further_points(fitted, labels, more, np.random.default_rng([plan.seed, 2, count]))
-        labels = joined(labels, labeller.label(f"Labelling {more:,} more points", *points))
+
+def _compile(grid: Grid) -> None:
+    """Have the look-up kernel ready for splines like this grid's."""
+    coarsest, m = grid.scaled(0), grid.warp.domain.block_size
+    coarsest.interpolate(np.zeros((coarsest.size, m, m))).q(*coarsest.points())
 
 
 def _tabulated(plan: Plan, fitted: Fitted, runtime: Runtime) -> Fitted:

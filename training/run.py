@@ -1,4 +1,4 @@
-"""Carry out a plan: fit round after round, until fresh points confirm the tolerance."""
+"""Carry out a plan: gather the labels already paid for, fit, and record how."""
 
 import platform
 import time
@@ -9,20 +9,16 @@ import numpy as np
 from store import Store
 from store.record import Labels, Record, Trained
 from surrogates.errors import StoreError
-from surrogates.exact import DEFAULT_ACCURACY
 from surrogates.runtime import Runtime
 from training.labels import Labeller
-from training.plan import Plan, validation_points
-from training.rounds import rounds
-from training.validation import confirmed_error, fresh_points, summarise, validate
+from training.plan import LABEL_ACCURACY, Plan
+from training.rounds import fit_grids, fit_kriging
+from training.validation import Judge, fresh_points, summarise
 
 
 def run(plan: Plan, store: Store, kin: list[Record], runtime: Runtime) -> Trained:
     """`kin` are the stored surrogates of the same domain, whose labels need not be computed again."""
-    began, domain = time.perf_counter(), plan.domain
-    labeller = Labeller(
-        domain, store.checkpoint(f"{domain.response}, blocks of {domain.block_size}"), runtime
-    )
+    began, labeller = time.perf_counter(), Labeller(plan.domain, store, runtime)
     earlier: Labels | None = None
     for record in sorted(kin, key=lambda record: (record.points, record.id)):
         try:
@@ -34,22 +30,20 @@ def run(plan: Plan, store: Store, kin: list[Record], runtime: Runtime) -> Traine
         if record.points <= plan.points and record.settings.get("recipe") == "default":
             earlier = labels
 
-    points = fresh_points(domain, validation_points(domain), np.random.default_rng([plan.seed, 3]))
-    fresh = labeller.label("Labelling validation points", *points)
-    history = []
-    for fitted, labels in rounds(plan, labeller, earlier, runtime):
-        validation = validate(fitted, fresh)
-        accuracy = summarise(validation)
-        history.append({"points": len(labels.eta), "error": accuracy.error})
-        if plan.tolerance is None or confirmed_error(validation) <= plan.tolerance:
-            break
+    points = fresh_points(plan.domain, plan.validation_points, np.random.default_rng([plan.seed, 3]))
+    judge = Judge(labeller.label("Labelling validation points", *points), plan.tolerance)
+    if plan.fill == "labels":
+        fitted, labels = fit_grids(plan, labeller, judge, runtime)
+    else:
+        fitted, labels = fit_kriging(plan, labeller, judge, earlier, runtime)
 
     packages = ("blockopt", "numpy", "numba", *(("gpytorch", "torch") if plan.kind == "gp" else ()))
     provenance = {
-        "label_accuracy": DEFAULT_ACCURACY,
+        "label_accuracy": LABEL_ACCURACY,
         "labels_computed": labeller.computed,
-        "rounds": history,
+        "rounds": judge.rounds,
         "seconds": round(time.perf_counter() - began, 3),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
-    return Trained(fitted, plan.kind, labels, accuracy, validation, plan.seed, plan.settings, provenance)
+    accuracy = summarise(judge.latest)
+    return Trained(fitted, plan.kind, labels, accuracy, judge.latest, plan.seed, plan.settings, provenance)

@@ -7,22 +7,31 @@ from store.record import Labels
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.kriging import Kriging
 from surrogates.protocol import Array
+from surrogates.runtime import Runtime
 from training import kriging
 from training.validation import CENTRE, fresh_points
 
+_BATCH = 500
 _CENTRE_SHARE = 0.1
 _CANDIDATES = 4  # in each region, for each point chosen
 
 
 def first_points(encoding: Encoding, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Latin hypercubes in the warped inputs: one of the domain, and a small one of its centre."""
+    """Latin hypercubes in the warped inputs, in batches: a larger fit reuses a smaller one's labels."""
     domain, warp = encoding.domain, encoding.warp
     m = domain.block_size
     if warp is None:
         return domain.eta_max * latin_hypercube(count, m, rng), np.full(count, float(domain.sigma2[0]))
-    central = round(_CENTRE_SHARE * count)
-    x = np.vstack([latin_hypercube(count - central, m + 1, rng), latin_hypercube(central, m + 1, rng)])
-    x[count - central :, :m] *= warp.x(np.array(CENTRE * domain.eta_max))
+    to_centre = np.append(warp.x(np.full(m, CENTRE * domain.eta_max)), 1)
+    cubes = []
+    for start in range(0, count, _BATCH):
+        size = min(_BATCH, count - start)
+        central = round(_CENTRE_SHARE * size)
+        cubes += [
+            latin_hypercube(size - central, m + 1, rng),
+            to_centre * latin_hypercube(central, m + 1, rng),
+        ]
+    x = np.vstack(cubes)
     return warp.eta(x[:, :m]), warp.sigma2(x[:, m])
 
 
@@ -32,7 +41,9 @@ def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Ar
     return 2 * (strata + rng.random(strata.shape)) / count - 1
 
 
-def further_points(fit: Kriging, labels: Labels, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def further_points(
+    fit: Kriging, labels: Labels, count: int, rng: np.random.Generator, runtime: Runtime
+) -> tuple[Array, Array]:
     """The points that promise to remove the most error, chosen one by one.
 
     A label removes about the squared error around it, times the volume of the gap that it fills. The
@@ -40,7 +51,7 @@ def further_points(fit: Kriging, labels: Labels, count: int, rng: np.random.Gene
     """
     eta, sigma2 = fresh_points(fit.domain, _CANDIDATES * count, rng)
     half = Labels(labels.eta[::2], labels.sigma2[::2], labels.q[::2])
-    coarse = kriging.fit(fit.encoding, half, lambda *_: (fit.covariance, kriging.NUGGET))
+    coarse = kriging.fit(fit.encoding, half, lambda *_: (fit.covariance, kriging.NUGGET), runtime)
     q = fit.q(eta, sigma2)
     errors, norms = (np.square(x).sum((1, 2)).reshape(2, -1) for x in (q - coarse.q(eta, sigma2), q))
     errors /= norms.mean(1, keepdims=True)

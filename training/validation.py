@@ -9,6 +9,21 @@ from surrogates.protocol import Array, Information
 CENTRE = 0.25  # of the range of each η
 
 
+class Judge:
+    """Scores the fits of one training on the same fresh points. These stop it, and steer no label."""
+
+    def __init__(self, fresh: Labels, tolerance: float | None) -> None:
+        self._fresh, self._tolerance = fresh, tolerance
+        self.rounds: list[dict[str, float]] = []
+        self.latest: Validation
+
+    def excess(self, fitted: Information, labels: Labels) -> float:
+        """The confirmed error as a multiple of the tolerance; 0 if there is none to meet."""
+        self.latest = validate(fitted, self._fresh)
+        self.rounds.append({"points": len(labels.eta), "error": summarise(self.latest).error})
+        return confirmed_error(self.latest) / self._tolerance if self._tolerance else 0.0
+
+
 def fresh_points(domain: Domain, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """`count` points of the whole domain, then as many of its centre."""
     eta = rng.uniform(-domain.eta_max, domain.eta_max, (2 * count, domain.block_size))
@@ -26,10 +41,8 @@ def validate(fitted: Information, fresh: Labels) -> Validation:
 def summarise(validation: Validation) -> Accuracy:
     errors, norms = _squares(validation)
     whole, centre = np.sqrt(errors.sum(1) / norms.sum(1)).tolist()
-    typical = np.sqrt(norms.mean(1, keepdims=True))
-    relative = (
-        np.sqrt(errors) / typical
-    ).ravel()  # to the region's typical ‖Q‖: Q itself vanishes in the tails
+    # Relative to the region's typical ‖Q‖, since Q itself vanishes in the tails.
+    relative = np.sqrt(errors / norms.mean(1, keepdims=True)).ravel()
     worst = int(relative.argmax())
     eta = tuple(validation.eta[worst].tolist())
     return Accuracy(
