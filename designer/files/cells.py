@@ -71,7 +71,7 @@ def void(cell: str) -> str | None:
     if not text:
         return "the cell is empty, or merged with another; fill it in, or delete the row"
     if text == UNCOMPUTED:
-        return "its formula has no saved result; open the workbook in a spreadsheet program, and save it"
+        return "its formula has no saved result; save the workbook in Excel, or put values for formulas"
     if _ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet's error; correct it, or delete the row"
     return None

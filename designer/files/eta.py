@@ -1,9 +1,11 @@
 """Rows of η from an array, a .npy file or a table, in bounded memory."""
 
 import os
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -75,12 +77,41 @@ def _of_matrix(matrix: NDArray[Any] | NpyFile, place: str) -> Eta:
 
 
 def _of_table(table: Table, indices: Sequence[int]) -> Eta:
+    return Eta(f"{table.sheet.place}, row", None, len(indices), _pieces(table, indices))
+
+
+def _pieces(table: Table, indices: Sequence[int]) -> Iterator[tuple[Sequence[int], Array]]:
+    """NumPy reads plain lines several times as fast. From the first that are not, the table takes over."""
+    first = table.first_row
+    if table.sheet.delimiter not in (None, ";"):  # beside semicolons, 1.250 is not plain
+        source = table.lines()
+        while lines := list(islice(source, 1 + _VALUES_AT_ONCE // len(table.header))):
+            numbers = [number for number, line in enumerate(lines, first) if line != "\n"]
+            if numbers:
+                values = _plain_values(lines, table)
+                if values is None or values.shape != (len(numbers), len(table.header)):
+                    break
+                yield numbers, values[:, indices]
+            first += len(lines)
+        else:
+            return
     columns = {str(column + 1): column for column in indices}
+    reader = NumberReader(table.sheet.delimiter)
+    for piece in table.pieces(
+        columns, is_limited=False
+    ):  # from the top, as decimal marks must agree throughout
+        values = np.column_stack([piece.numbers(name, reader) for name in columns])
+        if (start := bisect_left(piece.row_numbers, first)) < len(values):
+            yield piece.row_numbers[start:], values[start:]
+    reader.finish()
 
-    def pieces() -> Iterator[tuple[Sequence[int], Array]]:
-        reader = NumberReader(table.sheet.delimiter)
-        for piece in table.pieces(columns, is_limited=False):
-            yield piece.row_numbers, np.column_stack([piece.numbers(name, reader) for name in columns])
-        reader.finish()
 
-    return Eta(f"{table.sheet.place}, row", None, len(columns), pieces())
+def _plain_values(lines: list[str], table: Table) -> Array | None:
+    if all(map(str.isspace, lines)):
+        return None
+    delimiter = None if table.sheet.delimiter == " " else table.sheet.delimiter
+    try:
+        values = np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None

@@ -25,13 +25,16 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` starts again from the top, and leaves out empty rows. `head` holds the first few."""
+    """`rows` starts again from the top, and leaves out empty rows. `head` holds the first few.
+
+    A workbook has no delimiter, and no `lines` of text.
+    """
 
     place: str
-    delimiter: str | None  # None in a workbook
+    delimiter: str | None
     head: list[Row]
     rows: Callable[[], Iterator[Row]]
-    quoted_rows: frozenset[int] = frozenset()  # the rows of the head that start with a quotation mark
+    lines: Callable[[], Iterator[str]] = lambda: iter(())
 
 
 @contextmanager
@@ -64,20 +67,25 @@ def _text_sheets(stream: BinaryIO, path: Path, is_limited: bool) -> list[Sheet]:
     with decoded(stream, encoding) as text:
         _check_lines(iter(partial(text.read, MEGABYTE), ""), path, is_limited)
     with decoded(stream, encoding) as text:
-        lines = text.readlines(MEGABYTE)[: 5 * HEAD_ROWS]
+        first_lines = text.readlines(MEGABYTE)[: 5 * HEAD_ROWS]
+
+    def lines() -> Iterator[str]:
+        with decoded(stream, encoding) as text:
+            for batch in iter(
+                partial(text.readlines, 1 << 16), []
+            ):  # `yield from text` would close the stream
+                yield from batch
 
     def rows(delimiter: str) -> Iterator[Row]:
-        with decoded(stream, encoding) as text:
-            yield from _split(text, delimiter, path)
+        return _split(lines(), delimiter, path)
 
-    declared = re.match(r'"?sep=([\t;,|])', lines[0]) if lines else None  # Excel's convention
-    quoted_rows = frozenset(number for number, line in enumerate(lines, 1) if line.startswith('"'))
+    declared = re.match(r'"?sep=([\t;,|])', first_lines[0]) if first_lines else None  # Excel's convention
     sheets = []
     for delimiter in declared[1] if declared else _DELIMITERS:
         head: list[Row] = []
         with suppress(InputError):  # it is raised again if this proves to be the delimiter
-            head.extend(islice(_split(lines, delimiter, path), HEAD_ROWS))
-        sheets.append(Sheet(str(path), delimiter, head, partial(rows, delimiter), quoted_rows))
+            head.extend(islice(_split(first_lines, delimiter, path), HEAD_ROWS))
+        sheets.append(Sheet(str(path), delimiter, head, partial(rows, delimiter), lines))
     return sheets
 
 

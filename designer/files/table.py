@@ -57,6 +57,8 @@ class Table:
         return f"{self.sheet.place}, row {self.first_row - 1}"
 
     def pieces(self, columns: Mapping[str, int], *, is_limited: bool = True) -> Iterator[Piece]:
+        if is_limited and self._filled_lines() > MAX_ROWS:  # far quicker than reading up to the limit
+            raise too_many_rows(self.sheet.place)
         rows = dropwhile(lambda row: row[0] < self.first_row, self.sheet.rows())
         width, count = len(self.header), 0
         while batch := list(islice(rows, 1 + _CELLS_AT_ONCE // width)):
@@ -70,6 +72,12 @@ class Table:
         if count == 0:
             raise InputError(f"{self.place}: there are no rows under this header; put the header above them")
         self._refuse_summary(last, columns.values())
+
+    def lines(self) -> Iterator[str]:
+        return islice(self.sheet.lines(), self.first_row - 1, None)
+
+    def _filled_lines(self) -> int:
+        return sum(1 for line in self.lines() if line.strip(",;| \t\n"))
 
     def _refuse_summary(self, last: Row, read: Collection[int]) -> None:
         """A row of totals has its name in a column that is not read, and would pass for data."""
@@ -158,7 +166,8 @@ def _has_row_names(sheet: Sheet, header: Sequence[str], body: Sequence[Row]) -> 
             "name at the start or an empty cell at the end; give the header a cell for it"
         )
     is_counted = names == [str(number + 1) for number in range(len(names))]
-    return body[0][0] in sheet.quoted_rows or (is_counted and sheet.delimiter != ",")
+    is_quoted = next(islice(sheet.lines(), body[0][0] - 1, None)).startswith('"')
+    return is_quoted or (is_counted and sheet.delimiter != ",")
 
 
 def _may_hold_decimal_comma(cells: Sequence[str]) -> bool:

@@ -163,10 +163,13 @@ def test_blocks_and_runs_are_shuffled_evenly():
 def test_blocks_already_run_stay_first_and_are_marked():
     assert all(doses(STUDY, seed, 2)[:2].tolist() == [[0, 1], [10, 11]] for seed in range(10))
     content = run_sheet_bytes(STUDY, [np.array([[0.5, 1], [0.25, 1]]), np.array([[1.0, 2]])], 0, 1, ".csv")
-    assert (
-        content
-        == b"block,run,dose,lot,response,done\r\n1,1,0.5,NA,,yes\r\n1,2,0.25,NA,,yes\r\n2,3,1.0,low cost,,no\r\n"
-    )
+    assert content.split(b"\r\n") == [
+        b"block,run,dose,lot,response,done",
+        b"1,1,0.5,NA,,yes",
+        b"1,2,0.25,NA,,yes",
+        b"2,3,1.0,low cost,,no",
+        b"",
+    ]
     (row,) = run_sheet_rows(study_of(name="done"), [np.array([[0.5, 1]])], 0, 1)
     assert (row["done"], row["done?"]) == ("NA", "yes")
 

@@ -147,7 +147,7 @@ def test_workbooks_that_could_be_misread(read):
         workbook([*rows, [3, 4]]), "sheet1.xml", lambda xml: xml.replace(b"A1:C3", b"A1:A2")
     )
     assert read(understated) == {"a": [1, 3], "b": [2, 4]}
-    with pytest.raises(InputError, match="sheet 'Old' and .* sheet 'Data' both hold"):
+    with pytest.raises(InputError, match=r"sheet 'Old' and .* sheet 'Data' both hold"):
         read(workbook(rows, Old=rows))
     with pytest.raises(InputError, match="row 2, column b: '2026-02-01' is a date"):
         read(workbook([["a", "b"], [1, np.datetime64("2026-02-01").item()]]))

@@ -88,6 +88,24 @@ def test_bare_counting_numbers_are_read_with_a_warning(tmp_path, content, place)
     assert [f"{place} is read as η" in message for message in heard] == [True]
 
 
+@pytest.mark.parametrize("late", ["20,0.5", '20,"0.5"', "# a remark\n20,0.5", "20,0.5,"])
+def test_rows_keep_their_numbers_past_a_line_that_is_not_plain(tmp_path, monkeypatch, late):
+    monkeypatch.setattr("designer.files.eta._VALUES_AT_ONCE", 6)
+    lines = ["a,b", *(f"{row},0.5" if row % 9 else "" for row in range(2, 30))]
+    lines[18:20] = ["", late] if "\n" not in late else [late]
+    with open_eta(saved(tmp_path, "\n".join(lines)), pytest.fail) as eta:
+        found = [
+            (number, *row) for numbers, rows in eta.pieces for number, row in zip(numbers, rows, strict=True)
+        ]
+    assert found == [(row, row, 0.5) for row in range(2, 30) if row % 9 and row != 19]
+
+
+def test_a_late_decimal_comma_puts_early_rows_in_doubt(tmp_path, monkeypatch):
+    monkeypatch.setattr("designer.files.eta._VALUES_AT_ONCE", 6)
+    with pytest.raises(InputError, match=r"row 1, column 1: '1.250' is ambiguous"):
+        read(saved(tmp_path, "1.250\t2\n" * 20 + "0,5\t2"))
+
+
 @given(content=st.text('a,;\t "\n#01.-', max_size=20))
 def test_any_text_is_read_or_explained(tmp_path_factory, content):
     try:
