@@ -7,11 +7,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from blockopt._runtime import open_runtime
 from designer.files import require_writable, write_atomically
 from designer.findings import Findings
 from designer.methods import SurrogateUse
 from designer.verdict import verdict
 from surrogates.errors import InputError
+from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
     from designer.precision import Precision
@@ -109,6 +111,18 @@ class Result:
 
         require_writable(Path(path), RUNS_SUFFIXES)
         write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix.lower()))
+
+    def write_report(
+        self, path: str | os.PathLike[str], *, workers: int | None = None, progress: Progress | None = None
+    ) -> None:
+        """One self-contained HTML page."""
+        require_writable(Path(path), REPORT_SUFFIXES)
+        from designer.report.page import report_html
+
+        warnings = list(self.warnings)
+        with open_runtime(workers, progress=progress, warn=warnings.append) as runtime:
+            page = report_html(self._findings.on(runtime), warnings)
+        write_atomically(Path(path), page.encode())
 
     def _sheet(self) -> tuple[Any, Any, int, int]:
         study, design = self._findings.frame.study, self._findings.design

@@ -1,7 +1,7 @@
 """Everything known of one judged design, from which results, run sheets and reports are written."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from designer.check import Check, Score
@@ -9,6 +9,7 @@ from designer.design import Design
 from designer.frame import Frame
 from designer.methods import Method
 from designer.reference import Reference
+from surrogates.runtime import Runtime
 
 if TYPE_CHECKING:
     from designer.precision import Precision
@@ -30,6 +31,15 @@ class Findings:
     @property
     def frame(self) -> Frame:
         return self.check.frame
+
+    def on(self, runtime: Runtime) -> "Findings":
+        """For more work, after the runtime that made them has closed."""
+        check, reference = self.check, self.reference
+        information = replace(check.information, runtime=runtime)
+        check = replace(check, frame=replace(check.frame, runtime=runtime), information=information)
+        if sensitivity := reference.sensitivity:
+            sensitivity = replace(sensitivity, problem=sensitivity.problem.on(runtime))
+        return replace(self, check=check, reference=reference._replace(sensitivity=sensitivity))
 
     @property
     def efficiency(self) -> float:

@@ -18,7 +18,7 @@ def verdict(findings: Findings) -> str:
     if bound is None:
         how = "exactly" if findings.check.is_exact else "by Monte Carlo"
         against = (
-            f"It is {_percent(findings.efficiency)} as {kind}-efficient as the best weighted design that the method "
+            f"It is {percent_at_least(findings.efficiency)} as {kind}-efficient as the best weighted design that the method "
             f"{reference.method} finds. "
         )
         is_that_design = findings.design.counts is None and abs(findings.efficiency - 1) < 1e-5
@@ -27,8 +27,10 @@ def verdict(findings: Findings) -> str:
             "No bound on its efficiency can be given, as a search with exact information is out of reach."
         )
     if findings.efficiency > 1.0001:
-        return f"This design is {_percent(findings.efficiency)} as {kind}-efficient as the best one in the study's region."
-    claim = f"This design is at least {_percent(bound)} as {kind}-efficient as the best possible {rival}"
+        return f"This design is {percent_at_least(findings.efficiency)} as {kind}-efficient as the best one in the study's region."
+    claim = (
+        f"This design is at least {percent_at_least(bound)} as {kind}-efficient as the best possible {rival}"
+    )
     if findings.design.counts is not None:
         claim += ", even one that could split blocks"
     if bound >= 0.99:
@@ -36,7 +38,7 @@ def verdict(findings: Findings) -> str:
     return f"{claim}: it needs at most {math.ceil(100 / bound - 100):,}% more blocks for the same precision."
 
 
-def _percent(share: float) -> str:
+def percent_at_least(share: float) -> str:
     """Rounded down, so that a bound stays one."""
     places = 1 if 0.01 < share < 0.99 else 2
     return f"{math.floor(min(share, 0.9999 if share <= 1 else share) * 10 ** (places + 2)) / 10**places:.{places}f}%"

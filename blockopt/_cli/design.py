@@ -132,6 +132,8 @@ def _deliver(
             result.write_json(out)
         if runs is not None:
             result.write_runs(runs)
+        if report is not None:
+            result.write_report(report, workers=options["workers"], progress=terminal.progress)
     if as_json:
         echo_json(result.to_dict())
     elif written := [str(path) for path in (out, runs, report) if path is not None]:

@@ -1,0 +1,150 @@
+"""A design's blocks, as tables and as plots."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from designer.design import Design
+from designer.frame import Frame
+from designer.report.drawing import COLOURS, MARKERS, SYMBOLS, Key, Plot, finished, number, panel
+from designer.study import Factor
+from surrogates.protocol import Array
+
+MOST_RUNS_LISTED = 1000
+MOST_BLOCKS_PLOTTED = 30
+_MOST_LEVELS_NAMED = 8
+_CHARACTERS_ON_AN_AXIS = 38
+_STRIPE = "#f2f4f7"
+
+
+class Listed(NamedTuple):
+    number: int
+    share: str
+    already_run: bool
+    rows: list[list[str]]
+
+
+def listed_blocks(frame: Frame, design: Design) -> list[Listed]:
+    """The first blocks, as many as a page can bear."""
+    room = np.searchsorted(np.cumsum([len(block) for block in design.blocks]), MOST_RUNS_LISTED, "right")
+    factors = frame.study.region.factors
+    return [
+        Listed(
+            i + 1,
+            f"{design.weights[i]:.1%} of the blocks" if design.counts is None else _times(design.counts[i]),
+            i < design.already_run,
+            [list(map(_setting, factors, run)) for run in block],
+        )
+        for i, block in enumerate(design.blocks[: max(int(room), 1)])
+    ]
+
+
+def plotted_blocks(design: Design) -> list[int]:
+    """New blocks come before those already run, and heavy ones before light ones."""
+    order = sorted(range(len(design.blocks)), key=lambda i: (i < design.already_run, -design.weights[i]))
+    return sorted(order[:MOST_BLOCKS_PLOTTED])
+
+
+def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
+    """A panel for each factor. A run lies at the same height in all of them."""
+    factors, chosen = frame.study.region.factors, plotted_blocks(design)
+    blocks = [design.blocks[i] for i in chosen]
+    runs, sizes = np.concatenate(blocks), list(map(len, blocks))
+    heights = np.concatenate([row + 0.8 * ((np.arange(m) + 0.5) / m - 0.5) for row, m in enumerate(sizes)])
+    is_run = np.repeat(np.array(chosen) < design.already_run, sizes)
+    kinds, keys = _kinds(factors, runs)
+    row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(140 / len(chosen), max(620 / len(chosen), 16))
+    size = np.clip(1.3 * row_height / max(sizes), 3.5, 6.5)
+
+    plots = []
+    for k, factor in enumerate(factors):
+        axes = panel(height=46 + round(row_height * len(chosen)))
+        axes.grid(False, axis="y")
+        axes.barh(range(0, len(chosen), 2), 1, 1, color=_STRIPE, transform=axes.get_yaxis_transform())
+        for kind, hollow in {*zip(kinds.tolist(), is_run.tolist(), strict=True)}:
+            own = (kinds == kind) & (is_run == hollow)
+            _dots(axes, runs[own, k], heights[own], kind, size, hollow)
+        axes.set_yticks(range(len(chosen)), [str(i + 1) for i in chosen])
+        axes.set(ylim=(len(chosen) - 0.5, -0.5), ylabel="block")
+        _scale(axes, "x", frame, k, runs[:, k])
+        plots.append(finished(axes, factor.name + (" (one setting a block)" if factor.per_block else "")))
+    return plots, keys + [Key("already run", COLOURS[0], "○")] * bool(is_run.any())
+
+
+def map_plot(frame: Frame, design: Design) -> list[Plot]:
+    """With two numeric factors, the one against the other, as Waite and Woods draw their designs."""
+    factors = frame.study.region.factors
+    if len(factors) != 2 or any(factor.levels for factor in factors):
+        return []
+    axes, is_few = panel(height=260), len(design.blocks) <= len(COLOURS)
+    chosen = plotted_blocks(design)
+    for i in chosen:
+        # Later blocks are smaller, so that a shared run shows them all.
+        size = 10 - 5 * i / max(len(chosen) - 1, 1) if is_few else 5.5
+        _dots(axes, *design.blocks[i].T, i * is_few, size, i < design.already_run)
+    for k, side in enumerate("xy"):
+        _scale(axes, side, frame, k, np.concatenate(design.blocks)[:, k])
+    keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]
+    return [finished(axes, f"{factors[1].name} against {factors[0].name}", keys)]
+
+
+def _kinds(factors: tuple[Factor, ...], runs: Array) -> tuple[Array, list[Key]]:
+    """Runs take their colour from the first categorical factor that has few enough levels."""
+    for k, factor in enumerate(factors):
+        if factor.levels and len(factor.levels) <= len(COLOURS) and len(factors) > 1:
+            labels = (f"{factor.name} = {level}" for level in factor.levels)
+            return runs[:, k].astype(int), list(map(Key, labels, COLOURS, SYMBOLS))
+    return np.zeros(len(runs), int), []
+
+
+def _dots(axes: Axes, x: Array, y: Array, kind: int, size: float, hollow: bool) -> None:
+    face, edge = ("white", COLOURS[kind]) if hollow else (COLOURS[kind], "white")
+    axes.plot(x, y, MARKERS[kind], ms=size, mfc=face, mec=edge, mew=1 if hollow else 0.4, clip_on=False)
+
+
+def _scale(axes: Axes, side: str, frame: Frame, k: int, settings: Array) -> None:
+    """The factor's whole range, and more if someone's design goes beyond it."""
+    factor, axis = frame.study.region.factors[k], axes.xaxis if side == "x" else axes.yaxis
+    low, high = min(factor.low, settings.min()), max(factor.high, settings.max())
+    limits, note = (low - 0.06 * (high - low), high + 0.06 * (high - low)), ""
+    if factor.levels is not None:
+        limits = (-0.5, high + 0.5)
+    elif low > 0 and high >= 30 * low:
+        limits, note = (low * (low / high) ** 0.06, high * (high / low) ** 0.06), "log scale"
+        axes.set(**{f"{side}scale": "log"})
+        axis.set_major_locator(LogLocator(numticks=6))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+
+    if factor.values is not None and _are_legible(factor, note):
+        room = _CHARACTERS_ON_AN_AXIS // len(factor.values)
+        labels = _shortened(factor.levels, room) if factor.levels else [number(x, 10) for x in factor.values]
+        axis.set_ticks(factor.values, labels, parse_math=False, usetex=False)
+    elif factor.levels is not None:
+        axis.set_major_locator(MaxNLocator(5, integer=True))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 1:g}"))
+        note = "level, numbered as in the study"
+    axes.set(**{f"{side}lim": limits, f"{side}label": note})
+
+
+def _are_legible(factor: Factor, is_logarithmic: object) -> bool:
+    assert factor.values is not None
+    places = np.sort(np.log(factor.values) if is_logarithmic else factor.values)
+    return len(places) <= _MOST_LEVELS_NAMED and np.diff(places).min() >= 0.1 * np.ptp(places)
+
+
+def _shortened(levels: tuple[str, ...], room: int) -> list[str]:
+    """Cut in the middle, since levels tend to share their beginnings."""
+    tail = (room - 1) // 2
+    return [text if len(text) <= room else f"{text[: room - 1 - tail]}…{text[-tail:]}" for text in levels]
+
+
+def _setting(factor: Factor, setting: float) -> str:
+    label = factor.label(setting)
+    return label if isinstance(label, str) else number(label, 10)
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")

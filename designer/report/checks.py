@@ -1,0 +1,83 @@
+"""The evidence behind a verdict: the sensitivity of blocks, and the search's method against the check."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.findings import Findings
+from designer.report.drawing import COLOURS, GREY, INK, Plot, finished, in_percent, panel
+from designer.search.candidates import random_blocks
+from surrogates.protocol import Array
+
+_SECONDS = 0.4  # nominal, for each set of blocks or draws that is scored for a plot
+_FEWEST, _MOST = 8, 300
+
+
+class SensitivityCheck(NamedTuple):
+    highest: float  # d
+    random_blocks: int
+    plot: Plot
+
+
+class Agreement(NamedTuple):
+    draws: int
+    largest: float  # difference at a draw, as a share of efficiency
+    plot: Plot
+
+
+def sensitivity_check(findings: Findings) -> SensitivityCheck | None:
+    """d, by exact Q at the best weighted design: of the design's blocks, the peaks, and random blocks."""
+    reference, frame, design = findings.reference, findings.frame, findings.design
+    if reference.sensitivity is None or reference.peaks is None:
+        return None
+    sensitivity = reference.sensitivity
+    count = _affordable(sensitivity.problem.seconds_per_block)
+    rng = np.random.default_rng(0)
+    own = sorted(range(design.already_run, len(design.blocks)), key=lambda i: -design.weights[i])[:count]
+    log_d = {
+        "this design": np.array([sensitivity.at(design.blocks[i][None, None]).item() for i in own]),
+        "peaks found": reference.peaks.log_d[:_MOST],
+        "at random": sensitivity.at(random_blocks(frame.space, rng, count)[None])[0],
+    }
+    axes = panel(400, 180, left=84)
+    axes.axvline(1, color=INK, linewidth=1, linestyle="--")
+    for row, (values, colour) in enumerate(zip(log_d.values(), (*COLOURS[:2], GREY), strict=True)):
+        heights = row + 0.6 * (rng.permutation(len(values)) + 0.5) / len(values) - 0.3
+        size = 6 if len(values) < 40 else 3.5
+        axes.plot(np.exp(values), heights, "o", color=colour, ms=size, mew=0, alpha=0.75, clip_on=False)
+    axes.set_yticks(range(len(log_d)), list(log_d))
+    axes.set(xlim=(0, None), ylim=(2.5, -0.5), xlabel="sensitivity, d")
+    highest = float(np.exp(reference.peaks.log_d[0]))
+    return SensitivityCheck(highest, count, finished(axes, "The sensitivity of blocks"))
+
+
+def agreement(findings: Findings) -> Agreement | None:
+    """The design's criterion by the method and by the check, draw by draw. None if both are exact."""
+    check, frame, design, method = findings.check, findings.frame, findings.design, findings.method
+    if findings.search_value is None or (method.name == "exact" and check.is_exact):
+        return None
+    count = _affordable(len(design.blocks) * (check.information.seconds_per_q + method.seconds_per_q))
+    draws = check.draws.take(np.sort(np.random.default_rng(0).permutation(len(check.draws))[:count]))
+    problem, done = frame.problem(method, draws), design.already_run
+
+    def at_each_draw(total: Array) -> Array:
+        return frame.criterion.value(total[:, None], np.ones(1))
+
+    checked = at_each_draw(replace(check.information, draws=draws).of_blocks(design.blocks, design.weights))
+    searched = at_each_draw(
+        problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
+    )
+    excess = np.expm1(searched - checked)
+    axes = panel(400, 200, left=64)
+    axes.axhline(0, color=INK, linewidth=1, linestyle="--")
+    reported = list(map(frame.criterion.reported, checked))
+    axes.plot(reported, excess, "o", color=COLOURS[0], ms=5, mew=0, alpha=0.75, clip_on=False)
+    axes.set_xlabel("criterion at the draw, by the check")
+    in_percent(axes)
+    plot = finished(axes, "How far the method overrates the design")
+    return Agreement(len(draws), float(np.abs(excess).max()), plot)
+
+
+def _affordable(seconds_each: float) -> int:
+    return int(np.clip(_SECONDS / seconds_each, _FEWEST, _MOST))

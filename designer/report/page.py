@@ -1,0 +1,89 @@
+"""From findings to the report's HTML."""
+
+import json
+import math
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+import jinja2
+
+from designer.findings import Findings
+from designer.report import blocks, checks, power
+from designer.report.drawing import number, with_plain_ids
+from designer.report.glmer import analysis_script
+from designer.study.prior import Rows
+from designer.verdict import CRITERIA, percent_at_least, verdict
+
+_LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn", "matplotlib")
+
+
+def report_html(findings: Findings, warnings: Sequence[str]) -> str:
+    """`warnings` is read last, so that it may gather those of the findings' runtime."""
+    frame, design, study = findings.frame, findings.design, findings.frame.study
+    frame.runtime.progress("Writing the report", 0, None)
+    precision = power.precision_of(findings)
+    setting_plots, setting_keys = blocks.setting_plots(frame, design)
+    page = _template().render(
+        findings=findings,
+        study=study,
+        design=design,
+        verdict=verdict(findings),
+        warnings=warnings,
+        runs=sum(
+            count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)
+        ),
+        listed=blocks.listed_blocks(frame, design),
+        plotted=len(blocks.plotted_blocks(design)),
+        block_plots=blocks.map_plot(frame, design) + setting_plots,
+        block_keys=setting_keys,
+        precision=precision,
+        effects=power.effects(precision),
+        power_in_words=power.power_in_words(findings, precision),
+        power_plots=power.power_plots(findings, precision),
+        sensitivity=checks.sensitivity_check(findings),
+        agreement=checks.agreement(findings),
+        criterion_meaning=CRITERIA[study.options.criterion],
+        prior_rows=study.prior.coefficients if isinstance(study.prior.coefficients, Rows) else None,
+        script=analysis_script(study, design),
+        versions={**{name: _version(name) for name in _LIBRARIES}, "Python": platform.python_version()},
+    )
+    return with_plain_ids(page)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("designer.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters: dict[str, Any] = {
+        "number": lambda value, digits=4: "–" if value is None else number(value, digits),
+        "percent": _percent,
+        "at_least": percent_at_least,
+        "thousands": "{:,}".format,
+        "blocks": power.blocks,
+        "sentence": lambda text: f"{text[0].upper()}{text[1:]}.",
+        "literal": lambda value: json.dumps(value, ensure_ascii=False),
+        "exp": math.exp,
+    }
+    environment.filters |= filters
+    return environment.get_template("report.html")
+
+
+def _percent(share: float, places: int = 0) -> str:
+    """Only all is 100%, and only none is 0%."""
+    step, text = 10.0 ** -(places + 2), f"{share:.{places}%}"
+    if 1 - step / 2 <= share < 1:
+        return f">{1 - step:.{places}%}"
+    return f"<{step:.{places}%}" if 0 < share <= step / 2 else text
+
+
+def _version(name: str) -> str:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "not installed"
