@@ -11,8 +11,8 @@ from designer.estimability import orthonormal_basis, require_enough_blocks
 from designer.information import BlockInformation
 from designer.methods import Method
 from designer.search.candidates import random_blocks
-from designer.search.problem import Problem, Support
-from designer.search.space import Space
+from designer.search.problem import Problem
+from designer.search.space import Space, Support
 from designer.study import Draws, Study
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime

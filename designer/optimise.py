@@ -7,13 +7,14 @@ import numpy as np
 from designer.frame import Frame
 from designer.methods import Method
 from designer.samples import search_draws
-from designer.search.problem import Support
 from designer.search.rounding import round_settings
+from designer.search.space import Support
 from designer.search.weighted import Optimum, optimise_weighted
 from designer.search.whole import optimise_whole
 from designer.study import Draws
 
-_ROUGH_GAP = 1e-2
+_ROUGH_GAP, _SAMPLED_GAP = 2e-2, 2e-3
+_ROUGH_SECONDS_PER_BLOCK = 3e-5
 # The gain from four times the draws is about what the smaller sample cost, and the larger costs a quarter or less.
 _SAMPLE_GAIN = 3e-3
 
@@ -25,20 +26,23 @@ class Found(NamedTuple):
 
 
 def search(frame: Frame, method: Method) -> Found:
-    options, samples = frame.study.options, search_draws(frame.study)
+    options, fixed = frame.study.options, frame.study.prior.fixed
     rng = np.random.default_rng(options.seed)
-    optimum = None
-    for draws in samples:
-        problem, start = frame.problem(method, draws), optimum and optimum.design
-        is_final = frame.study.prior.fixed is draws
-        optimum = optimise_weighted(
-            problem, rng, start, least_gap=0 if is_final else _ROUGH_GAP, thorough=is_final
-        )
-        if start and optimum.value - problem.value(start.x[None], start.weights[None])[0] < _SAMPLE_GAIN:
+    *ladder, draws = search_draws(frame.study)
+    start, rungs = None, []
+    for sample in ladder:
+        problem = frame.problem(method, sample)
+        rungs.append(problem)
+        before = -np.inf if start is None else problem.value_of(start)
+        start, value, _ = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
+        if value - before < _SAMPLE_GAIN:
+            draws = fixed or sample
             break
-    assert optimum is not None
+    problem = frame.problem(method, draws)
+    optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
     design = optimum.design
     if options.blocks is not None:
-        rough = frame.problem(method, samples[len(samples) > 2])
+        affordable = [rung for rung in rungs[:2] if rung.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]
+        rough = (affordable or rungs[:1] or [problem])[-1]
         design = optimise_whole(problem, rough, optimum, options.blocks, options.seed, options.starts)
     return Found(round_settings(problem, design), optimum, draws)

@@ -9,15 +9,15 @@ from designer.check import Check
 from designer.choice import exact_search_seconds
 from designer.methods import Method, variants_of
 from designer.optimise import Found
-from designer.search.peaks import Peaks, climb_peaks, find_peaks
+from designer.search.peaks import Peaks, confirm_peaks, find_peaks
 from designer.search.problem import Sensitivity
-from designer.search.weighted import Optimum, optimise_weighted
+from designer.search.weighted import looks, optimise_weighted
 
 _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is set against the exact optimum
 _EXACT_PEAKS_SECONDS = 300.0
-_FRESH_GAP = 1e-3
+_FRESH_GAP = 2e-3
 _PEAK_MARGIN = 0.02
-_PEAK_TOLERANCE = 1e-6
+_PEAK_TOLERANCE = 1e-5
 
 
 class Reference(NamedTuple):
@@ -47,23 +47,21 @@ def find_reference(check: Check, method: Method, found: Found, *, is_faithful: b
         method, is_faithful = variants_of("exact", frame.study)[0], True
         optimum = optimise_weighted(frame.problem(method, check.draws), rng, optimum.design)
     elif is_faithful and found.draws is not check.draws:
-        optimum = optimise_weighted(
-            frame.problem(method, check.draws), rng, optimum.design, least_gap=_FRESH_GAP
-        )
+        problem = frame.problem(method, check.draws)
+        shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
+        optimum = optimise_weighted(problem, rng, optimum.design, least_gap=max(_FRESH_GAP, shortfall / 5))
 
     exact = Method("exact", check.information.method, check.information.seconds_per_q)
     problem = frame.problem(exact, check.draws)
     sensitivity = replace(problem, criterion=frame.criterion).sensitivity(optimum.design)
     frame.runtime.progress("Bounding the efficiency", 0, None)
     if is_faithful:
-        peaks = _exact_peaks_near(sensitivity, optimum, rng)
+        # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
+        near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
+        peaks = confirm_peaks(sensitivity, near, 2, _PEAK_TOLERANCE, rng)
     else:
-        peaks = find_peaks(sensitivity, optimum.design.x, rng, 16, 100 * _PEAK_TOLERANCE, exchange=True)
+        peaks = find_peaks(
+            sensitivity, optimum.design.x, rng, looks(problem, optimum.design)[1], 10 * _PEAK_TOLERANCE
+        )
     gap, search_gap = (max(float(highest.log_d[0]), 0.0) for highest in (peaks, optimum.peaks))
     return Reference(method.name, sensitivity.design_value, gap, search_gap, sensitivity, peaks)
-
-
-def _exact_peaks_near(sensitivity: Sensitivity, optimum: Optimum, rng: np.random.Generator) -> Peaks:
-    """The search has just looked everywhere. Rescore the peaks that it found, and climb from the highest."""
-    x = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
-    return climb_peaks(sensitivity, x, _PEAK_TOLERANCE, rng)

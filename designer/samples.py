@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.study import Draws, Study
 from surrogates.protocol import Array
 
 LADDER = (32, 128, 512, 2048, 8192)
 _SCORING_SEED = 0  # the same for every design seed, so that a design has one criterion
-_FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 128, 4096
-_SCORING_SECONDS_PER_BLOCK = 0.02
+_FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096
+_SCORING_SECONDS = 0.012  # nominal, for as many blocks as there are terms
 
 
 def search_draws(study: Study) -> list[Draws]:
@@ -18,15 +19,17 @@ def search_draws(study: Study) -> list[Draws]:
     fixed = study.prior.fixed
     if fixed is None:
         draws = study.prior.sample(LADDER[-1], study.options.seed + 1)
-        return [draws.take(np.arange(count)) for count in LADDER]
-    return [fixed] if len(fixed) <= LADDER[1] else [thin(fixed, LADDER[1] // 2), fixed]
+        return [draws.first(count) for count in LADDER]
+    return [*(thin(fixed, count) for count in LADDER if 3 * count <= len(fixed)), fixed]
 
 
 def scoring_draws(study: Study, seconds_per_q: float) -> Draws:
     """The study's own draws; or fresh ones, as many as the check's cost allows."""
     if study.prior.fixed is not None:
         return study.prior.fixed
-    affordable = 2 ** int(np.log2(max(_SCORING_SECONDS_PER_BLOCK / seconds_per_q, _FEWEST_SCORING_DRAWS)))
+    affordable = 2 ** int(
+        np.log2(max(_SCORING_SECONDS / seconds_per_q / len(study.model.names), _FEWEST_SCORING_DRAWS))
+    )
     return study.prior.sample(min(affordable, _MOST_SCORING_DRAWS), _SCORING_SEED)
 
 
@@ -36,10 +39,23 @@ def every_beta(study: Study) -> Array:
 
 
 def thin(draws: Draws, count: int) -> Draws:
-    """At most `count` of the draws, spread by weight over a fixed shuffle, since files are often sorted."""
+    """At most `count` draws that stand for all."""
     if len(draws) <= count:
         return draws
-    order = np.random.default_rng(0).permutation(len(draws))
-    chosen = order[np.searchsorted(np.cumsum(draws.weight[order]), (np.arange(count) + 0.5) / count)]
-    chosen, copies = np.unique(chosen, return_counts=True)
-    return replace(draws.take(chosen), weight=copies / count)
+    chosen, weight = representatives(draws, draws.weight, count, np.random.default_rng(0))
+    return replace(draws.take(chosen), weight=weight)
+
+
+def representatives(
+    draws: Draws, importance: Array, count: int, rng: np.random.Generator
+) -> tuple[NDArray[np.intp], Array]:
+    """The indices of at most `count` draws, and the share of all `importance` that each stands for."""
+    if draws.is_sequence and importance.max() < 2 * importance.mean():
+        chosen = count * rng.integers(len(draws) // count) + np.arange(count)
+        return chosen, importance[chosen] / importance[chosen].sum()
+    order = rng.permutation(len(draws))  # files are often sorted
+    ticks = (np.arange(count) + 0.5) / count * importance.sum()
+    chosen, copies = np.unique(
+        order[np.searchsorted(np.cumsum(importance[order]), ticks)], return_counts=True
+    )
+    return chosen, copies / count

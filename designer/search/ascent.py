@@ -30,12 +30,13 @@ def maximise(
     curvature: Array,
     tolerance: float,
     most_steps: int,
+    relative: float = 0.0,
 ) -> tuple[Array, Array]:
     """Climb from each row of `start`. Returns the best points and their values, never below the starts'.
 
     `objective(points, rows)` gives the values and gradients of the problems `rows` that still run.
     `curvature` guesses the diagonal of the negative Hessian. A problem stops when its last gain and
-    the next one predicted are both under `tolerance`.
+    the next one predicted are both under `tolerance` + `relative` × |value|.
     """
     count, size = start.shape
     vectors = np.zeros((count, 6, size))
@@ -46,7 +47,9 @@ def maximise(
     rows = np.arange(count)
     for _ in range(most_steps):
         value, gradient = objective(vectors[rows, _TRIAL], rows)
-        rows = rows[: _advance(rows, value, gradient, vectors, numbers, history, tolerance, scratch)]
+        rows = rows[
+            : _advance(rows, value, gradient, vectors, numbers, history, (tolerance, relative), scratch)
+        ]
         if len(rows) == 0:
             break
     return vectors[:, _POINT], numbers[:, _VALUE]
@@ -60,7 +63,7 @@ def _advance(
     vectors: Array,
     numbers: Array,
     history: Array,
-    tolerance: float,
+    tolerances: tuple[float, float],
     scratch: Array,
 ) -> int:
     """Judge each trial point and set the next. Moves the rows that go on to the front, and counts them."""
@@ -72,6 +75,7 @@ def _advance(
         for i in range(v.shape[1]):
             promised += v[_GRADIENT, i] * (v[_TRIAL, i] - v[_POINT, i])
         gain = value[position] - state[_VALUE]
+        tolerance = tolerances[0] + tolerances[1] * min(abs(max(value[position], state[_VALUE])), 1.0)
         if gain >= _SUFFICIENT_GAIN * max(promised, 0.0):
             _accept(v, state, history[row], value[position], gradient[position])
             predicted = _choose_direction(v, state, history[row], scratch)

@@ -43,6 +43,7 @@ def climb(
     *,
     free_weights: bool = False,
     most_steps: int = 300,
+    relative: float = 0.0,
 ) -> Climbed:
     """Improve allowed designs, and keep them allowed. Constraints enter by an augmented Lagrangian."""
     space = objective.space
@@ -69,7 +70,7 @@ def climb(
                 by_weight = (by_weight - np.vecdot(by_weight, shares)[:, None]) / mass
             return value, layout.pack(gradient, by_weight)
 
-        return maximise(evaluate, start, curvature, tolerance, most_steps)
+        return maximise(evaluate, start, curvature, tolerance, most_steps, relative)
 
     everyone = np.arange(len(x))
     if not space.is_constrained:
@@ -83,11 +84,11 @@ def climb(
         return (force**2 / (2 * stiffness[rows])).sum(axis=(1, 2)), space.excess_gradient(settings, force)
 
     for _ in range(_MOST_MULTIPLIER_UPDATES):
-        point, _value = ascend(point, penalty)
+        point, value = ascend(point, penalty)
         moved, shares, _mass = layout.unpack(point, everyone)
         change = np.maximum(stiffness * space.excess(moved), -multipliers)
         multipliers += change
-        if (change**2 / stiffness).sum(axis=(1, 2)).max() < tolerance:
+        if (change**2 / stiffness).sum(axis=(1, 2)).max() < tolerance + relative * np.abs(value).min():
             break
     moved = _project(space, moved)
     moved = np.where(space.allows(moved)[..., None, None], moved, x)

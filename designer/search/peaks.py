@@ -1,7 +1,6 @@
 """The highest local maxima of the sensitivity: the blocks that a design lacks, and its efficiency bound."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,10 @@ from surrogates.runtime import Runtime
 
 _SCREENED_PER_START = 6
 _MOST_SWEEPS = 4
+_SCOUT_TOLERANCE = 1e-4
+_SECONDS_PER_SCOUTED_DRAW = 1.5e-6  # where a draw costs less, the scout can afford more of them
+_CONTENDING = 0.02
+_RELATIVE_TOLERANCE = 0.01  # a peak far from 0 decides nothing by its last digits
 _SAME_PEAK = 0.02
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
 
@@ -26,69 +29,88 @@ class Peaks(NamedTuple):
     log_d: Array
 
 
+class Look(NamedTuple):
+    """How hard to look for peaks."""
+
+    starts: int
+    exchanging: float  # the share of the peaks, from the highest, on which exchanges of runs are tried
+    scouting_draws: int  # at least
+
+
 def find_peaks(
-    sensitivity: Sensitivity,
-    support: Array,
-    rng: np.random.Generator,
-    starts: int,
-    tolerance: float,
-    *,
-    exchange: bool,
+    sensitivity: Sensitivity, support: Array, rng: np.random.Generator, look: Look, tolerance: float
 ) -> Peaks:
-    """Climb from the support, and from `starts` of the best among random blocks and changed support blocks."""
-    space = sensitivity.space
-    half = max(starts // 2, 1)
+    """Climb from the support, and from the best among random blocks and changed support blocks."""
+    space, scout, half = sensitivity.space, _scout(sensitivity, look.scouting_draws, rng), look.starts // 2
     strangers = random_blocks(space, rng, half * _SCREENED_PER_START)
     pools = np.stack([strangers, offspring(space, rng, support, strangers)])
-    best = np.argsort(-sensitivity.at(pools), axis=1)[:, :half]
+    best = np.argsort(-scout.at(pools), axis=1)[:, :half]
     x = np.concatenate([support, pools[0, best[0]], pools[1, best[1]]])
-    return climb_peaks(
-        sensitivity,
-        x,
-        tolerance,
-        rng,
-        np.concatenate([support, strangers[: len(support)]]) if exchange else None,
-    )
+    donors = np.concatenate([support, strangers[: len(support)]])
+    if scout is sensitivity:
+        return _climb_peaks(_Climber(sensitivity, tolerance, look.exchanging, donors), x, rng)
+    scouted = _climb_peaks(_Climber(scout, max(tolerance, _SCOUT_TOLERANCE), look.exchanging, donors), x, rng)
+    return confirm_peaks(sensitivity, np.concatenate([support, scouted.x]), half, tolerance, rng)
 
 
-def climb_peaks(
-    sensitivity: Sensitivity,
-    x: Array,
-    tolerance: float,
-    rng: np.random.Generator,
-    donors: Array | None = None,
+def confirm_peaks(
+    sensitivity: Sensitivity, x: Array, most: int, tolerance: float, rng: np.random.Generator
 ) -> Peaks:
-    """The peaks above the blocks `x`. With `donors` to borrow runs from, exchanges are tried too."""
-    problem = sensitivity.problem
+    """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
+    scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
+    count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
+    climbed = _climb_peaks(_Climber(sensitivity, tolerance, 0, x), scored.x[:count], rng)
+    return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
+
+
+def _scout(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) -> Sensitivity:
+    """Few draws show where the peaks are. All are needed only to tell their heights."""
+    draws = len(sensitivity.importance)
+    affordable = draws * _SECONDS_PER_SCOUTED_DRAW / sensitivity.problem.seconds_per_block
+    count = 2 ** int(np.log2(fewest * max(affordable, 1)))
+    return sensitivity.thinned(count, rng) if 2 * count <= draws else sensitivity
+
+
+class _Climber(NamedTuple):
+    sensitivity: Sensitivity
+    tolerance: float
+    exchanging: float
+    donors: Array
+
+    def peaks_above(self, work: tuple[Array, np.random.Generator]) -> Peaks:
+        (x, rng), sensitivity = work, self.sensitivity
+        peaks = self._ascend(x)
+        count = int(np.ceil(self.exchanging * len(peaks.x)))
+        fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
+        for _ in range(_MOST_SWEEPS if count else 0):
+            x, log_d = exchange_runs(sensitivity.at, sensitivity.space, rng, *fresh, self.donors)
+            has_moved = log_d > fresh.log_d + 10 * self.tolerance
+            if not has_moved.any():
+                break
+            fresh = self._ascend(x[has_moved])
+            peaks = _joined(sensitivity, peaks, fresh)
+        return peaks
+
+    def _ascend(self, x: Array) -> Peaks:
+        ones = np.ones((len(x), 1))
+        top = climb(
+            self.sensitivity, x[:, None], ones, self.tolerance, most_steps=80, relative=_RELATIVE_TOLERANCE
+        )
+        return _distinct(self.sensitivity, top.x[:, 0], top.value)
+
+
+def _climb_peaks(climber: _Climber, x: Array, rng: np.random.Generator) -> Peaks:
+    sensitivity, problem = climber.sensitivity, climber.sensitivity.problem
     groups = min(2 * int(len(x) * problem.seconds_per_block / _SECONDS_PER_STEP / 2), 2 * (len(x) // 8))
     if groups <= 1:
-        x, log_d = _climb_group(sensitivity, tolerance, donors, (x, rng))
-    else:
-        task = partial(_climb_group, replace(sensitivity, problem=problem.on(Runtime())), tolerance, donors)
-        work = zip((x[i::groups] for i in range(groups)), rng.spawn(groups), strict=True)
-        x, log_d = map(np.concatenate, zip(*problem.information.runtime.spread(task, work), strict=True))
-    return _distinct(sensitivity, x, log_d)
+        return climber.peaks_above((x, rng))
+    alone = climber._replace(sensitivity=replace(sensitivity, problem=problem.on(Runtime())))
+    work = zip((x[i::groups] for i in range(groups)), rng.spawn(groups), strict=True)
+    return _joined(sensitivity, *problem.information.runtime.spread(alone.peaks_above, work))
 
 
-def _climb_group(
-    sensitivity: Sensitivity, tolerance: float, donors: Array | None, work: tuple[Array, np.random.Generator]
-) -> Peaks:
-    x, rng = work
-    peaks = fresh = _ascend(sensitivity, x, tolerance)
-    for _ in range(0 if donors is None else _MOST_SWEEPS):
-        assert donors is not None
-        x, log_d = exchange_runs(sensitivity.at, sensitivity.space, rng, *fresh, donors)
-        has_moved = log_d > fresh.log_d + 10 * tolerance
-        if not has_moved.any():
-            break
-        fresh = _ascend(sensitivity, x[has_moved], tolerance)
-        peaks = Peaks(*map(np.concatenate, zip(peaks, fresh, strict=True)))
-    return peaks
-
-
-def _ascend(sensitivity: Sensitivity, x: Array, tolerance: float) -> Peaks:
-    climbed = climb(sensitivity, x[:, None], np.ones((len(x), 1)), tolerance, most_steps=80)
-    return _distinct(sensitivity, climbed.x[:, 0], climbed.value)
+def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
+    return _distinct(sensitivity, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _distinct(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:

@@ -1,22 +1,15 @@
 """The two things that a search climbs: a design's criterion, and a block's sensitivity."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from designer.criterion import Criterion
 from designer.information import BlockInformation
-from designer.search.space import Space
+from designer.samples import representatives
+from designer.search.space import Space, Support
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
-
-
-class Support(NamedTuple):
-    """A weighted design: blocks (b, m, factors), and weights (b,) that sum to 1."""
-
-    x: Array
-    weights: Array
 
 
 @dataclass(frozen=True)
@@ -36,6 +29,9 @@ class Problem:
     def value(self, x: Array, weights: Array) -> Array:
         return self.criterion.value(self.total(x, weights), self.information.draws.weight)
 
+    def value_of(self, design: Support) -> float:
+        return float(self.value(design.x[None], design.weights[None])[0])
+
     def value_and_gradients(self, x: Array, weights: Array) -> tuple[Array, Array, Array]:
         value, derivative = self.criterion.value_and_derivative(
             self.total(x, weights), self.information.draws.weight
@@ -46,8 +42,9 @@ class Problem:
     def sensitivity(self, design: Support) -> "Sensitivity":
         total = self.total(design.x[None], design.weights[None])
         value, derivative = self.criterion.value_and_derivative(total, self.information.draws.weight)
+        importance = np.maximum(np.sum(derivative * total, axis=(0, 2, 3)), 1e-300)
         base = float(np.sum(derivative * self.fixed))
-        return Sensitivity(self, self.share * derivative, max(base, 1e-300), float(value[0]))
+        return Sensitivity(self, self.share * derivative, max(base, 1e-300), float(value[0]), importance)
 
     @property
     def seconds_per_block(self) -> float:
@@ -69,6 +66,7 @@ class Sensitivity:
     derivative: Array
     base: float  # what the blocks already run add to d
     design_value: float
+    importance: Array  # each draw's share of d, over the design's own blocks
 
     @property
     def space(self) -> Space:
@@ -77,6 +75,16 @@ class Sensitivity:
     @property
     def curvature(self) -> Array:
         return self.problem.curvature
+
+    def thinned(self, count: int, rng: np.random.Generator) -> "Sensitivity":
+        """An estimate from `count` of the draws, whose peaks lie near these."""
+        information = self.problem.information
+        chosen, share = representatives(information.draws, self.importance, count, rng)
+        problem = replace(
+            self.problem, information=replace(information, draws=information.draws.take(chosen))
+        )
+        derivative = self.derivative[:, chosen] * (share / self.importance[chosen])[:, None, None]
+        return replace(self, problem=problem, derivative=derivative, importance=share)
 
     def at(self, x: Array) -> Array:
         """log d for blocks of shape (s, choices, m, factors)."""

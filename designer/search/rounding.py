@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from designer.search.problem import Problem, Support
+from designer.search.problem import Problem
+from designer.search.space import Support
 
 _MOST_LOSS = 3e-7
 _DIGITS = (4, 5, 6, 8)  # places kept below the leading one of a factor's range
@@ -11,7 +12,7 @@ _DIGITS = (4, 5, 6, 8)  # places kept below the leading one of a factor's range
 def round_settings(problem: Problem, design: Support) -> Support:
     """The coarsest rounding that is allowed and loses nothing; blocks by falling weight, runs in order."""
     space, (x, weights) = problem.space, design
-    value = problem.value(x[None], weights[None])[0]
+    value = problem.value_of(design)
     for digits in _DIGITS:
         rounded = x.copy()
         for k in np.flatnonzero(space.is_continuous):
@@ -21,7 +22,7 @@ def round_settings(problem: Problem, design: Support) -> Support:
             setting = np.clip(x[..., k].round(places), factor.low, factor.high)
             rounded[..., k] = np.where(is_inside, setting, x[..., k]) + 0.0  # no −0
         rounded = np.where(space.allows(rounded)[:, None, None], rounded, x)
-        if problem.value(rounded[None], weights[None])[0] > value - _MOST_LOSS:
+        if problem.value_of(Support(rounded, weights)) > value - _MOST_LOSS:
             x = rounded
             break
     if not space.is_ordered:

@@ -3,17 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designer.search.ascent import Indices
 from designer.study import Region
+from designer.study.region import SLACK
 from surrogates.protocol import Array
 
 SEPARATION = 0.05  # without repeats, two runs differ in a level, or by this share of a range
 _LOGARITHMIC_RATIO = 30.0
-_SLACK = 1e-9
+
+
+class Support(NamedTuple):
+    """A weighted design: blocks (b, m, factors), and weights (b,) that sum to 1."""
+
+    x: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,7 @@ class Space:
     def allows(self, x: Array) -> NDArray[np.bool_]:
         if not self.is_constrained:
             return np.ones(x.shape[:-2], dtype=bool)
-        return (self.excess(x) <= _SLACK).all(axis=-1)  # type: ignore[return-value]
+        return (self.excess(x) <= SLACK).all(axis=-1)  # type: ignore[return-value]
 
     def in_order(self, x: Array) -> Array:
         """The same blocks, with runs so ordered that equivalent blocks, or nearly so, line up."""
@@ -125,6 +133,11 @@ class Space:
             if first[i] < 0:
                 first[(first < 0) & (np.abs(flat - flat[i]).max(axis=1) <= distance)] = i
         return first
+
+    def merged(self, design: Support, distance: float) -> Support:
+        """Each block gives its weight to its first twin."""
+        kept, twin = np.unique(self.twins(design.x, distance), return_inverse=True)
+        return Support(design.x[kept], np.bincount(twin, design.weights))
 
     @cached_property
     def is_continuous(self) -> NDArray[np.bool_]:

@@ -4,7 +4,6 @@ Two steps alternate: polish all settings and weights; then add the blocks where 
 peaks above 1. When none does, the equivalence theorem says that the design is optimal.
 """
 
-from collections.abc import Iterator
 from itertools import count
 from typing import NamedTuple
 
@@ -12,8 +11,9 @@ import numpy as np
 
 from designer.search.candidates import random_blocks
 from designer.search.climb import climb
-from designer.search.peaks import Peaks, find_peaks
-from designer.search.problem import Problem, Support
+from designer.search.peaks import Look, Peaks, find_peaks
+from designer.search.problem import Problem
+from designer.search.space import Support
 from surrogates.protocol import Array
 
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
@@ -21,7 +21,7 @@ _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 8e-3))
 _MOST_ROUNDS = 60
 _STALLED_ROUNDS = 4
 _LEAST_WEIGHT = 1e-5
-_SAME_BLOCK = 5e-3
+_ALIKE = (0.06, 5e-3)
 
 
 class Optimum(NamedTuple):
@@ -51,13 +51,10 @@ def optimise_weighted(
         values.append(sensitivity.design_value)
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
         is_last = has_stalled or round_ == _MOST_ROUNDS
-        for starts, exchange in _looks(problem, design, thorough):
-            peaks = find_peaks(
-                sensitivity, design.x, rng, starts, max(gap / 10, target) / 100, exchange=exchange
-            )
+        for look in looks(problem, design)[: 1 + thorough]:
+            peaks = find_peaks(sensitivity, design.x, rng, look, target / 100)
             if peaks.log_d[0] > target and not is_last:
                 break
-            gap = target
         else:
             return Optimum(design, values[-1], peaks)
         gap = peaks.log_d[0]
@@ -66,28 +63,33 @@ def optimise_weighted(
 
 
 def polish(problem: Problem, design: Support, tolerance: float) -> Support:
-    """Climb, then drop the blocks without weight and merge equivalent ones, and climb again if any merged."""
-    while True:
-        climbed = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
-        order = np.argsort(-climbed.weights[0], kind="stable")[: np.sum(climbed.weights > _LEAST_WEIGHT)]
-        x, weights = climbed.x[0, order], climbed.weights[0, order]
-        kept, twin = np.unique(problem.space.twins(x, _SAME_BLOCK), return_inverse=True)
-        design = Support(x[kept], np.bincount(twin, weights) / weights.sum())
-        if len(kept) == len(x):
-            return design
+    """Climb, and drop the blocks without weight. Blocks that are alike are merged, if that loses nothing."""
+    design, value = _climbed(problem, design, tolerance)
+    for distance in _ALIKE:
+        merged = problem.space.merged(design, distance)
+        if len(merged.x) < len(design.x):
+            merged, merged_value = _climbed(problem, merged, tolerance)
+            if merged_value > value - tolerance:
+                return problem.space.merged(merged, _ALIKE[-1] / 10)
+    return design
+
+
+def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Support, float]:
+    x, weights, value = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
+    order = np.argsort(-weights[0], kind="stable")[: np.sum(weights > _LEAST_WEIGHT)]
+    return Support(x[0, order], weights[0, order] / weights[0, order].sum()), value[0]
 
 
 def _polish_tolerance(gap: float) -> float:
     """The criterion is flat at its optimum, so a gap needs its square in the criterion."""
-    return 0.1 * gap**2
+    return 0.3 * gap**2
 
 
-def _looks(problem: Problem, design: Support, thorough: bool) -> Iterator[tuple[int, bool]]:
-    """Ever more thorough looks for a peak, as starts and whether to exchange. Only the last can end a search."""
+def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
+    """A quick look for peaks, and the thorough one that alone can end a search."""
     starts = 4 + problem.space.block_size + 2 * len(problem.information.basis) + len(design.x) // 2
-    yield starts, not problem.space.is_continuous.all() or len(design.x) > 8
-    if thorough:
-        yield 3 * starts, True
+    is_rugged = not problem.space.is_continuous.all() or len(design.x) > 8
+    return Look(starts, 0.3 * is_rugged, 8), Look(3 * starts, 0.5, 16)
 
 
 def _first_design(problem: Problem, rng: np.random.Generator) -> Support:

@@ -1,5 +1,6 @@
 """Designs with a whole number of blocks, optimised as such from rounded and from random starts."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -7,18 +8,51 @@ import numpy as np
 from designer.search.candidates import random_blocks
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
-from designer.search.problem import Problem, Support
+from designer.search.problem import Problem
+from designer.search.space import Support
 from designer.search.weighted import Optimum
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
 _GROUP = 4  # starts that climb in step
+_MOST_STARTS = 32
+_SECONDS_FOR_STARTS = 3.0  # nominal
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
-_GOOD_ENOUGH = 2e-5  # below the weighted optimum, which no whole design can beat
+_LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat
+_SHORTFALL_PER_SECOND = 1e-3  # that is worth a search
 _MOST_SWEEPS = 8
-_WHOLE_BLOCKS_TRIED = 12
-_SAME_BLOCK = 2e-3
-_ROUGH, _FINE = 1e-6, 1e-9
+_WHOLE_BLOCKS_TRIED = 8
+_SAME_BLOCK = 0.02
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Starts are searched on `rough`, which has fewer prior draws, and finished on `problem`."""
+
+    problem: Problem
+    rough: Problem
+    support: Support
+    donors: Array
+    blocks: int
+    seed: int
+    tolerance: float
+
+    def best_of_group(self, group: int) -> Climbed:
+        rng, rough = np.random.default_rng([self.seed, group]), self.rough
+        starts = _starts(rough, self.support, self.blocks, rng, is_first=group == 0)
+        x, weights, value = climb(rough, *starts, self.tolerance)
+        active = np.arange(len(x))
+        for _ in range(_MOST_SWEEPS):
+            moved, swept = _sweep(rough, x[active], weights[active], value[active], self.donors, rng)
+            gain = swept - value[active]
+            # Gains dwindle from sweep to sweep, so a start that is far behind cannot win.
+            goes_on = (gain > 10 * self.tolerance) & (swept + 3 * gain >= max(swept.max(), value.max()))
+            x[active], value[active], active = moved, swept, active[goes_on]
+            if len(active) == 0:
+                break
+            x[active], _weights, value[active] = climb(rough, x[active], weights[active], self.tolerance)
+        winner = [self.problem.value(x, weights).argmax()]
+        return climb(self.problem, x[winner], weights[winner], self.tolerance / 30)
 
 
 def optimise_whole(
@@ -26,29 +60,29 @@ def optimise_whole(
 ) -> Support:
     """The best design found whose weights are multiples of 1 / `blocks`.
 
-    Starts are searched on `rough`, which has fewer prior draws, and finished on `problem`. Each
-    depends only on the seed and its own number, so more starts never give a worse design.
+    Each start depends only on the seed and its own number, so more starts never give a worse design.
     """
     runtime, support = problem.information.runtime, optimum.design
     counts = apportion(support.weights, blocks)
-    best = climb(problem, support.x[None, counts > 0], counts[None, counts > 0] / blocks, _FINE)
-    if optimum.value - best.value[0] > _GOOD_ENOUGH:
-        slots = min(blocks, max(_SEPARATE_BLOCKS, 2 * len(support.x)))
-        groups = -(-(starts or _default_starts(rough, slots)) // _GROUP) if slots == blocks else 1
-        donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
-        task = partial(
-            _search_group, problem.on(Runtime()), rough.on(Runtime()), support, donors, blocks, seed
-        )
-        runtime.progress("Searching whole designs, starts", 0, groups * _GROUP)
-        for group, found in enumerate(runtime.spread(task, range(groups)), 1):
-            runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
-            best = found if found.value[0] > best.value[0] else best
-            if optimum.value - best.value[0] <= _GOOD_ENOUGH:
-                break
-    kept, twin = np.unique(problem.space.twins(best.x[0], _SAME_BLOCK), return_inverse=True)
-    merged = Support(best.x[0, kept], np.bincount(twin, best.weights[0]))
-    is_as_good = problem.value(merged.x[None], merged.weights[None])[0] > best.value[0] - _ROUGH
-    return merged if is_as_good else Support(best.x[0], best.weights[0])
+    rounded = Support(support.x[counts > 0], counts[counts > 0] / blocks)
+    tolerance = float(np.clip((optimum.value - problem.value_of(rounded)) / 1000, 1e-7, 2e-5))
+    best = climb(problem, rounded.x[None], rounded.weights[None], tolerance / 30)
+
+    is_separate = _moves_separately(support, blocks)
+    seconds = _seconds_per_group(rough, blocks if is_separate else len(rounded.x))
+    enough = optimum.value - _LEAST_SHORTFALL
+    if starts is None:
+        starts = int(np.clip(2 * _GROUP * round(_SECONDS_FOR_STARTS / seconds / 2), 2 * _GROUP, _MOST_STARTS))
+        enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
+    groups = 0 if best.value[0] > enough else -(-starts // _GROUP) if is_separate else 1
+    donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
+    search = _Search(problem.on(Runtime()), rough.on(Runtime()), support, donors, blocks, seed, tolerance)
+    for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
+        runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
+        best = found if found.value[0] > best.value[0] else best
+        if best.value[0] > optimum.value - _LEAST_SHORTFALL:
+            break
+    return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
 
 def apportion(weights: Array, blocks: int) -> Array:
@@ -58,29 +92,27 @@ def apportion(weights: Array, blocks: int) -> Array:
     return counts
 
 
-def _default_starts(rough: Problem, slots: int) -> int:
-    """As many as fit a few nominal seconds."""
-    tries = slots * rough.space.block_size * (4 + 2 * len(rough.space.region.factors))
-    seconds = 4 * (tries + 100 * slots) * (rough.seconds_per_block + 2e-5)
-    return int(np.clip(2 * _GROUP * round(0.5 / seconds), 2 * _GROUP, 32))
+def _with_copies_merged(problem: Problem, design: Support, value: float) -> Support:
+    """Blocks that have climbed to one peak end a little apart."""
+    merged = problem.space.merged(design, _SAME_BLOCK)
+    if len(merged.x) == len(design.x):
+        return design
+    x, _, merged_value = climb(problem, merged.x[None], merged.weights[None], 1e-8)
+    return (
+        Support(x[0], merged.weights) if merged_value[0] > value - 1e-8 else problem.space.merged(design, 0)
+    )
 
 
-def _search_group(
-    problem: Problem, rough: Problem, support: Support, donors: Array, blocks: int, seed: int, group: int
-) -> Climbed:
-    rng = np.random.default_rng([seed, group])
-    x, weights = _starts(rough, support, blocks, rng, is_first=group == 0)
-    x, weights, value = climb(rough, x, weights, _ROUGH)
-    active = np.arange(len(x))
-    for _ in range(_MOST_SWEEPS):
-        moved, gained = _sweep(rough, x[active], weights[active], value[active], donors, rng)
-        has_gained = gained > value[active] + 10 * _ROUGH
-        active = active[has_gained]
-        if len(active) == 0:
-            break
-        x[active], _weights, value[active] = climb(rough, moved[has_gained], weights[active], _ROUGH)
-    winner = [problem.value(x, weights).argmax()]
-    return climb(problem, x[winner], weights[winner], _FINE)
+def _moves_separately(support: Support, blocks: int) -> bool:
+    return blocks <= max(_SEPARATE_BLOCKS, 2 * len(support.x))
+
+
+def _seconds_per_group(rough: Problem, slots: int) -> float:
+    """Nominal: about three sweeps and climbs for each start."""
+    space = rough.space
+    calls = 3 * (slots * (2 + space.block_size) + 60)
+    blocks = 3 * _GROUP * slots * (space.block_size * (4 + 2 * len(space.region.factors)) + 60)
+    return 1e-4 * calls + blocks * rough.seconds_per_block
 
 
 def _starts(
@@ -88,7 +120,7 @@ def _starts(
 ) -> tuple[Array, Array]:
     """Half are the weighted optimum, rounded at random; half are random. With very many blocks, one rounding."""
     counts = apportion(support.weights, blocks)
-    if blocks > max(_SEPARATE_BLOCKS, 2 * len(support.x)):
+    if not _moves_separately(support, blocks):
         return support.x[None, counts > 0], counts[None, counts > 0] / blocks
     x = random_blocks(problem.space, rng, _GROUP * blocks).reshape(_GROUP, blocks, *support.x.shape[1:])
     for start in range(_GROUP // 2):

@@ -1,6 +1,6 @@
 """What is believed of the coefficients and of the block variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ class Draws:
     sigma2: Array
     weight: Array
     covariance: Array | None = None  # (n, r, r), with random slopes
+    is_sequence: bool = False  # whether each aligned run of 2ᵏ draws is an even sample by itself
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -30,6 +31,9 @@ class Draws:
             None if self.covariance is None else self.covariance[indices],
         )
         return Draws(self.beta[indices], self.sigma2[indices], weight / weight.sum(), covariance)
+
+    def first(self, count: int) -> "Draws":
+        return replace(self.take(np.arange(min(count, len(self)))), is_sequence=self.is_sequence)
 
 
 class Rows(NamedTuple):
@@ -91,12 +95,12 @@ class Prior:
             self.variance.quantile(u[:, -1]),
             np.full(len(u), 1 / len(u)),
         )
-        if not isinstance(given, Rows):
-            return self._draws(
-                np.stack([each.quantile(u[:, j]) for j, each in enumerate(given)], 1), sigma2, weight
-            )
-        rows = np.searchsorted(np.cumsum(given.weight)[:-1], u[:, 0], "right")
-        return self._draws(given.beta[rows], sigma2 if given.sigma2 is None else given.sigma2[rows], weight)
+        if isinstance(given, Rows):
+            rows = np.searchsorted(np.cumsum(given.weight)[:-1], u[:, 0], "right")
+            beta, sigma2 = given.beta[rows], sigma2 if given.sigma2 is None else given.sigma2[rows]
+        else:
+            beta = np.stack([each.quantile(u[:, j]) for j, each in enumerate(given)], axis=1)
+        return replace(self._draws(beta, sigma2, weight), is_sequence=True)
 
     def _draws(self, beta: Array, sigma2: Array | float, weight: Array) -> Draws:
         sigma2 = np.full(len(beta), sigma2, np.float64)
