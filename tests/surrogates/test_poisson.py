@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 from scipy import special
 
+from surrogates.approximate.mql import MarginalQuasiLikelihood
+from surrogates.approximate.quasi_likelihood import DirectQuasiLikelihood
 from surrogates.errors import InputError
 from surrogates.exact.poisson import ExactPoisson
 from surrogates.exact.poisson_total import log_information, totals
+from surrogates.response import Response
 from tests.surrogates.contract import Case, InformationContract
 
 ROWS = json.loads((Path(__file__).parents[1] / "data" / "q_values.json").read_text())
@@ -75,3 +78,15 @@ def test_extremes_are_finite_or_refused():
         ExactPoisson().q([[599.0]], 10)
     with pytest.raises(InputError, match="accuracy is 0"):
         ExactPoisson(0)
+
+
+@pytest.mark.parametrize(
+    ("sigma2", "published"), [(0.01, -0.083), (0.025, -0.091), (0.05, -0.095), (0.1, -0.096)]
+)
+@pytest.mark.parametrize("kind", [MarginalQuasiLikelihood, DirectQuasiLikelihood])
+def test_the_best_third_run_is_that_of_the_paper(kind, sigma2, published):
+    t = np.arange(-0.12, -0.06, 1e-5)
+    terms = np.tile([[1, 1, 1], [1, -1, 1], [1, 1, 0.0]], (len(t), 1, 1))
+    terms[:, 2, 2] = t
+    q = kind(Response.of("poisson")).q(terms @ [3, 1, 2], sigma2)
+    assert t[np.linalg.det(terms.mT @ q @ terms).argmax()] == pytest.approx(published, abs=5e-4)
