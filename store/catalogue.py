@@ -93,13 +93,7 @@ class Store:
             if summary is not None and summary.serves(domain, tolerance, kind):
                 ranked.append((summary.cost, summary.error, id))
         for *_, id in sorted(ranked):
-            try:
-                record, fitted = self._restore(id)
-            except UnusableError as error:
-                self._pass_over(error)
-                continue
-            if Summary.of(record).serves(domain, tolerance, kind):
-                self._found = {id: fitted}  # for the `load` that follows
+            if (record := self._restore_or_warn(id)) and Summary.of(record).serves(domain, tolerance, kind):
                 return record
         return None
 
@@ -114,6 +108,10 @@ class Store:
 
     def load(self, id: str) -> Fitted:
         return self._found.pop(id, None) or self._restore(self._resolve(id))[1]
+
+    def is_usable(self, id: str) -> bool:
+        """Whether a surrogate's fit loads. If it does not, a warning says why."""
+        return self._restore_or_warn(self._resolve(id)) is not None
 
     def labels(self, id: str) -> Labels:
         with self._shelf.open(self._resolve(id)) as stored:
@@ -207,6 +205,15 @@ class Store:
                     f"surrogate {id} in the store {self.location} is not a fit that this blockopt knows "
                     f"({error}); upgrade blockopt, or remove it with `blockopt store remove {id}`"
                 ) from error
+
+    def _restore_or_warn(self, id: str) -> Record | None:
+        try:
+            record, fitted = self._restore(id)
+        except UnusableError as error:
+            self._pass_over(error)
+            return None
+        self._found = {id: fitted}  # for the `load` that follows
+        return record
 
     def _record_or_warn(self, id: str) -> Record | None:
         try:

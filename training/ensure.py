@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 from surrogates.domain import Domain
-from surrogates.errors import StoreError
 from surrogates.runtime import Runtime
 from training.options import Options
 from training.plan import Plan, default_tolerance, make_plan
@@ -30,7 +29,7 @@ def ensure_surrogate(
     if record := covering():
         return record, False
     plan = make_plan(domain, options)
-    record, trained = _made_before(plan, store, runtime), False
+    record, trained = _made_before(plan, store), False
     if record is None:
         from training.run import run
 
@@ -38,7 +37,7 @@ def ensure_surrogate(
         with store.lock(
             f"{plan.kind}: {domain}", lambda: runtime.progress("Waiting for another training", 0, None)
         ):
-            record = covering() or _made_before(plan, store, runtime)
+            record = covering() or _made_before(plan, store)
             if record is None:
                 record, trained = store.publish(run(plan, store, _kin(domain, store), runtime)), True
     if plan.tolerance is not None and record.error > plan.tolerance:
@@ -54,17 +53,10 @@ def _kin(domain: Domain, store: "Store") -> list["Record"]:
     return [record for record in store.records() if record.domain == domain]
 
 
-def _made_before(plan: Plan, store: "Store", runtime: Runtime) -> "Record | None":
+def _made_before(plan: Plan, store: "Store") -> "Record | None":
     """The most accurate intact surrogate that following this plan could not improve on."""
-    for record in sorted(_kin(plan.domain, store), key=lambda record: record.error):
-        if _settles(record, plan):
-            try:
-                store.load(record.id)
-            except StoreError as error:
-                runtime.warn(str(error))
-            else:
-                return record
-    return None
+    ranked = sorted(_kin(plan.domain, store), key=lambda record: record.error)
+    return next((record for record in ranked if _settles(record, plan) and store.is_usable(record.id)), None)
 
 
 def _settles(record: "Record", plan: Plan) -> bool:

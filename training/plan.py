@@ -19,10 +19,10 @@ MAX_SIGMA2 = 1000
 MAX_POINTS = {"kriging": 30_000, "labels": 1_000_000}  # by what the labels go to: a Kriging fit, or a grid
 MAX_LABEL_HOURS = 100  # nominal, on one core
 
-_DEFAULT_BUDGET = {"kriging": 12_000, "labels": 200_000}
+DEFAULT_BUDGET = {"kriging": 12_000, "labels": 200_000}
 _DEFAULT_LABEL_SECONDS = 1200
 _PAPER_POINTS = 10_000
-_CHEAP_LABEL_SECONDS = 1e-5
+_BRIEF_SECONDS = 0.05
 _DEAR_GRID_SECONDS = 120
 _USEFUL_CELLS = 12
 
@@ -42,10 +42,9 @@ class Plan:
 
     @property
     def validation_points(self) -> int:
-        """In each of the whole domain and its centre. A grid's error is even, so fewer points measure it."""
-        if label_cost(self.domain) < _CHEAP_LABEL_SECONDS:
-            return 4000
-        return 400 if self.fill == "labels" else 1000
+        """In each of the whole domain and its centre: many if they are cheap, in time or beside the fit's."""
+        least = max(400, Grid.first(self.domain, 3).size // 8) if self.fill == "labels" else 1000
+        return min(4000, round(max(least, int(_BRIEF_SECONDS / label_cost(self.domain))), -2))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -88,7 +87,7 @@ def make_plan(domain: Domain, options: Options) -> Plan:
     if kind == "spline":
         degree, fill = int(options.degree or 3), _choose_fill(domain, options)
     fitted_to, cost = fill or "kriging", label_cost(domain)
-    budget = budget or min(_DEFAULT_BUDGET[fitted_to], max(1000, int(_DEFAULT_LABEL_SECONDS / cost)))
+    budget = budget or min(DEFAULT_BUDGET[fitted_to], max(1000, int(_DEFAULT_LABEL_SECONDS / cost)))
     if budget > MAX_POINTS[fitted_to]:
         raise InputError(
             f"{budget:,} points are too many for this {kind} fit; give at most {MAX_POINTS[fitted_to]:,}"
@@ -135,7 +134,7 @@ def _choose_fill(domain: Domain, options: Options) -> str:
         raise InputError(
             f"the coarsest grid has {least:,} points, not {budget}; give more, or fill by kriging"
         )
-    is_large = first.size > _DEFAULT_BUDGET["kriging"] and not domain.has_sigma2_input
+    is_large = first.size > DEFAULT_BUDGET["kriging"] and not domain.has_sigma2_input
     is_dear = is_large and first.size * label_cost(domain) > _DEAR_GRID_SECONDS
     are_few = budget is not None and budget < first.scaled(_USEFUL_CELLS / first.cells).size
     suits_kriging = (is_dear or are_few) and (budget or 0) <= MAX_POINTS["kriging"]

@@ -52,10 +52,10 @@ def fit_kriging(
     elif plan.kind == "gp":
         from training.gp import most_likely_matern as choose
 
-    count = min(_FIRST_POINTS, plan.points) if plan.tolerance else plan.points
-    if plan.tolerance and earlier is not None and len(earlier.eta) >= count:
+    if plan.tolerance and earlier is not None:
         labels = earlier
     else:
+        count = min(_FIRST_POINTS, plan.points) if plan.tolerance else plan.points
         points = sampling.first_points(encoding, count, np.random.default_rng([plan.seed, 1]))
         labels = labeller.label(f"Labelling {count:,} points", *points)
 
@@ -64,7 +64,7 @@ def fit_kriging(
             fit = kriging.fit(encoding, labels, choose, runtime)
             fitted = _tabulated(plan, fit, runtime) if plan.fill else fit
             count = len(labels.eta)
-            more = min(round(_GROWTH * count), plan.points - count)
+            more = min(round(_GROWTH * max(count, _FIRST_POINTS)), plan.points - count)
             if _KRIGING_MARGIN * judge.excess(fitted, labels) <= 1 or more == 0:
                 return fitted, labels
             rng = np.random.default_rng([plan.seed, 2, count])

@@ -34,19 +34,28 @@ def die_at(moment):
     sys.addaudithook(hook)
 
 
-def main(action, template, source, id, out):
-    os.fsync = lambda _: None  # it guards against power cuts, not signals, and takes most of the time
+def until_one_survives(prepare):
+    """Run `prepare(n)()` in a child that dies at its n-th moment, for n = 0, 1, ..."""
     for moment in itertools.count():
-        folder = Path(out) / str(moment)
-        shutil.copytree(template, folder)
-        store = Store(next(folder.glob("*.zip"), folder))
+        work = prepare(moment)
         if (child := os.fork()) == 0:
             die_at(moment)
-            store.remove(id) if action == "remove" else Store(source).copy(id, store)
+            work()
             os._exit(0)
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         if code != -signal.SIGKILL:
             sys.exit(code)
+
+
+def main(action, template, source, id, out):
+    os.fsync = lambda _: None  # it guards against power cuts, not signals, and takes most of the time
+
+    def prepare(moment):
+        folder = shutil.copytree(template, Path(out, str(moment)))
+        store = Store(next(folder.glob("*.zip"), folder))
+        return lambda: store.remove(id) if action == "remove" else Store(source).copy(id, store)
+
+    until_one_survives(prepare)
 
 
 if __name__ == "__main__":
