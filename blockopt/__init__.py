@@ -9,6 +9,7 @@ from importlib import import_module
 _HOMES = {
     "Block": "blockopt._result",
     "Comparison": "blockopt._designing",
+    "Profile": "designer.profile",
     "Result": "blockopt._result",
     "compare": "blockopt._designing",
     "design": "blockopt._designing",

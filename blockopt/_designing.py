@@ -21,6 +21,7 @@ from surrogates.runtime import Progress
 if TYPE_CHECKING:
     import store as storage
     from blockopt._store import StoreLike
+    from designer.profile import Profiles
 
 DesignLike: TypeAlias = Result | Mapping[str, Any] | Iterable[Mapping[str, Any]] | str | os.PathLike[str]
 
@@ -93,6 +94,21 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         rows = [result.to_dict() | {"seconds": self.seconds[name]} for name, result in self.results.items()]
         return {"methods": rows}
+
+    def profiles(
+        self,
+        *,
+        draws: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> "Profiles":
+        """Each result's `profile`, by the same names. The local optima are found once for all."""
+        from designer.profile import Profiles, profile_designs
+
+        with open_runtime(workers, scheduler, progress) as runtime:
+            rivals = [result._findings.on(runtime) for result in self.results.values()]
+            return Profiles(zip(self.results, profile_designs(rivals, draws), strict=True))
 
 
 def compare(

@@ -17,6 +17,7 @@ from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
     from designer.precision import Precision
+    from designer.profile import Profile
     from designer.simulation import Simulation
 
 RESULT_SUFFIXES, RUNS_SUFFIXES, REPORT_SUFFIXES = (".json",), (".csv", ".xlsx"), (".html", ".htm")
@@ -101,6 +102,20 @@ class Result:
 
         return run_sheet_rows(*self._sheet())
 
+    def profile(
+        self,
+        *,
+        draws: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> "Profile":
+        """Local efficiency over the prior. By default, at as many `draws` as a few seconds allow: 16 to 64."""
+        from designer.profile import profile_designs
+
+        with open_runtime(workers, scheduler, progress) as runtime:
+            return profile_designs([self._findings.on(runtime)], draws)[0]
+
     def write_json(self, path: str | os.PathLike[str]) -> None:
         require_writable(Path(path), RESULT_SUFFIXES)
         write_atomically(Path(path), f"{json.dumps(self.to_dict(), indent=2, allow_nan=False)}\n".encode())
@@ -113,15 +128,20 @@ class Result:
         write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix.lower()))
 
     def write_report(
-        self, path: str | os.PathLike[str], *, workers: int | None = None, progress: Progress | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        profile: "Profile | None" = None,
+        workers: int | None = None,
+        progress: Progress | None = None,
     ) -> None:
-        """One self-contained HTML page."""
+        """One self-contained HTML page. If this result's `profile` is at hand, it is not computed again."""
         require_writable(Path(path), REPORT_SUFFIXES)
         from designer.report.page import report_html
 
-        warnings = list(self.warnings)
+        profile, warnings = profile or self.profile(workers=workers, progress=progress), list(self.warnings)
         with open_runtime(workers, progress=progress, warn=warnings.append) as runtime:
-            page = report_html(self._findings.on(runtime), warnings)
+            page = report_html(self._findings.on(runtime), profile, warnings)
         write_atomically(Path(path), page.encode())
 
     def _sheet(self) -> tuple[Any, Any, int, int]:

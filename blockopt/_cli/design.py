@@ -29,6 +29,24 @@ _out = click.option("--out", type=FILE, metavar="RESULT.json", help="Save the re
 _report = click.option("--report", type=FILE, metavar="REPORT.html", help="Write a report.")
 
 
+def _profiling(command: Callable[..., None]) -> Callable[..., None]:
+    plot = click.option(
+        "--profile",
+        "plot",
+        type=FILE,
+        metavar="PLOT.png|.svg|.pdf",
+        help="Give the local efficiency over the prior.",
+    )
+    draws = click.option(
+        "--profile-draws",
+        "draws",
+        type=int,
+        metavar="N",
+        help="Prior draws to profile. Default: 16 to 64, by cost.",
+    )
+    return plot(draws(command))
+
+
 def _running(command: Callable[..., None]) -> Callable[..., None]:
     return store_option(workers_option(scheduler_option(json_option(command))))
 
@@ -46,6 +64,7 @@ def _running(command: Callable[..., None]) -> Callable[..., None]:
 @_out
 @click.option("--runs", type=FILE, metavar="RUNS.csv|.xlsx", help="Write a randomised run sheet.")
 @_report
+@_profiling
 @_running
 def design(study: Path, runs: Path | None, **options: Any) -> None:
     """Find the best design for a study, and check it."""
@@ -66,6 +85,7 @@ def design(study: Path, runs: Path | None, **options: Any) -> None:
 @_seed
 @_out
 @_report
+@_profiling
 @_running
 def evaluate(study: Path, design: Path, **options: Any) -> None:
     """Score a DESIGN against the study's optimum.
@@ -85,22 +105,51 @@ def evaluate(study: Path, design: Path, **options: Any) -> None:
 @_blocks
 @_seed
 @_rho
+@_profiling
 @_running
-def compare(study: Path, methods: str, as_json: bool, **options: Any) -> None:
+def compare(
+    study: Path, methods: str, plot: Path | None, draws: int | None, as_json: bool, **options: Any
+) -> None:
     """Run several methods on a study, and tabulate efficiency and time."""
     from blockopt import _designing
-    from blockopt._cli.tables import echo_comparison
+    from blockopt._cli.tables import echo_comparison, echo_profiles
     from blockopt._cli.terminal import open_terminal
 
+    _check_profile(plot, draws, is_wanted=plot is not None)
     names = [name.strip() for name in methods.split(",")]
     with open_terminal() as terminal:
         comparison = _designing.compare(
             study, names, **options, progress=terminal.progress, warn=terminal.warn
         )
+        terminal.close()
+        if not as_json:
+            echo_comparison(comparison)
+        document = comparison.to_dict()
+        if plot is not None:
+            profiles = comparison.profiles(draws=draws, **_means(options), progress=terminal.progress)
+            profiles.write_plot(plot)
+            for row, profile in zip(document["methods"], profiles.values(), strict=True):
+                row["profile"] = profile.to_dict()
     if as_json:
-        echo_json(comparison.to_dict())
-    else:
-        echo_comparison(comparison)
+        echo_json(document)
+    elif plot is not None:
+        echo_profiles(profiles)
+        click.echo(f"\nWrote {plot}.")
+
+
+def _check_profile(plot: Path | None, draws: int | None, *, is_wanted: bool) -> None:
+    from designer.files import require_writable
+    from designer.profile import PLOT_SUFFIXES, check_draws
+
+    if plot is not None:
+        require_writable(plot, PLOT_SUFFIXES)
+    if draws is not None and not is_wanted:
+        raise InputError("--profile-draws was given, but no profile is asked for; add --profile PLOT.png")
+    check_draws(draws)
+
+
+def _means(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in ("workers", "scheduler")}
 
 
 def _deliver(
@@ -109,15 +158,19 @@ def _deliver(
     runs: Path | None,
     out: Path | None,
     report: Path | None,
+    plot: Path | None,
+    draws: int | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Outputs are checked before the work, and the quick ones are written before the report."""
-    from blockopt._cli.tables import echo_result
+    from blockopt._cli.tables import echo_profiles, echo_result
     from blockopt._cli.terminal import open_terminal
     from blockopt._result import REPORT_SUFFIXES, RESULT_SUFFIXES, RUNS_SUFFIXES
     from designer.files import require_writable
 
+    is_profiled = plot is not None or report is not None
+    _check_profile(plot, draws, is_wanted=is_profiled)
     for path, suffixes in ((out, RESULT_SUFFIXES), (runs, RUNS_SUFFIXES), (report, REPORT_SUFFIXES)):
         if path is not None:
             require_writable(path, suffixes)
@@ -132,9 +185,20 @@ def _deliver(
             result.write_json(out)
         if runs is not None:
             result.write_runs(runs)
+        document = result.to_dict()
+        if is_profiled:
+            profile = result.profile(draws=draws, **_means(options), progress=terminal.progress)
+        if plot is not None:
+            profile.write_plot(plot)
+            document["profile"] = profile.to_dict()
+            terminal.close()
+            if not as_json:
+                echo_profiles({"": profile})
         if report is not None:
-            result.write_report(report, workers=options["workers"], progress=terminal.progress)
+            result.write_report(
+                report, profile=profile, workers=options["workers"], progress=terminal.progress
+            )
     if as_json:
-        echo_json(result.to_dict())
-    elif written := [str(path) for path in (out, runs, report) if path is not None]:
+        echo_json(document)
+    elif written := [str(path) for path in (out, runs, plot, report) if path is not None]:
         click.echo(f"\nWrote {', '.join(written)}.")

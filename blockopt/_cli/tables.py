@@ -1,6 +1,6 @@
 """Results, for a person at a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import click
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from blockopt._designing import Comparison
     from blockopt._result import Result
     from designer.precision import Precision
+    from designer.profile import Profile
 
 
 def echo_result(result: "Result") -> None:
@@ -42,6 +43,27 @@ def echo_comparison(comparison: "Comparison") -> None:
         f"\nEfficiency is by the {checked_by} check, against the best weighted design found. "
         "Seconds are the search's processor time."
     )
+
+
+def echo_profiles(profiles: "Mapping[str, Profile]") -> None:
+    """By the names of their methods; a lone design's has none."""
+    from designer.profile import TABULATED
+
+    if curves := next(iter(profiles.values())).curves:
+        click.echo("\nMean local efficiency, given one parameter:")
+        rows = []
+        for name, curve in curves.items():
+            columns = [profile.curves[name].tabulated() for profile in profiles.values()]
+            lead = name if curve.is_independent else f"{name} (not independent)"
+            for share, *points in zip(TABULATED, *columns, strict=True):
+                rows.append([lead, f"{share:.0%}", f"{points[0][0]:.4g}", *(f"{e:.1%}" for _, e in points)])
+                lead = ""
+        echo_table(
+            ("parameter", "quantile", "value", *(name or "efficiency" for name in profiles)), rows, left=(0,)
+        )
+    click.echo()
+    for name, profile in profiles.items():
+        click.echo(f"{name}: {profile.summary}" if name else profile.summary)
 
 
 def _runs(result: "Result") -> Iterator[list[str]]:

@@ -1,14 +1,14 @@
 """The evidence behind a verdict: the sensitivity of blocks, and the search's method against the check."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from designer.findings import Findings
+from designer.local import local_values
 from designer.report.drawing import COLOURS, GREY, INK, Plot, finished, in_percent, panel
+from designer.samples import thin
 from designer.search.candidates import random_blocks
-from surrogates.protocol import Array
 
 _SECONDS = 0.4  # nominal, for each set of blocks or draws that is scored for a plot
 _FEWEST, _MOST = 8, 300
@@ -58,16 +58,11 @@ def agreement(findings: Findings) -> Agreement | None:
     if findings.search_value is None or (method.name == "exact" and check.is_exact):
         return None
     count = _affordable(len(design.blocks) * (check.information.seconds_per_q + method.seconds_per_q))
-    draws = check.draws.take(np.sort(np.random.default_rng(0).permutation(len(check.draws))[:count]))
+    draws = thin(check.draws, count)
     problem, done = frame.problem(method, draws), design.already_run
 
-    def at_each_draw(total: Array) -> Array:
-        return frame.criterion.value(total[:, None], np.ones(1))
-
-    checked = at_each_draw(replace(check.information, draws=draws).of_blocks(design.blocks, design.weights))
-    searched = at_each_draw(
-        problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
-    )
+    total = problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
+    searched, checked = frame.criterion.value(total[:, None], np.ones(1)), local_values(check, design, draws)
     excess = np.expm1(searched - checked)
     axes = panel(400, 200, left=64)
     axes.axhline(0, color=INK, linewidth=1, linestyle="--")

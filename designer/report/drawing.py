@@ -40,7 +40,9 @@ def panel(width: int = 290, height: int = 200, left: int = _LEFT) -> Axes:
     """Sizes are in the page's pixels. Margins are fixed, so that panels line up."""
     figure = Figure((width / 72, height / 72), dpi=72, frameon=False, layout="none")
     box = (left / width, _BOTTOM / height, 1 - (left + _RIGHT) / width, 1 - (_BOTTOM + _TOP) / height)
-    return styled(figure.add_axes(box))
+    axes = styled(figure.add_axes(box))
+    axes.yaxis.set_label_coords((14 - left) / (width - left - _RIGHT), 0.5)
+    return axes
 
 
 def styled(axes: Axes) -> Axes:
