@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MAX_TABLE_BYTES = 128 * 2**20
 _MIN_CELLS, _MAX_CELLS = 4, 1024
-_WORTH_HALVING = 1.7  # halving the step keeps every label
 
 
 def warp_for(domain: Domain) -> Warp:
@@ -55,9 +54,10 @@ class Grid:
         return replace(self, cells=min(cells, _MAX_CELLS), sigma2_cells=layers)
 
     def refined(self, excess: float) -> "Grid":
-        """Fine enough to divide the error by `excess`, with some to spare; or else with the step halved."""
+        """Fine enough to divide the error by `excess`, with some to spare; at most, half the step."""
         factor = max((1.3 * excess) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
-        return self.scaled(2 if factor > _WORTH_HALVING else factor)
+        enough, halved = self.scaled(factor), self.scaled(2)
+        return enough if enough.size < halved.size - self.size else halved  # halving keeps every label
 
     def within(self, points: int) -> "Grid":
         """This grid or the finest coarser one that has at most `points` nodes; failing that, the coarsest."""

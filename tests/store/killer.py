@@ -18,8 +18,8 @@ from store import Store
 WRITING = os.O_WRONLY | os.O_RDWR
 
 
-def die_at(moment):
-    """The moments are just before and after each rename, and before every fifth other change."""
+def die_at(moment, stride):
+    """The moments are just before and after each rename, and before every `stride`-th other change."""
     changes, moments, previous = itertools.count(), itertools.count(), None
 
     def hook(event, arguments):
@@ -27,19 +27,19 @@ def die_at(moment):
         if event in ("os.mkdir", "os.rename", "os.remove", "os.rmdir") or (
             event == "open" and arguments[2] & WRITING
         ):
-            if ("os.rename" in (event, previous) or next(changes) % 5 == 0) and next(moments) == moment:
+            if ("os.rename" in (event, previous) or next(changes) % stride == 0) and next(moments) == moment:
                 os.kill(os.getpid(), signal.SIGKILL)
             previous = event
 
     sys.addaudithook(hook)
 
 
-def until_one_survives(prepare):
+def until_one_survives(prepare, stride=5):
     """Run `prepare(n)()` in a child that dies at its n-th moment, for n = 0, 1, ..."""
     for moment in itertools.count():
         work = prepare(moment)
         if (child := os.fork()) == 0:
-            die_at(moment)
+            die_at(moment, stride)
             work()
             os._exit(0)
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])

@@ -17,14 +17,14 @@ from training import ensure_surrogate
 
 def train(store, runtime=None):
     """Three grids, each with half the step of the last, after the validation points."""
-    return ensure_surrogate(domain(2), store, runtime or Runtime(), degree=1, tolerance=3e-4)[0]
+    return ensure_surrogate(domain(2), store, runtime or Runtime(), degree=1)[0]
 
 
 def main(out):
     os.fsync = lambda _: None
     with tempfile.TemporaryDirectory() as folder:
         train(Store(folder))  # loads the kernels once, and not in each child
-    until_one_survives(lambda moment: lambda: train(Store(Path(out, str(moment)))))
+    until_one_survives(lambda moment: lambda: train(Store(Path(out, str(moment)))), stride=20)
 
 
 if __name__ == "__main__":

@@ -56,7 +56,6 @@ def test_a_budget_that_ends_first_is_told_and_the_true_error_is_stored(store, ru
 @pytest.mark.parametrize(
     ("first", "second", "reused"),
     [
-        ({}, {"tolerance": 2e-5}, True),
         ({}, WENDLAND | {"tolerance": 1e-2}, True),
         (WENDLAND | {"tolerance": 1e-2}, WENDLAND | {"tolerance": 1e-6, "max_points": 700}, True),
         (WENDLAND | {"points": 500}, WENDLAND | {"points": 700}, True),
@@ -72,6 +71,16 @@ def test_a_refit_or_a_tighter_tolerance_reuses_stored_labels(store, runtime, fir
     later, is_new = ensure_surrogate(where, store, runtime, **second)
     assert is_new
     assert computed(later) == later.accuracy.points + later.points - reused * earlier.points
+
+
+@pytest.mark.parametrize("tolerance", [2e-5, 1e-6])
+def test_a_finer_grid_pays_only_for_what_the_coarser_one_lacked(store, runtime, tmp_path, tolerance):
+    where = domain(2, (1, 2), 10)
+    earlier, _ = ensure_surrogate(where, store, runtime)
+    later, _ = ensure_surrogate(where, store, runtime, tolerance=tolerance)
+    alone, _ = ensure_surrogate(where, Store(tmp_path / "alone"), runtime, tolerance=tolerance)
+    assert (later.id, computed(later)) == (alone.id, computed(alone) - computed(earlier))
+    assert later.error < tolerance < earlier.error
 
 
 def test_damaged_labels_are_computed_again(store, runtime, heard, tmp_path):
