@@ -71,9 +71,7 @@ def _text_sheets(stream: BinaryIO, path: Path, is_limited: bool) -> list[Sheet]:
 
     def lines() -> Iterator[str]:
         with decoded(stream, encoding) as text:
-            for batch in iter(
-                partial(text.readlines, 1 << 16), []
-            ):  # `yield from text` would close the stream
+            while batch := text.readlines(1 << 16):  # `yield from text` would close the stream
                 yield from batch
 
     def rows(delimiter: str) -> Iterator[Row]:
