@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import TypeAlias
 
+from blockopt._extras import require_extra
+from surrogates.errors import InputError
 from surrogates.runtime import Progress, Runtime, local_runtime
 
 Warn: TypeAlias = Callable[[str], None]
@@ -30,4 +32,13 @@ def open_runtime(
         runtime = replace(stack.enter_context(local_runtime(workers)), warn=warn or warn_in_python)
         if progress is not None:
             runtime = replace(runtime, progress=progress)
+        if scheduler is not None:
+            if not isinstance(scheduler, str) or not scheduler.strip():
+                raise InputError(
+                    f"the scheduler is {scheduler!r}; give its address, such as tcp://127.0.0.1:8786"
+                )
+            require_extra("cluster", "a Dask scheduler", "distributed")
+            from blockopt._cluster import open_cluster
+
+            runtime = replace(runtime, cluster=stack.enter_context(open_cluster(scheduler, runtime)))
         yield runtime
