@@ -27,7 +27,7 @@ from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
 LARGE_BLOCKS, LARGE_SETS = 600, 12
-SMALL_BLOCKS, SMALL_SETS = 12, 200
+SMALL_BLOCKS, SMALL_SETS = 12, 100
 _CRITICAL = NormalDist().inv_cdf(0.975)
 _CORNERS = [[-1, -1], [1, -1], [-1, 1], [1, 1]]
 _EXAMPLE_2 = (  # the best design of 12 blocks
@@ -165,7 +165,7 @@ def main() -> None:
             "relative gap in standard errors",
         ),
         agreement,
-        f"Fits of the same {SMALL_SETS} data sets of {SMALL_BLOCKS} blocks: median / 95th percentile / largest",
+        f"The same {SMALL_SETS} data sets of {SMALL_BLOCKS} blocks; gaps: median / 95th percentile / largest",
     )
     print_table(
         (

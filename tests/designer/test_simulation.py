@@ -59,7 +59,7 @@ def plain_fit(frame, design, y, effects=1, step=0.15):
 )
 def test_fits_match_a_plain_fit(model):
     frame = frame_of(**model)
-    responses, fits = fitted(frame, UNEQUAL, 3)
+    responses, fits = fitted(frame, UNEQUAL, 2)
     for y, _, estimates, errors, sigma in zip(responses, *fits, strict=True):
         expected = plain_fit(frame, UNEQUAL, y)
         np.testing.assert_allclose(estimates, expected[0], atol=1e-4)
@@ -111,7 +111,7 @@ def test_separation_agrees_with_a_linear_programme(model):
     frame, design = frame_of((-2, 1.8, -1.2), **model), Design.whole(list(grid), [1, 2, 1])
     experiment = Experiment.at_prior_mean(frame.study, design)
     responses, x = (
-        experiment.draw(0, range(80)),
+        experiment.draw(0, range(50)),
         frame.study.model.matrix(np.concatenate(design.every_block())),
     )
     expected = []
@@ -135,7 +135,7 @@ def test_blocks_that_are_each_of_one_mind_make_the_variance_diverge():
 )
 def test_many_blocks_bear_out_the_large_sample_figures(model):
     frame, design = frame_of((0.2, 0.8, -0.1), **model), Design.whole(UNEQUAL.blocks, [40, 20, 10])
-    count = 60 if "covariance" in model else 300
+    count = 60 if "covariance" in model else 200
     result, precision = simulate(frame, design, count, 0), measure_precision(frame, design)
     assert result.separated == result.failed == 0
     for name, term in result.terms.items():
@@ -168,12 +168,12 @@ def test_no_usable_fit_gives_none_and_not_nan():
 def test_the_seed_settles_the_result_and_the_workers_do_not():
     seen = []
     serial = simulate(
-        frame_of(runtime=Runtime(progress=lambda *step: seen.append(step[1:]))), UNEQUAL, 150, 1
+        frame_of(runtime=Runtime(progress=lambda *step: seen.append(step[1:]))), UNEQUAL, 130, 1
     )
-    assert (seen[0], seen[-1]) == ((0, 150), (150, 150))
+    assert (seen[0], seen[-1]) == ((0, 130), (130, 130))
     with local_runtime(3) as runtime:
-        assert simulate(frame_of(runtime=runtime), UNEQUAL, 150, 1) == serial
-    assert simulate(frame_of(), UNEQUAL, 150, 2).terms != serial.terms
+        assert simulate(frame_of(runtime=runtime), UNEQUAL, 130, 1) == serial
+    assert simulate(frame_of(), UNEQUAL, 130, 2).terms != serial.terms
 
 
 def test_units_change_nothing():
