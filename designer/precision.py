@@ -25,7 +25,10 @@ _LEAST_SHARE = 1e-5  # of information; less may be the error of its integrals
 
 @dataclass(frozen=True)
 class TermPrecision:
-    """`power` is that of a two-sided test of a zero coefficient. `blocks_needed` is None if no number will do."""
+    """`power` is that of a two-sided test of a zero coefficient.
+
+    `blocks_needed` is None if no number will do.
+    """
 
     coefficient: float
     standard_error: float

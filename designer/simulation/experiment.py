@@ -39,9 +39,9 @@ class Experiment:
         x, x_factor = _orthogonal(terms)
         z, z_factor = _orthogonal(np.ones((len(x), 1)) if columns is None else terms[:, columns])
         covariance = mean.sigma2[:, None] if mean.covariance is None else mean.covariance[0]
-        root = np.linalg.qr((z_factor @ square_root(covariance, len(covariance))).T, "r").T
+        root = np.linalg.qr((z_factor @ square_root(covariance, len(covariance))).T).R.T
         sizes, kinds = np.array([len(block) for block in blocks]), np.arange(len(design.counts))
-        beta, to_terms = x_factor @ mean.beta[0], np.linalg.inv(x_factor)
+        beta, to_terms = x_factor @ mean.beta[0], np.asarray(np.linalg.inv(x_factor), np.float64)
         is_known = has_lone_trials(study.response, design)
         return cls(study.response, x, z, beta, root, to_terms, sizes, kinds.repeat(design.counts), is_known)
 

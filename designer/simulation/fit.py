@@ -44,7 +44,9 @@ class _Newton(NamedTuple):
 def fit(experiment: Experiment, y: Array) -> Fits:
     """Fit each row of responses. A fit is given up once its spread passes `largest_spread`."""
     n, p = len(y), len(experiment.beta)
-    fits = Fits(are_separated(experiment, y), *np.full((2, n, p), np.nan), np.full(n, np.nan))
+    fits = Fits(
+        are_separated(experiment, y), np.full((n, p), np.nan), np.full((n, p), np.nan), np.full(n, np.nan)
+    )
     likelihood, resolution, largest = (
         Likelihood(experiment, y),
         _resolution(experiment),

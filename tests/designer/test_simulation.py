@@ -111,7 +111,7 @@ def test_separation_agrees_with_a_linear_programme(model):
     frame, design = frame_of((-2, 1.8, -1.2), **model), Design.whole(list(grid), [1, 2, 1])
     experiment = Experiment.at_prior_mean(frame.study, design)
     responses, x = (
-        experiment.draw(0, range(50)),
+        experiment.draw(0, range(80)),
         frame.study.model.matrix(np.concatenate(design.every_block())),
     )
     expected = []
