@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from llvmlite.binding import get_host_cpu_features
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -12,6 +13,8 @@ from surrogates.compiled.lanes import WIDTH, Lanes, load, store
 from surrogates.protocol import Array
 
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
+# Only AVX-512 has registers for four columns. Elsewhere two are stored, and the others are compiled away.
+_COLUMNS = 4 if get_host_cpu_features().get("avx512f") else 2
 
 
 def _view(array_type: Any, dimensions: int, arrange: Any) -> tuple[Any, Any]:
@@ -64,8 +67,9 @@ def _load_four(x: Array, i: int, j: tuple[int, int, int, int]) -> _Four:
 def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: _Four) -> None:
     store(x, (i, j[0]), values[0])
     store(x, (i, j[1]), values[1])
-    store(x, (i, j[2]), values[2])
-    store(x, (i, j[3]), values[3])
+    if _COLUMNS == 4:
+        store(x, (i, j[2]), values[2])
+        store(x, (i, j[3]), values[3])
 
 
 @inlined
@@ -77,7 +81,7 @@ def _add_scaled(sums: _Four, x: Lanes, y: _Four) -> _Four:
 def add_product(out: Array, x: Array, y: Array, lower_only: bool) -> None:
     """out[i, j] += Σₖ x[k, i] y[k, j], where `out` and `y` hold lanes, and `x` lanes or plain numbers.
 
-    Tiles of 3 × 4 stay in registers. One that overhangs an edge repeats the last row or column,
+    Tiles of three rows stay in registers. One that overhangs an edge repeats the last row or column,
     and stores the same value twice. With `lower_only`, entries above the diagonal are left undefined.
     """
     bottom, right = out.shape[0] - 1, out.shape[1] - 1
@@ -97,7 +101,7 @@ def add_product(out: Array, x: Array, y: Array, lower_only: bool) -> None:
             _store_four(out, i1, j, sums1)
             _store_four(out, i2, j, sums2)
             i0 += 3
-        j0 += 4
+        j0 += _COLUMNS
 
 
 @helper

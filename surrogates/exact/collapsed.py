@@ -69,7 +69,7 @@ class CollapsedLogit:
         totals = self._totals(block_size)
         nodes = Trapezoid(self.response, self.accuracy).typical_count(block_size, sigma2)
         per_node = (totals + block_size / 2) * block_size + 12 * (totals + block_size)
-        return 3e-11 * (nodes * per_node + 16 * totals**2) + 5e-8
+        return 7e-11 * (nodes * per_node + 16 * totals**2) + 5e-8
 
     def _totals(self, block_size: int) -> int:
         totals = self.response.trials * block_size + 1

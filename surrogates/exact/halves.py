@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from surrogates.compiled.functions import exp
-from surrogates.compiled.jit import helper, kernel
+from surrogates.compiled.jit import helper, inlined, kernel
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, load, maximum, padded, splat, store, total, where
 from surrogates.compiled.links import cloglog_terms, probit_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
@@ -50,7 +50,7 @@ class SplitEnumeration:
         outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)
         nodes = Trapezoid(self.response, self.accuracy).typical_count(block_size, sigma2) + WIDTH
         per_node = (block_size + 1) * (outcomes + 30 * math.sqrt(outcomes)) + 200 * block_size
-        return 3e-11 * nodes * per_node
+        return 1.2e-10 * nodes * per_node
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         n, m = eta.shape
@@ -167,7 +167,7 @@ def _factors(component: int, left_runs: int) -> tuple[int, int]:
     return (component, 0) if component <= left_runs else (0, component - left_runs)
 
 
-@helper
+@inlined  # a separate copy may fuse other products, and round unlike the cached kernel
 def _fill_runs(eta: Array, sigma: float, rule: Array, is_probit: bool, nodes: int, s: _Scratch) -> None:
     trials = len(s.log_binomials) - 1
     for k in range(0, nodes, WIDTH):
@@ -237,7 +237,7 @@ def _replace_by_adjoints(marginal: Array, scores: Array, a: Array) -> None:
         store(marginal, (0, b), form)
 
 
-@helper
+@inlined
 def _drain_adjoint(half: _Half, runs: Array, nodes: int, gradient: Array) -> None:
     """Carry the adjoint back to η, and leave it zero for the next row."""
     for outcome in range(half.terms.shape[1]):
