@@ -23,15 +23,22 @@ from surrogates.shares import NO_GRADIENT
 
 MAX_CLOSE_RUNS = 20
 _GAMMA = 1.0
+_FARTHEST_FIRST = 3.0
 _SMALLEST_VARIANCE = 1e-12  # Q has terms in 1/σ⁶
 _SMALLEST_PROBABILITY = 1e-200
 
 
 @dataclass(frozen=True)
 class Asymptotic:
-    """For the logit link with one trial a run, and a lone intercept of large variance."""
+    """For the logit link with one trial a run, and a lone intercept of large variance.
+
+    Conditions (A) and (B) take a first run as close only within 3 of ηⱼ. They can take later ones at
+    any distance, where their Taylor terms happen to cancel, and Q is then several times too large. A
+    global search finds those slivers, so `guarded` holds every run to the limit of the first.
+    """
 
     response: Response
+    guarded: bool = False
 
     def __post_init__(self) -> None:
         if self.response != Response("binomial", "logit", 1):
@@ -41,11 +48,11 @@ class Asymptotic:
             )
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return _evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
+        return _evaluate(*as_batch(eta, sigma2), NO_GRADIENT, self.guarded)[0]
 
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)
-        return _evaluate(eta, sigma2, as_matrices(a, eta))
+        return _evaluate(eta, sigma2, as_matrices(a, eta), self.guarded)
 
     def cost(self, block_size: int, sigma2: float) -> float:
         _check_variance(sigma2)
@@ -66,6 +73,7 @@ class _Runs(NamedTuple):
     jacobian: Array  # (m, m) ∂²P/∂η∂η
     a: Array  # (m, m)
     q: Array  # (m, m), the lower triangle
+    farthest_close: float
 
 
 def _check_variance(sigma2: float) -> None:
@@ -73,7 +81,7 @@ def _check_variance(sigma2: float) -> None:
         raise InputError(f"σ² is {sigma2:g}, and the asymptotic method is for large σ²; use the method exact")
 
 
-def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+def _evaluate(eta: Array, sigma2: Array, a: Array, guarded: bool) -> tuple[Array, Array]:
     _check_variance(sigma2.min(initial=1))
     n, m = eta.shape
     if m > MAX_CLOSE_RUNS:
@@ -84,7 +92,7 @@ def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
                 f"asymptotic method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; "
                 "use the method exact"
             )
-    runs = _Runs(*np.zeros((7, m)), *np.zeros((3, m, m)))
+    runs = _Runs(*np.zeros((7, m)), *np.zeros((3, m, m)), _FARTHEST_FIRST if guarded else math.inf)
     runs.harmonic[1:] = np.cumsum(1 / np.arange(1, m))
     q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
     _information(eta, eta.argsort(kind="stable"), sigma2, a, runs, q, gradient)
@@ -180,6 +188,8 @@ def _differentiate(
         is_below = high == m - 1 or (low > 0 and eta[j] - eta[low - 1] <= eta[high + 1] - eta[j])
         nearest = low - 1 if is_below else high + 1
         y, gap = int(runs.y[nearest]), eta[nearest] - eta[j]
+        if abs(gap) > runs.farthest_close:
+            break
         gaps_of_ones, gaps_of_zeros = gaps_of_ones + y * gap, gaps_of_zeros + (1 - y) * gap
         new_ones, new_zeros = ones + y, zeros + 1 - y
         new_c1 = c1 * (new_ones if y else new_zeros) / (ones + zeros + 2)
