@@ -38,9 +38,12 @@ def exact_search_seconds(study: Study) -> float:
     if study.model.random_columns is not None:
         return math.inf
     try:
-        per_q = variants_of("exact", study)[0].seconds_per_q
+        return search_seconds(study, variants_of("exact", study)[0].seconds_per_q)
     except OutOfReachError:
         return math.inf
+
+
+def search_seconds(study: Study, per_q: float) -> float:
     draws = _TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed)
     return per_q * draws * 400 * study.block_size * len(study.model.names)
 

@@ -13,6 +13,7 @@ from training.plan import (
     DEFAULT_TOLERANCE,
     MAX_ETA,
     MAX_SIGMA2,
+    Plan,
     default_tolerance,
     first_grid,
     label_cost,
@@ -38,18 +39,21 @@ def generous_domain(needed: Domain) -> Domain:
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:
     """Labelling, fitting, validating and storing the default kind. Infinite where that is refused."""
     try:
-        plan = make_plan(domain, Options(tolerance=tolerance))
+        return plan_cost(make_plan(domain, Options(tolerance=tolerance)))
     except InputError:
         return math.inf
-    tolerance = tolerance or default_tolerance(domain)
+
+
+def plan_cost(plan: Plan) -> float:
+    domain, tolerance = plan.domain, plan.tolerance
     if plan.fill == "labels":
         grid = first_grid(domain, 3, tolerance).within(plan.points)
-        points = grid.size
-        if (excess := _first_grid_error(domain) / tolerance) > 1:
+        points = grid.size if tolerance else plan.points
+        if tolerance and (excess := _first_grid_error(domain) / tolerance) > 1:
             points += grid.scaled((1.3 * excess) ** 0.25).within(plan.points).size
         fitting = 0.1 + 1e-6 * points * domain.block_size**2
     else:
-        points = min(plan.points, _kriging_points(domain, tolerance))
+        points = min(plan.points, _kriging_points(domain, tolerance)) if tolerance else plan.points
         fitting = 1.2e-3 * points + 2e-11 * points**3
     return (points + 2 * plan.validation_points) * label_cost(domain) + fitting
 
