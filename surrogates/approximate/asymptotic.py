@@ -92,7 +92,8 @@ def _evaluate(eta: Array, sigma2: Array, a: Array, guarded: bool) -> tuple[Array
                 f"asymptotic method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; "
                 "use the method exact"
             )
-    runs = _Runs(*np.zeros((7, m)), *np.zeros((3, m, m)), _FARTHEST_FIRST if guarded else math.inf)
+    farthest = _FARTHEST_FIRST if guarded else math.inf
+    runs = _Runs._make([*np.zeros((7, m)), *np.zeros((3, m, m)), farthest])
     runs.harmonic[1:] = np.cumsum(1 / np.arange(1, m))
     q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
     _information(eta, eta.argsort(kind="stable"), sigma2, a, runs, q, gradient)
