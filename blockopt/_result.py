@@ -110,7 +110,7 @@ class Result:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> "Profile":
-        """Local efficiency over the prior. By default, at as many `draws` as a few seconds allow: 16 to 64."""
+        """Local efficiency over the prior. By default, at 16 to 64 `draws`: as many as are quick."""
         from designer.profile import profile_designs
 
         with open_runtime(workers, scheduler, progress) as runtime:

@@ -59,7 +59,7 @@ class Emulator(NamedTuple):
 
 
 def cross_validated_error(parameters: Array, efficiencies: Array) -> float:
-    """Root mean square. Each fold has its own hyperparameters, which would otherwise have seen the answers."""
+    """Root mean square. Each fold refits the hyperparameters, or they would have seen the answers."""
     folds, errors = np.random.default_rng(0).permutation(len(parameters)) % FOLDS, []
     for fold in range(FOLDS):
         held = folds == fold

@@ -1,7 +1,7 @@
 """Efficiency profiles: how a design fares if one draw of the prior is the truth (Waite and Woods, Fig. 1)."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ QUANTILES = tuple(step / 40 for step in range(1, 40))
 TABULATED = (0.05, 0.25, 0.5, 0.75, 0.95)
 _DRAWS_AVERAGED, _DRAWS_SMOOTHED = 256, 4096
 _POOR_EMULATOR = 0.7  # its error, over the efficiencies' standard deviation: half their variance
+_NEGLIGIBLE_ERROR = 0.002
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,10 @@ class Curve:
 class Profile:
     """A design's efficiency at some prior draws, each against the locally optimal weighted design there.
 
-    `parameters` holds the draws: the coefficients that vary, on the prior's own scale, and "sigma2" if it does.
-    The method `optima_by` found the local optima, and `checked_by` scored them and the design. The `curves`
-    come from a Gaussian process, whose cross-validated root mean square error is `emulator_error`.
+    `parameters` holds the draws: the coefficients that vary, on the prior's scale, and "sigma2" if it does.
+    The method `optima_by` found the local optima, to within the share `optima_tolerance`, and `checked_by`
+    scored them and the design. The `curves` come from a Gaussian process, whose cross-validated root mean
+    square error is `emulator_error`.
     """
 
     efficiencies: tuple[float, ...] = field(repr=False)
@@ -58,6 +60,7 @@ class Profile:
     curves: dict[str, Curve] = field(repr=False)
     emulator_error: float | None
     optima_by: str
+    optima_tolerance: float
     checked_by: str
 
     @property
@@ -72,17 +75,7 @@ class Profile:
     @property
     def summary(self) -> str:
         """In plain words."""
-        count = len(self.efficiencies)
-        if count == 1:
-            text = f"The prior's weight is on a single point, so there is one local efficiency, {self.mean:.1%}, and no curves."
-        else:
-            text = (
-                f"At {count} prior draws, the local efficiency is {self.mean:.1%} on average, and runs from "
-                f"{min(self.efficiencies):.1%} to {max(self.efficiencies):.1%}. {self._of_curves()}"
-            )
-        if not self.has_true_optima:
-            text += f" The local optima are only those of {self.optima_by}, so the true efficiencies may be lower."
-        return text + (" The efficiencies carry Monte Carlo error." if self.checked_by != "exact" else "")
+        return " ".join(self._sentences())
 
     def to_dict(self) -> dict[str, Any]:
         """As plain JSON values."""
@@ -92,17 +85,30 @@ class Profile:
         """As .png, .svg or .pdf."""
         Profiles({"this design": self}).write_plot(path)
 
-    def _of_curves(self) -> str:
-        if self.emulator_error is None:
-            return f"There are no curves: an emulator needs {FEWEST_DRAWS} different draws."
-        spread = np.std(self.efficiencies)
-        text = (
-            f"The emulator's cross-validated error is {100 * self.emulator_error:.2g} points, against a standard "
-            f"deviation of {100 * spread:.2g} among the draws"
-        )
-        return text + (
-            ", so its curves are a poor guide." if self.emulator_error > _POOR_EMULATOR * spread else "."
-        )
+    def _sentences(self) -> Iterator[str]:
+        count, error, spread = len(self.efficiencies), self.emulator_error, np.std(self.efficiencies)
+        if count == 1:
+            yield f"The prior is one point, so there is one local efficiency, {self.mean:.1%}, and no curves."
+        else:
+            yield (
+                f"At {count} prior draws, the local efficiency is {self.mean:.1%} on average, and runs from "
+                f"{min(self.efficiencies):.1%} to {max(self.efficiencies):.1%}."
+            )
+        if not self.has_true_optima:
+            yield f"The local optima are only those of {self.optima_by}, so the truth may be lower."
+        elif count > 1:
+            yield f"The local optima were found to within about {100 * self.optima_tolerance:g}%."
+        if self.checked_by != "exact":
+            yield "Every figure carries Monte Carlo error."
+        if error is not None:
+            is_poor = error > max(_POOR_EMULATOR * spread, _NEGLIGIBLE_ERROR)
+            yield (
+                f"The emulator's cross-validated error is {100 * error:.2f} points, against a standard "
+                f"deviation of {100 * spread:.2f} among the draws"
+                f"{', so its curves are a poor guide' if is_poor else ''}."
+            )
+        elif count > 1:
+            yield f"There are no curves: an emulator needs {FEWEST_DRAWS} different draws."
 
 
 class Profiles(dict[str, Profile]):
@@ -150,6 +156,7 @@ def _profile(findings: Findings, optima: LocalOptima) -> Profile:
         curves,
         error,
         optima.method,
+        optima.gap,
         check.name,
     )
 
@@ -172,7 +179,7 @@ def _curves(findings: Findings, columns: NDArray[np.intp], known: Array, efficie
 
 
 def _parameters(study: Study, draws: Draws) -> Array:
-    """The coefficients as the study gives them, and then σ². Only on that scale are they independent of σ²."""
+    """The coefficients on the study's scale, where alone they are independent of σ²; and then σ²."""
     link = study.prior.marginal_link
     beta = draws.beta if link is None else draws.beta * attenuation(link, draws.sigma2)[:, None]
     return np.column_stack([beta, draws.sigma2])

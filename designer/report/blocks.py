@@ -8,7 +8,18 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from designer.design import Design
 from designer.frame import Frame
-from designer.report.drawing import COLOURS, MARKERS, SYMBOLS, Key, Plot, finished, number, panel
+from designer.report.drawing import (
+    COLOURS,
+    MARKERS,
+    NARROW,
+    SYMBOLS,
+    WIDE,
+    Key,
+    Plot,
+    finished,
+    number,
+    panel,
+)
 from designer.study import Factor
 from surrogates.protocol import Array
 
@@ -55,15 +66,16 @@ def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
     heights = np.concatenate([row + 0.8 * ((np.arange(m) + 0.5) / m - 0.5) for row, m in enumerate(sizes)])
     is_run = np.repeat(np.array(chosen) < design.already_run, sizes)
     kinds, keys = _kinds(factors, runs)
-    row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(140 / len(chosen), max(620 / len(chosen), 16))
-    size = np.clip(1.3 * row_height / max(sizes), 3.5, 6.5)
+    row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(170 / len(chosen), max(620 / len(chosen), 16))
+    size = np.clip(1.3 * row_height / max(sizes), 3.5, 7.5)
+    width = WIDE if len(factors) <= 2 and not _has_map(factors) else NARROW
 
     plots = []
     for k, factor in enumerate(factors):
-        axes = panel(height=46 + round(row_height * len(chosen)))
+        axes = panel(width, 46 + round(row_height * len(chosen)))
         axes.grid(False, axis="y")
         axes.barh(range(0, len(chosen), 2), 1, 1, color=_STRIPE, transform=axes.get_yaxis_transform())
-        for kind, hollow in {*zip(kinds.tolist(), is_run.tolist(), strict=True)}:
+        for kind, hollow in sorted({*zip(kinds.tolist(), is_run.tolist(), strict=True)}):
             own = (kinds == kind) & (is_run == hollow)
             _dots(axes, runs[own, k], heights[own], kind, size, hollow)
         axes.set_yticks(range(len(chosen)), [str(i + 1) for i in chosen])
@@ -76,18 +88,22 @@ def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
 def map_plot(frame: Frame, design: Design) -> list[Plot]:
     """With two numeric factors, the one against the other, as Waite and Woods draw their designs."""
     factors = frame.study.region.factors
-    if len(factors) != 2 or any(factor.levels for factor in factors):
+    if not _has_map(factors):
         return []
-    axes, is_few = panel(height=260), len(design.blocks) <= len(COLOURS)
+    axes, is_few = panel(height=250), len(design.blocks) <= len(COLOURS)
     chosen = plotted_blocks(design)
     for i in chosen:
         # Later blocks are smaller, so that a shared run shows them all.
-        size = 10 - 5 * i / max(len(chosen) - 1, 1) if is_few else 5.5
+        size = 10 - 4 * i / max(len(chosen) - 1, 1) if is_few else 5.5
         _dots(axes, *design.blocks[i].T, i * is_few, size, i < design.already_run)
     for k, side in enumerate("xy"):
         _scale(axes, side, frame, k, np.concatenate(design.blocks)[:, k])
     keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]
     return [finished(axes, f"{factors[1].name} against {factors[0].name}", keys)]
+
+
+def _has_map(factors: tuple[Factor, ...]) -> bool:
+    return len(factors) == 2 and not any(factor.levels for factor in factors)
 
 
 def _kinds(factors: tuple[Factor, ...], runs: Array) -> tuple[Array, list[Key]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.findings import Findings
 from designer.local import local_values
-from designer.report.drawing import COLOURS, GREY, INK, Plot, finished, in_percent, panel
+from designer.report.drawing import COLOURS, GREY, INK, WIDE, Plot, finished, in_percent, panel
 from designer.samples import thin
 from designer.search.candidates import random_blocks
 
@@ -40,7 +40,7 @@ def sensitivity_check(findings: Findings) -> SensitivityCheck | None:
         "peaks found": reference.peaks.log_d[:_MOST],
         "at random": sensitivity.at(random_blocks(frame.space, rng, count)[None])[0],
     }
-    axes = panel(400, 180, left=84)
+    axes = panel(WIDE, 180, left=84)
     axes.axvline(1, color=INK, linewidth=1, linestyle="--")
     for row, (values, colour) in enumerate(zip(log_d.values(), (*COLOURS[:2], GREY), strict=True)):
         heights = row + 0.6 * (rng.permutation(len(values)) + 0.5) / len(values) - 0.3
@@ -64,7 +64,7 @@ def agreement(findings: Findings) -> Agreement | None:
     total = problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
     searched, checked = frame.criterion.value(total[:, None], np.ones(1)), local_values(check, design, draws)
     excess = np.expm1(searched - checked)
-    axes = panel(400, 200, left=64)
+    axes = panel(WIDE, 200, left=64)
     axes.axhline(0, color=INK, linewidth=1, linestyle="--")
     reported = list(map(frame.criterion.reported, checked))
     axes.plot(reported, excess, "o", color=COLOURS[0], ms=5, mew=0, alpha=0.75, clip_on=False)

@@ -1,7 +1,6 @@
 """From findings to the report's HTML."""
 
 import json
-import math
 import platform
 from collections.abc import Sequence
 from importlib import metadata
@@ -41,7 +40,7 @@ def report_html(findings: Findings, profile: Profile, warnings: Sequence[str]) -
         block_plots=blocks.map_plot(frame, design) + setting_plots,
         block_keys=setting_keys,
         precision=precision,
-        effects=power.effects(precision),
+        effects=power.effects(findings, precision),
         power_in_words=power.power_in_words(findings, precision),
         power_plots=power.power_plots(findings, precision),
         profile=profile,
@@ -71,9 +70,7 @@ def _template() -> jinja2.Template:
         "at_least": percent_at_least,
         "thousands": "{:,}".format,
         "blocks": power.blocks,
-        "sentence": lambda text: f"{text[0].upper()}{text[1:]}.",
         "literal": lambda value: json.dumps(value, ensure_ascii=False),
-        "exp": math.exp,
     }
     environment.filters |= filters
     return environment.get_template("report.html")

@@ -7,10 +7,20 @@ from matplotlib.ticker import MaxNLocator
 
 from designer.findings import Findings
 from designer.precision import Precision, TermPrecision, measure_precision, wald_power
-from designer.report.drawing import COLOURS, GREY, MARKERS, SYMBOLS, Key, Plot, finished, in_percent, panel
+from designer.report.drawing import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    SYMBOLS,
+    WIDE,
+    Key,
+    Plot,
+    finished,
+    in_percent,
+    panel,
+)
 
 _MOST_BLOCKS_PLOTTED = 10  # times those planned, or those that the median effect needs
-_MOST_NAMED = 3
 
 
 def precision_of(findings: Findings) -> Precision:
@@ -18,44 +28,37 @@ def precision_of(findings: Findings) -> Precision:
     return findings.precision or measure_precision(findings.frame, replace(findings.design, counts=(1,)))
 
 
-def effects(precision: Precision) -> dict[str, TermPrecision]:
-    """The terms that an experiment sets out to detect: not the intercept, nor those expected to be 0."""
-    return {
-        name: term for name, term in precision.terms.items() if name != "intercept" and term.coefficient != 0
-    }
+def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision]:
+    """What the experiment sets out to detect: a Ds criterion's terms, or all but the intercept, unless 0."""
+    model, chosen = findings.frame.study.model, findings.frame.study.options.terms
+    wanted = {model.names[model.column_named(name)] for name in chosen} or {*model.names} - {"intercept"}
+    return {name: term for name, term in precision.terms.items() if name in wanted and term.coefficient != 0}
 
 
 def power_in_words(findings: Findings, precision: Precision) -> str:
-    terms = effects(precision)
+    terms = effects(findings, precision)
     if not terms:
         return "The prior's mean has no effect to detect, so power says nothing here."
-    chance = f"{100 * precision.target_power:g}%"
-    whole = findings.design.counts is not None
-    short = {name: t for name, t in terms.items() if not whole or t.power < precision.target_power}
+    chance, planned = f"{100 * precision.target_power:g}%", blocks(precision.blocks)
+    hardest = min(terms, key=lambda name: abs(terms[name].coefficient) / terms[name].standard_error)
+    needed = terms[hardest].blocks_needed
+    remedy = (
+        f"No practical number of blocks would detect {hardest}."
+        if needed is None
+        else f"It takes about {blocks(needed)} to detect each effect {chance} of the time."
+    )
+    if findings.design.counts is None:
+        return remedy
+    short = [name for name, term in terms.items() if term.power < precision.target_power]
     if not short:
-        sentence = (
-            f"With {blocks(precision.blocks)}, the chance of detecting each effect is at least {chance}."
-        )
-    elif whole:
-        which = f"{len(short)} of the {len(terms)} effects" if len(short) > _MOST_NAMED else _joined(short)
-        sentence = f"With {blocks(precision.blocks)}, the chance of detecting {which} is under {chance}. "
-    else:
-        sentence = ""
-    if short:
-        hardest = min(short, key=lambda name: abs(short[name].coefficient) / short[name].standard_error)
-        needed = short[hardest].blocks_needed
-        sentence += (
-            f"No practical number of blocks would detect {hardest}."
-            if needed is None
-            else f"About {blocks(needed)} would give every effect {'that' if whole else f'a {chance}'} chance"
-            f"{'' if whole else ' of being detected'}."
-        )
-    return sentence
+        return f"With {planned}, the chance of detecting each effect is at least {chance}."
+    which = f"{len(short)} of the {len(terms)} effects" if len(short) > 1 else short[0]
+    return f"With {planned}, the chance of detection is under {chance} for {which}. {remedy}"
 
 
 def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
     """The weakest effects, as many as there are colours."""
-    terms, planned = effects(precision), findings.design.counts and precision.blocks
+    terms, planned = effects(findings, precision), findings.design.counts and precision.blocks
     if not terms:
         return []
     weakest = sorted(terms, key=lambda name: terms[name].power)[: len(COLOURS)]
@@ -64,13 +67,15 @@ def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
     furthest = min(max(needs), _MOST_BLOCKS_PLOTTED * (planned or float(np.median(needs))))
     grid = np.linspace(1, max(1.5 * furthest, 1.5 * (planned or 0), 4) ** 0.5, 60) ** 2
 
-    axes = panel(400, 250)
+    axes = panel(WIDE, 250)
     axes.axhline(precision.target_power, color=GREY, linewidth=1, linestyle="--")
     keys = list(map(Key, names, COLOURS, SYMBOLS))
     for name, colour, marker in zip(names, COLOURS, MARKERS, strict=False):
         effect = terms[name].coefficient / terms[name].standard_error / precision.blocks**0.5
         power = [wald_power(effect, count, precision.alpha) for count in grid]
-        axes.plot(grid, power, color=colour, linewidth=1.8, marker=marker, ms=5, markevery=(25, 12))
+        axes.plot(grid, power, color=colour, linewidth=1.8)
+        marked = planned or grid[-1] / 3
+        axes.plot(marked, wald_power(effect, marked, precision.alpha), marker, color=colour, ms=6, zorder=3)
         if findings.simulation is not None:
             simulated = findings.simulation.terms[name].power
             axes.plot(planned, simulated, marker, ms=7, mec=colour, mfc="white", mew=1.5, zorder=3)
@@ -90,8 +95,3 @@ def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
 
 def blocks(count: int) -> str:
     return f"{count:,} block{'s' * (count != 1)}"
-
-
-def _joined(terms: dict[str, TermPrecision]) -> str:
-    *others, last = terms
-    return f"each of {', '.join(others)} and {last}" if others else last

@@ -68,7 +68,7 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
             x = np.array(profile.parameters[name])
             if curve := profile.curves.get(name):
                 axes.plot(curve.values, curve.efficiencies, **line)
-        axes.plot(x, efficiencies, "o", color=colour, ms=4, mew=0, alpha=0.35 if profile.curves else 0.9)
+        axes.plot(x, efficiencies, "o", color=colour, ms=4.5, mew=0, alpha=0.4 if profile.curves else 0.9)
     every = np.array([profile.efficiencies for profile in profiles])
     low, high = min(every.min(), 0.95), max(every.max(), 1.0)
     axes.set_ylim(low - 0.06 * (high - low), high + 0.04 * (high - low))
