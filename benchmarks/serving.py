@@ -179,7 +179,7 @@ def limit_rows() -> Iterator[list[str]]:
             entries * (nodes + 64 + 16),
             4 * entries * nodes,
         ),
-        # For each centre: 8 for the distance, 11 for its root and φ, 10 for the sums. Eight rows share a read.
+        # A centre takes 8 for the distance, 11 for its root and φ, and 10 for the sums. 8 rows share a read.
         ("`wendland`", wendland(CENTRES), radial.add_sums, 29 * CENTRES, 8 * (4 + entries) * CENTRES / 8),
     ):
         elapsed = per_q(fitted, fitted.domain)
@@ -192,7 +192,7 @@ def limit_rows() -> Iterator[list[str]]:
 
 
 def vector_share(kernel: Any) -> float:
-    """Of the additions and multiplications in the optimised code. Cached code cannot be read, so compile anew."""
+    """Of the additions and multiplications in the optimised code. Cached code is opaque, so compile anew."""
     fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
     fresh.compile(kernel.signatures[0])
     types = re.findall(r"= f(?:add|sub|mul) [a-z ]*?(<|double)", fresh.inspect_llvm(fresh.signatures[0]))

@@ -1,4 +1,4 @@
-"""The error of each kind of surrogate, on fresh points that its training never saw. It takes a few minutes."""
+"""The error of each kind of surrogate, on fresh points that its training never saw. It takes minutes."""
 
 import tempfile
 import time

@@ -50,7 +50,7 @@ def plan_cost(plan: Plan) -> float:
         grid = first_grid(domain, 3, tolerance).within(plan.points)
         points = grid.size if tolerance else plan.points
         if tolerance and (excess := _first_grid_error(domain) / tolerance) > 1:
-            points += grid.scaled((1.3 * excess) ** 0.25).within(plan.points).size
+            points += grid.scaled(grid.factor_for(excess)).within(plan.points).size
         fitting = 0.1 + 1e-6 * points * domain.block_size**2
     else:
         points = min(plan.points, _kriging_points(domain, tolerance)) if tolerance else plan.points

@@ -53,10 +53,13 @@ class Grid:
         cells = max(_MIN_CELLS, 2 * round(factor * self.cells / 2))
         return replace(self, cells=min(cells, _MAX_CELLS), sigma2_cells=layers)
 
+    def factor_for(self, excess: float) -> float:
+        """How many times the cells it takes to divide the error by `excess`, with some to spare."""
+        return max((1.3 * excess) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
+
     def refined(self, excess: float) -> "Grid":
-        """Fine enough to divide the error by `excess`, with some to spare; at most, half the step."""
-        factor = max((1.3 * excess) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
-        enough, halved = self.scaled(factor), self.scaled(2)
+        """The next grid to try. Its step is no less than half of this one's."""
+        enough, halved = self.scaled(self.factor_for(excess)), self.scaled(2)
         return enough if enough.size < halved.size - self.size else halved  # halving keeps every label
 
     def within(self, points: int) -> "Grid":
