@@ -11,14 +11,14 @@ from designer.frame import Frame
 from designer.report.drawing import (
     COLOURS,
     MARKERS,
-    NARROW,
+    MIDDLING,
     SYMBOLS,
-    WIDE,
     Key,
     Plot,
     finished,
     number,
     panel,
+    width_for,
 )
 from designer.study import Factor
 from surrogates.protocol import Array
@@ -26,7 +26,7 @@ from surrogates.protocol import Array
 MOST_RUNS_LISTED = 1000
 MOST_BLOCKS_PLOTTED = 30
 _MOST_LEVELS_NAMED = 8
-_CHARACTERS_ON_AN_AXIS = 38
+_CHARACTER_WIDTH = 6.5
 _STRIPE = "#f2f4f7"
 
 
@@ -44,7 +44,7 @@ def listed_blocks(frame: Frame, design: Design) -> list[Listed]:
     return [
         Listed(
             i + 1,
-            f"{design.weights[i]:.1%} of the blocks" if design.counts is None else _times(design.counts[i]),
+            f"weight {100 * design.weights[i]:.3g}%" if design.counts is None else _times(design.counts[i]),
             i < design.already_run,
             [list(map(_setting, factors, run)) for run in block],
         )
@@ -52,9 +52,19 @@ def listed_blocks(frame: Frame, design: Design) -> list[Listed]:
     ]
 
 
+def characters_across(frame: Frame, listed: list[Listed]) -> int:
+    """Of the widest table of a block, so that all can be as wide."""
+    rows = [
+        [factor.name for factor in frame.study.region.factors],
+        *(row for each in listed for row in each.rows),
+    ]
+    return sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True))
+
+
 def plotted_blocks(design: Design) -> list[int]:
-    """New blocks come before those already run, and heavy ones before light ones."""
-    order = sorted(range(len(design.blocks)), key=lambda i: (i < design.already_run, -design.weights[i]))
+    """New blocks before those already run, heavy before light, and else at random: they may be sorted."""
+    shuffled = np.random.default_rng(0).permutation(len(design.blocks)).tolist()
+    order = sorted(shuffled, key=lambda i: (i < design.already_run, -design.weights[i]))
     return sorted(order[:MOST_BLOCKS_PLOTTED])
 
 
@@ -68,7 +78,7 @@ def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
     kinds, keys = _kinds(factors, runs)
     row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(170 / len(chosen), max(620 / len(chosen), 16))
     size = np.clip(1.3 * row_height / max(sizes), 3.5, 7.5)
-    width = WIDE if len(factors) <= 2 and not _has_map(factors) else NARROW
+    width = width_for(len(factors) + _has_map(factors))
 
     plots = []
     for k, factor in enumerate(factors):
@@ -90,7 +100,7 @@ def map_plot(frame: Frame, design: Design) -> list[Plot]:
     factors = frame.study.region.factors
     if not _has_map(factors):
         return []
-    axes, is_few = panel(height=250), len(design.blocks) <= len(COLOURS)
+    axes, is_few = panel(MIDDLING, 250), len(design.blocks) <= len(COLOURS)
     chosen = plotted_blocks(design)
     for i in chosen:
         # Later blocks are smaller, so that a shared run shows them all.
@@ -134,27 +144,28 @@ def _scale(axes: Axes, side: str, frame: Frame, k: int, settings: Array) -> None
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
 
-    if factor.values is not None and _are_legible(factor, note):
-        room = _CHARACTERS_ON_AN_AXIS // len(factor.values)
-        labels = _shortened(factor.levels, room) if factor.levels else [number(x, 10) for x in factor.values]
-        axis.set_ticks(factor.values, labels, parse_math=False, usetex=False)
+    if labels := _level_labels(factor, bool(note), axes.bbox.width / _CHARACTER_WIDTH):
+        axis.set_ticks(factor.ticks(0), labels, parse_math=False, usetex=False)
     elif factor.levels is not None:
         axis.set_major_locator(MaxNLocator(5, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 1:g}"))
-        note = "level, numbered as in the study"
+        note = "level's number"
     axes.set(**{f"{side}lim": limits, f"{side}label": note})
 
 
-def _are_legible(factor: Factor, is_logarithmic: object) -> bool:
-    assert factor.values is not None
-    places = np.sort(np.log(factor.values) if is_logarithmic else factor.values)
-    return len(places) <= _MOST_LEVELS_NAMED and np.diff(places).min() >= 0.1 * np.ptp(places)
-
-
-def _shortened(levels: tuple[str, ...], room: int) -> list[str]:
-    """Cut in the middle, since levels tend to share their beginnings."""
-    tail = (room - 1) // 2
-    return [text if len(text) <= room else f"{text[: room - 1 - tail]}…{text[-tail:]}" for text in levels]
+def _level_labels(factor: Factor, is_logarithmic: bool, characters: float) -> list[str] | None:
+    """None if they would collide, or be cut until they look alike."""
+    if factor.values is None or len(factor.values) > _MOST_LEVELS_NAMED:
+        return None
+    if factor.levels is None:
+        labels = [number(value, 10) for value in factor.values]
+        places = np.sort(np.log(factor.values) if is_logarithmic else factor.values)
+        return (
+            labels if characters * np.diff(places).min() / np.ptp(places) >= max(map(len, labels)) else None
+        )
+    room = max(int(characters / len(factor.levels)) - 1, 2)
+    labels = [level if len(level) <= room else f"{level[: room - 1]}…" for level in factor.levels]
+    return labels if len(set(labels)) == len(labels) else None
 
 
 def _setting(factor: Factor, setting: float) -> str:

@@ -18,7 +18,7 @@ COLOURS = ("#1765a8", "#d9600f", "#0b8f6b", "#b8508f", "#c99700", "#4fa8dc", "#1
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 SYMBOLS = "●■▲◆▼✚✖★"
 FONT_SIZE = 11
-NARROW, WIDE = 290, 400  # three or two to a row
+WIDE, MIDDLING, NARROW = 400, 290, 220  # two, three or four to a row
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 8, 38
 
@@ -34,11 +34,16 @@ class Key(NamedTuple):
 class Plot(NamedTuple):
     title: str
     svg: Markup
-    is_wide: bool
+    width: int
     keys: Sequence[Key] = ()
 
 
-def panel(width: int = NARROW, height: int = 200, left: int = _LEFT) -> Axes:
+def width_for(panels: int) -> int:
+    """So that rows come out full, or nearly."""
+    return WIDE if panels <= 2 else MIDDLING if panels in (3, 5, 6, 9) else NARROW
+
+
+def panel(width: int, height: int = 200, left: int = _LEFT) -> Axes:
     """Sizes are in the page's pixels. Margins are fixed, so that panels line up."""
     figure = Figure((width / 72, height / 72), dpi=72, frameon=False, layout="none")
     box = (left / width, _BOTTOM / height, 1 - (left + _RIGHT) / width, 1 - (_BOTTOM + _TOP) / height)
@@ -82,7 +87,7 @@ def finished(axes: Axes, title: str, keys: Sequence[Key] = ()) -> Plot:
     figure.draw(renderer)
     renderer.finalize()
     opening = Markup('<svg viewBox="0 0 {:g} {:g}" role="img" aria-label="{}">').format(width, height, title)
-    return Plot(title, opening + Markup(written.getvalue()[preamble:]), width > NARROW, keys)
+    return Plot(title, opening + Markup(written.getvalue()[preamble:]), int(width), keys)
 
 
 def with_plain_ids(page: str) -> str:

@@ -25,6 +25,7 @@ def report_html(findings: Findings, profile: Profile, warnings: Sequence[str]) -
     frame, design, study = findings.frame, findings.design, findings.frame.study
     frame.runtime.progress("Writing the report", 0, None)
     precision = power.precision_of(findings)
+    listed = blocks.listed_blocks(frame, design)
     setting_plots, setting_keys = blocks.setting_plots(frame, design)
     page = _template().render(
         findings=findings,
@@ -35,7 +36,8 @@ def report_html(findings: Findings, profile: Profile, warnings: Sequence[str]) -
         runs=sum(
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)
         ),
-        listed=blocks.listed_blocks(frame, design),
+        listed=listed,
+        characters_across=blocks.characters_across(frame, listed),
         plotted=len(blocks.plotted_blocks(design)),
         block_plots=blocks.map_plot(frame, design) + setting_plots,
         block_keys=setting_keys,

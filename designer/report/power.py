@@ -21,6 +21,7 @@ from designer.report.drawing import (
 )
 
 _MOST_BLOCKS_PLOTTED = 10  # times those planned, or those that the median effect needs
+_FEW_BLOCKS = 5
 
 
 def precision_of(findings: Findings) -> Precision:
@@ -48,11 +49,13 @@ def power_in_words(findings: Findings, precision: Precision) -> str:
         else f"It takes about {blocks(needed)} to detect each effect {chance} of the time."
     )
     if findings.design.counts is None:
-        return remedy
+        is_few = needed is not None and needed < _FEW_BLOCKS
+        return remedy + " So few say little of the block variance, so plan on more." * is_few
     short = [name for name, term in terms.items() if term.power < precision.target_power]
     if not short:
         return f"With {planned}, the chance of detecting each effect is at least {chance}."
-    which = f"{len(short)} of the {len(terms)} effects" if len(short) > 1 else short[0]
+    which = f"{len(short)} of the {len(terms)} effects" if len(short) < len(terms) else "every effect"
+    which = which if len(short) > 1 else short[0]
     return f"With {planned}, the chance of detection is under {chance} for {which}. {remedy}"
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from designer.profile import Profile
-from designer.report.drawing import COLOURS, INK, Plot, finished, in_percent, panel, styled
+from designer.report.drawing import COLOURS, INK, Plot, finished, in_percent, panel, styled, width_for
 
 MOST_PANELS = 11
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -18,7 +18,8 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 def profile_plots(profile: Profile) -> list[Plot]:
     if len(profile.efficiencies) == 1:
         return []
-    return [finished(axes := panel(), _draw(axes, [profile], name)) for name in _panels([profile])]
+    names = _panels([profile])
+    return [finished(axes := panel(width_for(len(names))), _draw(axes, [profile], name)) for name in names]
 
 
 def profile_image(profiles: Mapping[str, Profile], format: str) -> bytes:
@@ -74,9 +75,9 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
     axes.set_ylim(low - 0.06 * (high - low), high + 0.04 * (high - low))
     in_percent(axes)
     if name is None:
-        axes.set_xlabel("% of the prior, from worst to best")
+        axes.set_xlabel("% of the prior, worst first")
         return "Over the whole prior"
-    axes.locator_params(axis="x", nbins=4 if np.abs(x).max() > 0.01 else 3)
+    axes.locator_params(axis="x", nbins=4 if np.ptp(x) > 0.02 else 2)
     curve = profiles[0].curves.get(name)
     is_dependent = curve is not None and not curve.is_independent
     return f"Given {'σ²' if name == 'sigma2' else name}{', with what varies with it' * is_dependent}"
