@@ -21,6 +21,7 @@ _HOMES = {
     "InputError": "surrogates.errors",
     "predict": "blockopt._predict",
     "Record": "store.record",
+    "serve": "blockopt._service",
     "Store": "blockopt._store",
     "StoreError": "surrogates.errors",
     "Surrogate": "blockopt._store",

@@ -94,7 +94,7 @@ class _Cluster(Executor):
         except (ImportError, AttributeError) as error:
             raise self._failure(f"cannot load this blockopt ({error}); {_SAME_EVERYWHERE}") from error
         _require_same(_installation(), scheduler, f"the Dask scheduler at {self._address}")
-        differences = set()
+        differences: set[str] = set()
         for address, theirs in workers.items():
             if isinstance(theirs, OSError):
                 continue  # it has just died, and the scheduler will drop it
@@ -117,7 +117,8 @@ class _Cluster(Executor):
                 # the result of a call outlives the worker that holds it.
                 self._shared = task, self._client.submit(_Sealed(task).open, pure=False)
             call = partial(_run, _installation(), _Sealed((args, kwargs)))
-            key = f"{getattr(task, 'func', task).__name__.strip('_')}-{uuid.uuid4().hex}"  # for Dask's dashboard
+            name = getattr(task, "func", task).__name__.strip("_")  # for Dask's dashboard
+            key = f"{name}-{uuid.uuid4().hex}"
             return _Watched(self._executor.submit(call, self._shared[1], key=key), self._outcome)
         except (CancelledError, OSError) as error:
             raise self._lost() from error

@@ -6,6 +6,7 @@ from blockopt._cli.common import ExplainingGroup
 from blockopt._cli.design import compare, design, evaluate
 from blockopt._cli.example import example
 from blockopt._cli.predict import predict
+from blockopt._cli.serve import serve
 from blockopt._cli.store import store_group
 from blockopt._cli.train import train
 
@@ -23,3 +24,4 @@ main.add_command(compare)
 main.add_command(store_group)
 main.add_command(train)
 main.add_command(predict)
+main.add_command(serve)

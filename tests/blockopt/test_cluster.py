@@ -41,7 +41,7 @@ def client(cluster):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("training.labels._CHUNK_ROWS", (16, 16))
+    monkeypatch.setattr("training.labels._CHUNK_ROWS", (400, 400))
 
 
 def tasks_run(client):
@@ -67,7 +67,7 @@ def test_both_workers_label_without_the_store_and_give_the_same_surrogate(
     there = blockopt.train(**TRAINING, store=tmp_path / "there", scheduler=cluster.address)
     ran = [count - before[worker] for worker, count in tasks_run(client).items()]
     assert min(ran) > 0
-    assert sum(ran) >= there.record.provenance["labels_computed"] / 16
+    assert sum(ran) >= there.record.provenance["labels_computed"] / 400
     assert there.id == blockopt.train(**TRAINING, store=tmp_path / "here").id  # a digest of every array
 
 

@@ -1,0 +1,92 @@
+"""From a posted body to a job's order, or to a refusal before anything is queued."""
+
+import json
+import math
+from dataclasses import asdict
+from http import HTTPStatus
+from typing import Any
+
+from blockopt._service.bodies import json_object, require_distinct_keys, validated
+from blockopt._service.ledger import Order
+from blockopt._service.refusal import RefusalError
+from blockopt._service.schemas import DomainTraining, TrainingOptions
+from designer.choice import search_seconds
+from designer.coverage import needed_domain
+from designer.methods import variants_of
+from designer.study import Study, StudySchema, load_study
+from store import Store
+from store.record import domain_to_dict
+from surrogates.domain import Domain
+from surrogates.errors import OutOfReachError, StoreError
+from surrogates.response import Response
+from training.costs import generous_domain, plan_cost, serving_cost
+from training.options import Options
+from training.plan import default_tolerance, make_plan
+
+
+def training_order(body: bytes, store: Store, max_cost: float) -> Order:
+    """The body has a study's sections or a stated domain, and the options beside them."""
+    document = _document(body)
+    if sections := {key: document.pop(key) for key in StudySchema.model_fields if key in document}:
+        given = validated(TrainingOptions, document)
+        domain = generous_domain(needed_domain(load_study(sections, allow_files=False)))
+    else:
+        given = stated = validated(DomainTraining, document)
+        low, high = stated.sigma2 if isinstance(stated.sigma2, list) else 2 * [stated.sigma2]
+        response = Response.of(link=stated.link, trials=stated.trials)
+        domain = Domain(response, stated.block_size, (low, high), stated.eta_max)
+    options = Options(**given.model_dump(include=set(TrainingOptions.model_fields)))
+    _check_cost(
+        _training_seconds(domain, domain, options, store), max_cost, "ask for fewer points or less accuracy"
+    )
+    arguments = domain_to_dict(domain) | asdict(
+        options
+    )  # the same for equal trainings, however they were put
+    del arguments["family"]
+    return Order("training", str(domain), json.dumps(arguments).encode())
+
+
+def design_order(body: bytes, store: Store, max_cost: float) -> Order:
+    document = _document(body)
+    study = load_study(document, allow_files=False)
+    _check_cost(_design_seconds(study, store), max_cost, "use fewer draws or a cheaper method, such as auto")
+    blocks = f"{study.options.blocks} blocks" if study.options.blocks else "blocks"
+    title = f"{study.given.model.formula[:200]}; {study.response}, {blocks} of {study.block_size}"
+    return Order("design", title, json.dumps(document).encode())
+
+
+def _document(body: bytes) -> dict[str, Any]:
+    document = json_object(body)
+    require_distinct_keys(body)
+    return document
+
+
+def _design_seconds(study: Study, store: Store) -> float:
+    name = study.options.method
+    if name == "surrogate":
+        needed = needed_domain(study)
+        domain, options = generous_domain(needed), Options(tolerance=study.options.tolerance)
+        return _training_seconds(needed, domain, options, store) + search_seconds(study, serving_cost(domain))
+    # `auto` turns to a closed form where the rest is dear, so that is the least it can cost.
+    methods = variants_of("mql" if name == "auto" else name, study)
+    return search_seconds(study, math.fsum(method.seconds_per_q for method in methods))
+
+
+def _training_seconds(needed: Domain, domain: Domain, options: Options, store: Store) -> float:
+    tolerance = options.tolerance or default_tolerance(domain)
+    if options.asks_only_for_accuracy and store.find(needed, tolerance, options.kind):
+        return 0.0
+    plan = make_plan(domain, options)
+    try:
+        store.require_writable()
+    except StoreError as error:
+        raise RefusalError(HTTPStatus.FORBIDDEN, f"the job needs a new surrogate: {error}") from None
+    return plan_cost(plan)
+
+
+def _check_cost(seconds: float, limit: float, remedy: str) -> None:
+    if seconds > limit:
+        raise OutOfReachError(
+            f"the job's cost is about {math.ceil(seconds):,} seconds of one core, and this service's "
+            f"limit is {limit:,g}; {remedy}, or have its owner raise --max-cost"
+        )

@@ -1,0 +1,71 @@
+"""The application: its routes, how each error is answered, and the lanes that live as long as it does."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import ExitStack, asynccontextmanager
+from http import HTTPStatus
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+
+from blockopt._service import openapi, routes
+from blockopt._service.access import Access
+from blockopt._service.guard import Guard, refused
+from blockopt._service.lane import Lane
+from blockopt._service.ledger import Ledger
+from blockopt._service.refusal import RefusalError
+from blockopt._service.schemas import Problem
+from blockopt._store import Store
+from store.errors import UnknownSurrogateError
+from surrogates.errors import BlockoptError, InputError
+
+
+def make_app(store: Store, ledger: Ledger, access: Access, max_cost: float, lanes: Sequence[Lane]) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with ExitStack() as stack:
+            for lane in lanes:
+                lane.start()
+                stack.callback(lane.stop)
+            yield
+
+    app = FastAPI(
+        title="blockopt",
+        summary="Stored surrogates of Q, and optimal designs for blocked experiments.",
+        version=version("blockopt"),
+        docs_url=None,  # both of FastAPI's pages load scripts from other sites
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        responses={
+            "4XX": {"model": Problem, "description": "The request is refused."},
+            503: {"model": Problem, "description": "The store or its jobs are damaged or out of reach."},
+        },
+    )
+    app.include_router(routes.page_routes(store, ledger))
+    app.include_router(routes.surrogate_routes(store))
+    app.include_router(routes.job_routes(store, ledger, max_cost))
+    for kind in (RefusalError, BlockoptError, RequestValidationError):
+        app.add_exception_handler(kind, _answer)
+    app.add_middleware(Guard, access=access)
+    openapi.complete(app, has_token=access.token is not None)
+    return app
+
+
+async def _answer(_: Request, error: Exception) -> Response:
+    match error:
+        case RefusalError():
+            return refused(error)
+        case RequestValidationError():
+            first = error.errors()[0]
+            status, message = (
+                HTTPStatus.UNPROCESSABLE_ENTITY,
+                f"{first['loc'][-1]} in the URL: {first['msg']}",
+            )
+        case UnknownSurrogateError():
+            status, message = HTTPStatus.NOT_FOUND, "no surrogate has that id; GET /surrogates lists them"
+        case InputError():
+            status, message = HTTPStatus.UNPROCESSABLE_ENTITY, str(error)
+        case _:
+            status, message = HTTPStatus.SERVICE_UNAVAILABLE, str(error)
+    return refused(RefusalError(status, message))

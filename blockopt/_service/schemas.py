@@ -1,0 +1,111 @@
+"""The shapes of requests and answers, as the OpenAPI schema gives them."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Kind: TypeAlias = Literal["training", "design"]
+Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
+Numbers: TypeAlias = Annotated[list[float], Field(fail_fast=True)]
+Count: TypeAlias = Annotated[int, Field(ge=1, le=10**9)]
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Batch(_Request):
+    eta: list[Numbers] = Field(fail_fast=True, description="A row per block and a column per run.")
+    sigma2: float | Numbers | None = Field(
+        None, description="One, or one for each row. Needed if the surrogate has σ² as an input."
+    )
+
+
+class TrainingOptions(_Request):
+    """As the options of `blockopt train`."""
+
+    kind: Literal["wendland", "gp", "spline"] | None = None
+    points: Count | None = None
+    tolerance: float | None = None
+    max_points: Count | None = None
+    recipe: Literal["default", "paper"] = "default"
+    degree: Count | None = None
+    fill: Literal["labels", "kriging"] | None = None
+    seed: int = Field(0, ge=0, lt=2**63)
+
+
+class DomainTraining(TrainingOptions):
+    """A training for a stated domain. Two values of `sigma2` are the ends of an interval."""
+
+    block_size: Count
+    sigma2: float | Annotated[list[float], Field(min_length=2, max_length=2)]
+    eta_max: float
+    link: Literal["logit", "probit", "cloglog"] = "logit"
+    trials: int = Field(1, ge=1, le=1_000_000)
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="The cause, and the remedy.")
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+    version: str
+    read_only: bool
+
+
+class Prediction(BaseModel):
+    q: list[list[list[float]]] = Field(description="An m × m matrix for each row of η.")
+
+
+class Domain(BaseModel):
+    family: str
+    link: str
+    trials: int
+    block_size: int
+    sigma2: tuple[float, float]
+    eta_max: float
+
+
+class Surrogate(BaseModel):
+    """As `blockopt store show --json` gives it, with further keys on accuracy and provenance."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str
+    domain: Domain
+    kind: str
+    points: int
+    error: float
+
+
+class Surrogates(BaseModel):
+    surrogates: list[Surrogate]
+    warnings: list[str] = Field(description="One for each surrogate that is damaged, and so left out.")
+
+
+class Progress(BaseModel):
+    step: str
+    done: int
+    total: int | None = None
+
+
+class Job(BaseModel):
+    """Times are in UTC. Keys that do not yet apply are left out."""
+
+    id: str
+    kind: Kind
+    title: str
+    status: Status
+    created: str
+    started: str | None = None
+    finished: str | None = None
+    progress: Progress | None = None
+    warnings: list[str]
+    files: list[str] = Field(description="Each is at /jobs/{id}/{name}.")
+    result: dict[str, Any] | None = Field(None, description="What the command prints with --json.")
+    error: str | None = None
+
+
+class Jobs(BaseModel):
+    jobs: list[Job] = Field(description="Newest first, without their results.")

@@ -1,0 +1,34 @@
+"""What the service's owner chooses for its jobs, and the limits that hold for every service."""
+
+from dataclasses import dataclass
+
+from surrogates.errors import InputError
+
+MEGABYTE = 1 << 20
+
+MAX_JOB_BYTES = 4 * MEGABYTE
+MAX_JSON_BYTES = 8 * MEGABYTE
+MAX_NPY_BYTES = 64 * MEGABYTE
+MAX_JSON_ENTRIES = 1 << 20  # of Q, in one answer
+MAX_NPY_ENTRIES = 1 << 24
+MAX_BATCH_SECONDS = 10  # nominal
+MAX_CACHED_SURROGATES = 8
+MAX_UNFINISHED_JOBS = 64
+MAX_FINISHED_JOBS = 1000
+MAX_INTERRUPTIONS = 3  # of one job, which may be what brings its process down
+
+
+@dataclass(frozen=True)
+class JobSettings:
+    """As `serve` takes them. All are JSON values, since they pass to the jobs' processes."""
+
+    store: str | None
+    workers: int | None
+    scheduler: str | None
+    max_cost: float
+    max_time: float
+
+    def __post_init__(self) -> None:
+        for name, seconds in (("max-cost", self.max_cost), ("max-time", self.max_time)):
+            if not isinstance(seconds, int | float) or not seconds > 0:
+                raise InputError(f"{name} is {seconds!r}; give a number of seconds above 0")

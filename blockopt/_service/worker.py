@@ -1,0 +1,116 @@
+"""The process that runs jobs. It reads their ids from standard input, and dies when that closes."""
+
+import json
+import os
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
+
+from blockopt._service.ledger import REQUEST, Ledger
+from blockopt._service.settings import JobSettings
+from surrogates.errors import BlockoptError
+
+if TYPE_CHECKING:
+    from blockopt._result import Result
+
+_SECONDS_BETWEEN_NOTES = 0.5
+
+
+class _Listener:
+    """Passes a job's progress and warnings to the ledger."""
+
+    def __init__(self, ledger: Ledger, id: str) -> None:
+        self._ledger, self._id = ledger, id
+        self._progress: dict[str, Any] | None = None
+        self._warnings: list[str] = []
+        self._next_note = 0.0
+
+    def progress(self, step: str, done: int, total: int | None) -> None:
+        self._progress = {"step": step, "done": int(done), "total": total and int(total)}
+        if time.monotonic() >= self._next_note:
+            self._note()
+
+    def warn(self, message: str) -> None:
+        self._warnings.append(message)
+        self._note()
+
+    def _note(self) -> None:
+        self._ledger.note(self._id, self._progress, self._warnings)
+        self._next_note = time.monotonic() + _SECONDS_BETWEEN_NOTES
+
+
+def run_job(ledger: Ledger, id: str, settings: JobSettings) -> None:
+    listener = _Listener(ledger, id)
+    where: dict[str, Any] = {name: getattr(settings, name) for name in ("store", "workers", "scheduler")}
+    where |= {"progress": listener.progress, "warn": listener.warn}
+    try:
+        request = json.loads(ledger.file(id, REQUEST))
+        if ledger.job(id).kind == "training":
+            from blockopt._training import train
+
+            ledger.succeed(id, train(**request, **where).to_dict(), {})
+        else:
+            from blockopt._designing import design
+            from designer.study import load_study
+
+            result = design(load_study(request, allow_files=False), **where)
+            ledger.succeed(id, result.to_dict(), _files(result, settings.workers, listener))
+    except Exception as error:
+        ledger.fail(id, _explained(error))
+
+
+def _files(result: "Result", workers: int | None, listener: _Listener) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory(prefix="blockopt-") as folder:
+        if result.blocks[0].count is not None:
+            for name in ("runs.csv", "runs.xlsx"):
+                result.write_runs(Path(folder, name))
+        try:
+            result.write_report(Path(folder, "report.html"), workers=workers, progress=listener.progress)
+        except Exception as error:  # the design is worth having without it
+            listener.warn(f"there is no report: {_explained(error)}")
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, BlockoptError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "the server ran out of memory; make the job smaller"
+    traceback.print_exception(error)
+    return f"a fault in blockopt ({type(error).__name__}: {error}); the server's log says where"
+
+
+def _yield_to_the_server() -> None:
+    """Prediction comes first for the processor, and last when Linux must kill something for memory."""
+    if hasattr(os, "nice"):
+        os.nice(10)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def main() -> None:
+    _yield_to_the_server()
+    ledger, settings = (
+        Ledger(Path(sys.argv[1])),
+        JobSettings(**json.loads(os.environ["BLOCKOPT_JOB_SETTINGS"])),
+    )
+    ids: SimpleQueue[str] = SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            ids.put(line.strip())
+        os._exit(0)  # the server is gone, however it ended
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        run_job(ledger, ids.get(), settings)
+
+
+if __name__ == "__main__":
+    main()
