@@ -53,7 +53,7 @@ def design(
     already_run = None if augment is None else _read_design(augment, loaded)
     if already_run is not None and already_run.counts is None:
         raise InputError("the design to augment has weights; give the run sheet of the blocks that were run")
-    _check_simulation(simulate, is_whole=loaded.options.blocks is not None)
+    _check_simulation(loaded, simulate, is_whole=loaded.options.blocks is not None)
     with _session(loaded, store, workers, scheduler, progress, warn) as (chooser, warnings):
         findings = planner.plan(Frame.of(loaded, chooser.runtime, already_run), chooser, surrogate)
         return result_of(_with_simulation(findings, simulate), warnings)
@@ -78,7 +78,7 @@ def evaluate(
     """
     loaded = _with(load_study(study), seed=seed).with_options(blocks=None)
     judged = _read_design(design, loaded)
-    _check_simulation(simulate, is_whole=judged.counts is not None)
+    _check_simulation(loaded, simulate, is_whole=judged.counts is not None)
     with _session(loaded, store, workers, scheduler, progress, warn) as (chooser, warnings):
         findings = planner.judge(Frame.of(loaded, chooser.runtime), chooser, judged)
         return result_of(_with_simulation(findings, simulate), warnings)
@@ -176,25 +176,29 @@ def _session(
 
 def _read_design(given: DesignLike, study: Study) -> Design:
     from designer.resultfile import design_from_result, read_result
-    from designer.runsheet import blocks_from_rows, read_run_sheet
+    from designer.runsheet import blocks_from_rows, canonical, read_run_sheet
 
     if isinstance(given, Result | Mapping):
         return design_from_result(
             given.to_dict() if isinstance(given, Result) else given, study, "the design"
         )
     if not isinstance(given, str | os.PathLike):
-        return Design.tallied(blocks_from_rows(given, study, "the design"))
-    path = Path(given)
-    return (
-        read_result(path, study)
-        if path.suffix.lower() == ".json"
-        else Design.tallied(read_run_sheet(path, study))
-    )
+        recorded = blocks_from_rows(given, study, "the design")
+    elif Path(given).suffix.lower() == ".json":
+        return read_result(Path(given), study)
+    else:
+        recorded = read_run_sheet(Path(given), study)
+    return replace(Design.tallied(canonical(recorded, study)), recorded=recorded)
 
 
-def _check_simulation(experiments: int | None, *, is_whole: bool) -> None:
-    if experiments is not None and not is_whole:
+def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) -> None:
+    if experiments is None:
+        return
+    if not is_whole:
         raise InputError(f"a simulation {NEEDS_WHOLE_BLOCKS}")
+    from designer.simulation import check_experiments
+
+    check_experiments(study, experiments)
 
 
 def _with_simulation(findings: Findings, experiments: int | None) -> Findings:

@@ -18,7 +18,10 @@ from surrogates.runtime import Progress
 if TYPE_CHECKING:
     from designer.precision import Precision
     from designer.profile import Profile
+    from designer.runsheet import Recorded
     from designer.simulation import Simulation
+    from designer.study import Study
+    from surrogates.protocol import Array
 
 RESULT_SUFFIXES, RUNS_SUFFIXES, REPORT_SUFFIXES = (".json",), (".csv", ".xlsx"), (".html", ".htm")
 NEEDS_WHOLE_BLOCKS = "needs a whole number of blocks; give --blocks, or [design] blocks"
@@ -69,7 +72,9 @@ class Result:
     @property
     def standard_errors(self) -> dict[str, float] | None:
         """At the prior mean, with σ² estimated."""
-        return self.precision and {name: term.standard_error for name, term in self.precision.terms.items()}
+        if self.precision is None:
+            return None
+        return {name: term.standard_error for name, term in self.precision.terms.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -144,11 +149,15 @@ class Result:
             page = report_html(self._findings.on(runtime), profile, warnings)
         write_atomically(Path(path), page.encode())
 
-    def _sheet(self) -> tuple[Any, Any, int, int]:
-        study, design = self._findings.frame.study, self._findings.design
+    def _sheet(self) -> "tuple[Study, list[Array], int, Sequence[Recorded]]":
+        from designer.runsheet import numbered
+
+        frame, design = self._findings.frame, self._findings.design
         if design.counts is None:
             raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
-        return study, design.every_block(), study.options.seed, sum(design.counts[: design.already_run])
+        old = frame.already_run
+        done = (old.recorded or numbered(old.every_block())) if old else ()
+        return frame.study, design.every_block()[len(done) :], frame.study.options.seed, done
 
 
 def result_of(findings: Findings, warnings: Sequence[str]) -> Result:

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from surrogates.protocol import Array
+
+if TYPE_CHECKING:
+    from designer.runsheet import Recorded
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +20,7 @@ class Design:
     weights: Array
     counts: tuple[int, ...] | None = None
     already_run: int = 0  # so many blocks at the front
+    recorded: "Sequence[Recorded]" = ()  # the sheet that it was read from, if any
 
     @classmethod
     def whole(cls, blocks: Sequence[Array], counts: Iterable[int], already_run: int = 0) -> "Design":

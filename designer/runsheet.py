@@ -5,14 +5,15 @@ A block is an array of shape (runs, factors). A categorical factor's setting is 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from designer.files.cells import NumberReader, as_cell
+from designer.files.cells import NumberReader, as_cell, value_of
 from designer.files.headers import Names
 from designer.files.labels import BlockLabels, Levels
 from designer.files.table import MAX_ROWS, Piece, open_table, too_many_rows
@@ -26,15 +27,33 @@ if TYPE_CHECKING:
 SUFFIXES = (".csv", ".xlsx")
 
 
-def read_run_sheet(path: Path, study: Study) -> list[Array]:
-    """The blocks of a CSV file or workbook, in an order that does not depend on the order of its rows."""
+class Recorded(NamedTuple):
+    """A block as a sheet has it."""
+
+    label: str
+    runs: Array
+    responses: Sequence[str]
+
+
+def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
+    """In an order that depends neither on the labels nor on the order of a sheet's rows."""
+    runs = (b.runs if _is_ordered(study) else b.runs[np.lexsort(b.runs.T[::-1])] for b in blocks)
+    return sorted(runs, key=lambda block: block.ravel().tolist())
+
+
+def numbered(blocks: Iterable[Array]) -> list[Recorded]:
+    """Blocks that come from no sheet."""
+    return [Recorded(str(number), runs, len(runs) * [""]) for number, runs in enumerate(blocks, 1)]
+
+
+def read_run_sheet(path: Path, study: Study) -> list[Recorded]:
     names = _columns_of(study)
     with open_table(path, names) as table:
         pieces = table.pieces(names.locate(table.header, table.place))
         return _blocks(pieces, study, NumberReader(table.sheet.delimiter))
 
 
-def blocks_from_rows(rows: Iterable[Mapping[str, Any]], study: Study, place: str) -> list[Array]:
+def blocks_from_rows(rows: Iterable[Mapping[str, Any]], study: Study, place: str) -> list[Recorded]:
     """As `read_run_sheet`, from a mapping for each row."""
     return _blocks(_pieces(rows, _columns_of(study), place, "row"), study, NumberReader(None))
 
@@ -49,27 +68,40 @@ def settings_from_runs(runs: Sequence[Mapping[str, Any]], study: Study, place: s
 
 
 def run_sheet_rows(
-    study: Study, blocks: Sequence[Array], seed: int, already_run: int = 0
+    study: Study, blocks: Sequence[Array], seed: int, already_run: Sequence[Recorded] = ()
 ) -> list[dict[str, Any]]:
-    """The runs in the order to do them: the first `already_run` blocks as they are, the rest shuffled."""
+    """The blocks already run, as they were; then the new `blocks`, shuffled, and numbered on from those."""
     random = np.random.default_rng(seed)
-    order = [*range(already_run), *already_run + random.permutation(len(blocks) - already_run)]
+    taken = [value for block in already_run if (value := value_of(block.label)) is not None and value < 1e9]
+    new = [
+        Recorded(str(number), runs if _is_ordered(study) else random.permutation(runs), len(runs) * [""])
+        for number, runs in enumerate(
+            (blocks[i] for i in random.permutation(len(blocks))), 1 + int(max([len(already_run), *taken]))
+        )
+    ]
     done = "done"
     while done in (factor.name.casefold() for factor in study.region.factors):
         done += "?"
     rows: list[dict[str, Any]] = []
-    for label, index in enumerate(order, 1):
-        is_done = index < already_run
-        block = blocks[index] if is_done or _is_ordered(study) else random.permutation(blocks[index])
-        mark = {done: "yes" if is_done else "no"} if already_run else {}
-        for run in block.tolist():
-            pairs = zip(study.region.factors, run, strict=True)
-            settings = {factor.name: factor.label(setting) for factor, setting in pairs}
-            rows.append({"block": label, "run": len(rows) + 1, **settings, "response": None, **mark})
+    for index, (label, runs, responses) in enumerate([*already_run, *new]):
+        mark = {done: "yes" if index < len(already_run) else "no"} if already_run else {}
+        for run, response in zip(runs.tolist(), responses, strict=True):
+            settings = {f.name: f.label(x) for f, x in zip(study.region.factors, run, strict=True)}
+            rows.append(
+                {
+                    "block": _typed(label),
+                    "run": len(rows) + 1,
+                    **settings,
+                    "response": _typed(response),
+                    **mark,
+                }
+            )
     return rows
 
 
-def run_sheet_bytes(study: Study, blocks: Sequence[Array], seed: int, already_run: int, suffix: str) -> bytes:
+def run_sheet_bytes(
+    study: Study, blocks: Sequence[Array], seed: int, already_run: Sequence[Recorded], suffix: str
+) -> bytes:
     """`run_sheet_rows` as the content of a .csv or .xlsx file."""
     if suffix.lower() not in SUFFIXES:
         raise InputError(f"a run sheet cannot be a {suffix!r} file; use {' or '.join(SUFFIXES)}")
@@ -80,8 +112,15 @@ def run_sheet_bytes(study: Study, blocks: Sequence[Array], seed: int, already_ru
 
         return workbook_bytes("Runs", [header, *(list(row.values()) for row in rows)])
     guards = {name: levels.guarded for name, levels in _levels_of(study).items() if levels}
-    body = ([guards[name][row[name]] if name in guards else row[name] for name in header] for row in rows)
+    for name in ("block", "response"):
+        guards[name] = Levels([*{row[name] for row in rows if isinstance(row[name], str)}]).guarded
+    body = ([guards.get(name, {}).get(row[name], row[name]) for name in header] for row in rows)
     return csv_bytes([list(Levels(header).guarded.values()), *body])
+
+
+def _typed(text: str) -> int | str | None:
+    """A whole number, where that loses nothing of how it was written."""
+    return int(text) if re.fullmatch(r"0|[1-9][0-9]{0,14}", text) else text or None
 
 
 def _is_ordered(study: Study) -> bool:
@@ -90,7 +129,7 @@ def _is_ordered(study: Study) -> bool:
 
 def _columns_of(study: Study) -> Names:
     required = ["block", *(factor.name for factor in study.region.factors)]
-    return Names(required, ["run"] if _is_ordered(study) else [])
+    return Names(required, ["response", "run"] if _is_ordered(study) else ["response"])
 
 
 def _levels_of(study: Study) -> dict[str, Levels | None]:
@@ -124,22 +163,23 @@ def _settings(piece: Piece, factors: Mapping[str, Levels | None], reader: Number
     return np.column_stack(columns) + 0.0  # −0 becomes 0
 
 
-def _blocks(pieces: Iterable[Piece], study: Study, reader: NumberReader) -> list[Array]:
+def _blocks(pieces: Iterable[Piece], study: Study, reader: NumberReader) -> list[Recorded]:
     labels, levels = BlockLabels(), _levels_of(study)
-    parts, prefix = [], ""
+    parts, responses, prefix = [], [], ""
     for piece in pieces:
         prefix, rows = piece.prefix, np.array(piece.row_numbers)
         runs = piece.numbers("run", reader) if "run" in piece.columns else np.full(len(rows), np.nan)
         parts.append((labels.read(piece, "block"), _settings(piece, levels, reader), runs, rows))
+        responses.extend(piece.columns.get("response", len(rows) * [""]))
     owners, settings, runs, rows = map(np.concatenate, zip(*parts, strict=True))
     reader.finish()
     sizes = np.bincount(owners)
     labels.finish(sizes, study.block_size)
-    if _is_ordered(study):
-        order = _run_order(owners, runs, rows, prefix)
-    else:
-        order = np.lexsort((*settings.T[::-1], owners))
-    return sorted(np.split(settings[order], sizes.cumsum()[:-1]), key=lambda block: block.ravel().tolist())
+    members = np.split(_run_order(owners, runs, rows, prefix), sizes.cumsum()[:-1])
+    return [
+        Recorded(label, settings[own], [responses[row].strip() for row in own.tolist()])
+        for label, own in zip(labels, members, strict=True)
+    ]
 
 
 def _run_order(owners: Array, runs: Array, rows: Array, prefix: str) -> Any:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from blockopt._result import Result
     from designer.precision import Precision
     from designer.profile import Profile
+    from designer.simulation import Simulation
 
 
 def echo_result(result: "Result") -> None:
@@ -20,6 +21,8 @@ def echo_result(result: "Result") -> None:
     echo_table(("block", share, *result.blocks[0].runs[0]), _runs(result))
     if result.precision is not None:
         _echo_precision(result.precision)
+    if result.simulation is not None:
+        _echo_simulation(result.simulation)
     error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
     click.echo(f"\nMethod:    {_method(result)}")
     click.echo(f"Criterion: {result.criterion:.7g}{error} ({CRITERIA[result.criterion_name]})")
@@ -93,6 +96,25 @@ def _echo_precision(precision: "Precision") -> None:
     ]
     needed = f"blocks for {100 * precision.target_power:g}%"
     echo_table(("term", "coefficient", "standard error", "power", needed), rows, left=(0,))
+
+
+def _echo_simulation(simulation: "Simulation") -> None:
+    click.echo(
+        f"\nIn {simulation.experiments:,} simulated experiments ({simulation.separated:.1%} separated, "
+        f"{simulation.failed:.1%} failed to fit; both count as not rejecting):"
+    )
+    rows = []
+    for name, term in simulation.terms.items():
+        figures = (
+            term.median_estimate,
+            term.standard_deviation,
+            term.robust_deviation,
+            term.mean_standard_error,
+        )
+        rows.append(
+            (name, *("-" if value is None else f"{value:.3g}" for value in figures), f"{term.power:.0%}")
+        )
+    echo_table(("term", "median", "spread", "robust spread", "reported error", "power"), rows, left=(0,))
 
 
 def _method(result: "Result") -> str:

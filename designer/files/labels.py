@@ -1,7 +1,7 @@
 """Cells that are names, however much they look like numbers: levels and block labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,6 +95,9 @@ class BlockLabels:
                 self._stored_decimals.setdefault(label, piece.place(row, name))
             indices.append(self._indices[label])
         return np.array(indices, np.intp)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._indices)
 
     def finish(self, sizes: NDArray[np.intp], block_size: int) -> None:
         """Refuse labels that may have joined two blocks, or split one. `sizes` counts each block's runs."""

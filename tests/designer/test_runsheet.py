@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from designer.files import labels
 from designer.runsheet import (
     blocks_from_rows,
+    canonical,
+    numbered,
     read_run_sheet,
     run_sheet_bytes,
     run_sheet_rows,
@@ -50,7 +52,7 @@ STUDY, ORDERED = study_of(), study_of(method="gee", rho=0.3, correlation="autore
 def read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sheets")
     return lambda content, study=STUDY: [
-        block.tolist() for block in read_run_sheet(saved(folder, content), study)
+        block.tolist() for block in canonical(read_run_sheet(saved(folder, content), study), study)
     ]
 
 
@@ -66,7 +68,10 @@ def test_every_form_gives_the_same_blocks(read, form):
 @given(st.permutations(ROWS[1:]))
 def test_shuffling_changes_nothing(read, rows):
     assert read(text([ROWS[0], *rows])) == BLOCKS
-    assert [block.tolist() for block in blocks_from_rows(as_rows([ROWS[0], *rows]), STUDY, "rows")] == BLOCKS
+    assert [
+        block.tolist()
+        for block in canonical(blocks_from_rows(as_rows([ROWS[0], *rows]), STUDY, "rows"), STUDY)
+    ] == BLOCKS
 
 
 def test_with_a_serial_correlation_runs_keep_their_order(read):
@@ -130,7 +135,7 @@ def test_rows_from_python():
         {"block": np.int64(1), "dose": np.float32(0.5), "lot": np.str_("NA")},
         {"LOT": "Müller", "dose": 1.234, "block": 1.0},
     ]
-    assert [block.tolist() for block in blocks_from_rows(iter(rows), STUDY, "design")] == [
+    assert [block.tolist() for block in canonical(blocks_from_rows(iter(rows), STUDY, "design"), STUDY)] == [
         [[0.5, 1], [1.234, 0]]
     ]
     assert settings_from_runs(rows[::-1], STUDY, "block 1").tolist() == [[1.234, 0], [0.5, 1]]
@@ -149,7 +154,13 @@ def test_rows_from_python():
 def doses(study, seed, already_run=0):
     """Of four blocks with the doses (0, 1), (10, 11) and so on."""
     blocks = [np.array([[10.0 * block, 0], [10.0 * block + 1, 1]]) for block in range(4)]
-    return np.reshape([row["dose"] for row in run_sheet_rows(study, blocks, seed, already_run)], (4, 2))
+    return np.reshape(
+        [
+            row["dose"]
+            for row in run_sheet_rows(study, blocks[already_run:], seed, numbered(blocks[:already_run]))
+        ],
+        (4, 2),
+    )
 
 
 def test_blocks_and_runs_are_shuffled_evenly():
@@ -160,9 +171,26 @@ def test_blocks_and_runs_are_shuffled_evenly():
     assert {doses(ORDERED, seed)[0, 0] for seed in range(40)} == {0, 10, 20, 30}
 
 
+def test_blocks_already_run_keep_their_labels_and_responses(tmp_path):
+    old = (
+        b"Block,dose,lot,Response\nMon,0.9,NA,3\n1.10,0.5,NA,=1+1\nMon,0.1,NA,\n7,0.5,NA,0\n1.1,0.2,NA,lost\n"
+    )
+    done = read_run_sheet(saved(tmp_path, old), STUDY)
+    assert run_sheet_bytes(STUDY, [np.array([[1.0, 2]])], 0, done, ".csv").split(b"\r\n")[1:-1] == [
+        b"Mon,1,0.9,NA,3,yes",
+        b"Mon,2,0.1,NA,,yes",
+        b"'1.10,3,0.5,NA,'=1+1,yes",
+        b"7,4,0.5,NA,0,yes",
+        b"'1.1,5,0.2,NA,lost,yes",
+        b"8,6,1.0,low cost,,no",
+    ]
+
+
 def test_blocks_already_run_stay_first_and_are_marked():
     assert all(doses(STUDY, seed, 2)[:2].tolist() == [[0, 1], [10, 11]] for seed in range(10))
-    content = run_sheet_bytes(STUDY, [np.array([[0.5, 1], [0.25, 1]]), np.array([[1.0, 2]])], 0, 1, ".csv")
+    content = run_sheet_bytes(
+        STUDY, [np.array([[1.0, 2]])], 0, numbered([np.array([[0.5, 1], [0.25, 1]])]), ".csv"
+    )
     assert content.split(b"\r\n") == [
         b"block,run,dose,lot,response,done",
         b"1,1,0.5,NA,,yes",
@@ -170,18 +198,20 @@ def test_blocks_already_run_stay_first_and_are_marked():
         b"2,3,1.0,low cost,,no",
         b"",
     ]
-    (row,) = run_sheet_rows(study_of(name="done"), [np.array([[0.5, 1]])], 0, 1)
+    (row,) = run_sheet_rows(study_of(name="done"), [], 0, numbered([np.array([[0.5, 1]])]))
     assert (row["done"], row["done?"]) == ("NA", "yes")
 
 
 def test_excel_is_told_of_utf8():
-    assert run_sheet_bytes(STUDY, [np.zeros((1, 2))], 0, 0, ".CSV").startswith(b"\xef\xbb\xbfblock,")
+    assert run_sheet_bytes(STUDY, [np.zeros((1, 2))], 0, (), ".CSV").startswith(b"\xef\xbb\xbfblock,")
 
 
 def test_names_are_never_formulas(read):
     names = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "'=1+1", "#N/A", '="a"', "1.1", "1.10", "1-2"]
     study, block = study_of(names, "=cmd"), np.array([[-0.5, level] for level in range(len(names))])
-    as_csv, as_xlsx = (run_sheet_bytes(study, [block], 0, 1, suffix) for suffix in (".csv", ".xlsx"))
+    as_csv, as_xlsx = (
+        run_sheet_bytes(study, [], 0, numbered([block]), suffix) for suffix in (".csv", ".xlsx")
+    )
     assert read(as_csv, study) == read(as_xlsx, study) == [block.tolist()]
     written = [row[3] for row in csv.reader(io.StringIO(as_csv.decode()))]
     assert [name for name in written if not name.startswith("'")] == ["#N/A"]
@@ -206,7 +236,8 @@ RUNS = st.tuples(st.floats(allow_nan=False, allow_infinity=False), st.integers(0
 )
 def test_any_sheet_reads_back(read, suffix, levels, name, blocks, seed):
     study = study_of(levels, name)
-    content = run_sheet_bytes(study, list(map(np.array, blocks)), seed, seed % 2, suffix)
+    arrays = list(map(np.array, blocks))
+    content = run_sheet_bytes(study, arrays[seed % 2 :], seed, numbered(arrays[: seed % 2]), suffix)
     assert read(content, study) == sorted(map(sorted, blocks))
 
 

@@ -56,7 +56,7 @@ def write_experiment(folder, study, count):
     """The blocks are relabelled 1.1, 1.10, 1.100, ..., which are all one block if read as numbers."""
     rng, response = np.random.default_rng(0), study.response
     blocks = list(study.region.sample(rng, count, study.block_size))
-    sheet = run_sheet_bytes(
+    sheet = run_sheet_bytes(study, [], 0, numbered(blocks), ".csv")  # as already run, so in their order
         study, [], 0, numbered(blocks), ".csv"
     )  # as already run, and so in their given order
     header, *rows = csv.reader(io.StringIO(sheet.decode("utf-8-sig")))
