@@ -10,6 +10,7 @@ from designer.methods import MARGINAL
 MOST_DISAGREEMENT = 0.005
 _WIDEST_GAP = 0.02
 _LARGE_SIGMA2 = {"logit": 10.0, "cloglog": 5.0, "probit": 3.0}  # three times the link's own variance
+_LEAST_SPREAD = 2e-3
 _REPLICATE_DISTANCE = 0.01
 
 
@@ -26,11 +27,16 @@ def warn_of_search(findings: Findings) -> None:
         warn(
             "the search stopped before the equivalence theorem confirmed its optimum; another seed may do better"
         )
+    if frame.study.options.criterion == "Ds" and _is_nearly_singular(findings):
+        warn(
+            "this design all but gives up on some of the terms that [design] terms leaves out, so the whole "
+            "model may fail to fit; list them too, or drop them from the formula"
+        )
     if method.name in MARGINAL and _has_large_variance(findings) and _has_replicates(frame, findings.design):
         warn(
             f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
             "approximations overrate such blocks (Waite and Woods found designs 73% efficient); use the method "
-            "exact or asymptotic, or set [design] repeats = false"
+            "exact or asymptotic"
         )
 
 
@@ -62,6 +68,13 @@ def warn_of_design(frame: Frame, design: Design) -> None:
         faults.append(f"{broken} of its distinct runs break a constraint")
     if faults:
         warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
+
+
+def _is_nearly_singular(findings: Findings) -> bool:
+    frame, design = findings.frame, findings.design
+    terms = [frame.study.model.matrix(block) @ frame.basis for block in design.blocks]
+    spread = np.linalg.eigvalsh(np.tensordot(design.weights, [f.T @ f for f in terms], 1))
+    return bool(spread[0] < _LEAST_SPREAD * spread[-1])
 
 
 def _has_large_variance(findings: Findings) -> bool:

@@ -98,7 +98,7 @@ class Estimable:
 
     main: Criterion
     guard: Determinant
-    share: float = 1e-4
+    share: float = 1e-3
 
     def value(self, information: Array, prior_weight: Array) -> Array:
         return self.value_and_derivative(information, prior_weight)[0]

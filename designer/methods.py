@@ -37,6 +37,10 @@ class Method:
     stands_for: Information | None = None  # serves the blocks outside a surrogate's domain
 
     @property
+    def has_jumps(self) -> bool:
+        return self.name in ("asymptotic", "monte-carlo")
+
+    @property
     def aims_at_exact(self) -> bool:
         return self.name in ("exact", "enumeration", "surrogate")
 
@@ -49,6 +53,7 @@ def information_named(
     correlation: str,
     seed: int,
     accuracy: float = DEFAULT_ACCURACY,
+    guarded: bool = False,
     samples: int = 1 << 14,
 ) -> Information:
     """Any method but `auto` and `surrogate`. Each is imported only when it is asked for."""
@@ -75,7 +80,7 @@ def information_named(
     if name == "asymptotic":
         from surrogates.approximate.asymptotic import Asymptotic
 
-        return Asymptotic(response)
+        return Asymptotic(response, guarded)
     if name == "monte-carlo":
         from surrogates.approximate.monte_carlo import MonteCarlo
 
@@ -110,6 +115,7 @@ def _method(name: str, study: "Study", rho: float | None) -> Method:
         correlation=options.correlation,
         seed=options.seed + 1,  # the check's numbers have seed 0
         accuracy=SEARCH_ACCURACY,
+        guarded=True,
         samples=_SEARCH_SAMPLES,
     )
     cost = information.cost(study.block_size, study.prior.sigma2_support[1])

@@ -7,13 +7,15 @@ import numpy as np
 from designer.frame import Frame
 from designer.methods import Method
 from designer.samples import search_draws
+from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
 from designer.search.space import Support
-from designer.search.weighted import Optimum, optimise_weighted
+from designer.search.weighted import Optimum, optimise_weighted, polish
 from designer.search.whole import optimise_whole
 from designer.study import Draws
 
 _ROUGH_GAP, _SAMPLED_GAP = 2e-2, 2e-3
+_FEW_NUMBERS = 5000
 _ROUGH_SECONDS_PER_BLOCK = 3e-5
 # The gain from four times the draws is about what the smaller sample cost, and the larger costs a quarter or less.
 _SAMPLE_GAIN = 3e-3
@@ -39,7 +41,16 @@ def search(frame: Frame, method: Method) -> Found:
             draws = fixed or sample
             break
     problem = frame.problem(method, draws)
-    optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
+    if method.has_jumps:
+        optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
+        optimum = optimum._replace(design=pruned(problem, optimum.design))
+    else:
+        optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
+        if (
+            optimum.design.x.size * len(draws) < _FEW_NUMBERS
+        ):  # then the last digits of its settings come cheap
+            design = polish(problem, optimum.design, 1e-11)
+            optimum = optimum._replace(design=design, value=problem.value_of(design))
     design = optimum.design
     if options.blocks is not None:
         affordable = [rung for rung in rungs[:2] if rung.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]

@@ -20,7 +20,7 @@ from surrogates.protocol import Array
 _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 8e-3))
 _MOST_ROUNDS = 60
 _STALLED_ROUNDS = 4
-_LEAST_WEIGHT = 1e-5
+_LEAST_WEIGHT = 1e-6
 _ALIKE = (0.06, 5e-3)
 
 
@@ -41,12 +41,13 @@ def optimise_weighted(
     """`least_gap` allows an earlier stop, and so does a look for peaks that is not `thorough`."""
     progress = problem.information.runtime.progress
     design = start or _first_design(problem, rng)
-    gap, work, values = 0.1 if start is None else 0.01, 0, []
+    gap, work = 0.1 if start is None else 0.01, 0
+    values: list[float] = []
     for round_ in count(1):
         progress("Searching, rounds", round_ - 1, None)
         work += design.x.size
         target = max(least_gap, next(gap for limit, gap in _GAPS if work < limit))
-        design = polish(problem, design, _polish_tolerance(max(gap / 10, target)))
+        design = polish(problem, design, _polish_tolerance(max(gap / 10, target), values))
         sensitivity = problem.sensitivity(design)
         values.append(sensitivity.design_value)
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
@@ -80,9 +81,10 @@ def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Suppo
     return Support(x[0, order], weights[0, order] / weights[0, order].sum()), value[0]
 
 
-def _polish_tolerance(gap: float) -> float:
-    """The criterion is flat at its optimum, so a gap needs its square in the criterion."""
-    return 0.3 * gap**2
+def _polish_tolerance(gap: float, values: list[float]) -> float:
+    """The criterion is flat at its optimum, so a gap needs its square; and less, if rounds gain little."""
+    last_gain = values[-1] - values[-2] if len(values) > 1 else np.inf
+    return min(0.3 * gap**2, max(last_gain / 30, 1e-11))
 
 
 def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
@@ -113,7 +115,7 @@ def _with_peaks(problem: Problem, design: Support, peaks: Peaks, target: float) 
     ]
     old_total = problem.total(design.x[None], design.weights[None])
     new_total = problem.total(new[None], np.full((1, len(new)), 1 / len(new)))
-    shares = 0.5 * 0.3 ** np.arange(7)
+    shares = 0.5 * 0.3 ** np.arange(10)
     mixed = old_total + shares[:, None, None, None] * (new_total - old_total)
     share = shares[problem.criterion.value(mixed, problem.information.draws.weight).argmax()]
     weights = np.append((1 - share) * design.weights, np.full(len(new), share / len(new)))

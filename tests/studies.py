@@ -1,0 +1,70 @@
+"""The studies that tests and benchmarks share. Their best known values are listed in data/README.md."""
+
+import csv
+import tomllib
+from pathlib import Path
+
+import blockopt
+
+DATA = Path(__file__).with_name("data")
+SHIPPED = Path(blockopt.__file__).with_name("_studies")
+
+EXAMPLE2_OPTIMUM, BIOASSAY_OPTIMUM = -6.613510, 3.381268
+EXAMPLE2_WHOLE = {3: -6.615372, 6: -6.614342, 12: -6.613513}
+POISSON_T = {0.01: -0.0829, 0.025: -0.0913, 0.05: -0.0945, 0.1: -0.0962}
+
+
+def coded(formula, coefficients, sigma2, block_size=4, *, factors=None, design=None, prior=None, **model):
+    """A study whose factors, by default those with a main effect, range over [−1, 1]."""
+    mains = [name for name in coefficients if name.isidentifier() and name != "intercept"]
+    return {
+        "model": {"formula": formula, "block_size": block_size, **model},
+        "factors": {name: {"range": [-1, 1]} for name in mains} | (factors or {}),
+        "prior": {"sigma2": sigma2, "coefficients": coefficients, **(prior or {})},
+        "design": design or {},
+    }
+
+
+def two_factors(beta, sigma2, block_size=4, **rest):
+    return coded(
+        "x1 + x2", dict(zip(("intercept", "x1", "x2"), beta, strict=True)), sigma2, block_size, **rest
+    )
+
+
+def shipped(name, **design):
+    study = tomllib.loads((SHIPPED / f"{name}.toml").read_text(encoding="utf-8"))
+    if "file" in study["prior"]:
+        study["prior"]["file"] = str(SHIPPED / study["prior"]["file"])
+    return study | {"design": study.get("design", {}) | design}
+
+
+def local_cases():
+    """The rows of Examples 1 and 3, each with its "study" and its number of terms, "p"."""
+    with (DATA / "local_optima.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        beta = [float(value) for value in row["beta_marginal"].split()]
+        terms = ["intercept", "x1", "x2", "x3", "x4", "x1:x2", "x1:x3", "x1:x4"][: len(beta)]
+        coefficients, sigma2 = dict(zip(terms, beta, strict=True)), float(row["sigma2"])
+        study = coded(" + ".join(terms[1:]), coefficients, sigma2, prior={"scale": "marginal"})
+        row.update(study=study, p=len(beta), sigma2=sigma2, criterion=float(row["criterion"]))
+    return rows
+
+
+def poisson(sigma2, **design):
+    return two_factors((3, 1, 2), sigma2, 3, family="poisson", design=design)
+
+
+def four_factors(**design):
+    ranges = {"intercept": (-3, 3), "x1": (4, 10), "x2": (5, 11), "x3": (-6, 0), "x4": (-2.5, 3.5)}
+    coefficients = {name: {"uniform": ends} for name, ends in ranges.items()}
+    return coded("x1 + x2 + x3 + x4", coefficients, 0, 1, design={"blocks": 16} | design)
+
+
+def eight_factors():
+    """20 terms, blocks of 8 and 200 draws."""
+    mains = [f"x{i}" for i in range(1, 9)]
+    others = ["x1:x2", "x1:x3", "x1:x4", "x2:x3", "x2:x4", "x3:x4", "x5:x6", "x7:x8", "x1^2", "x2^2", "x3^2"]
+    coefficients = {name: {"uniform": [0.5, 1.5]} for name in mains}
+    coefficients |= {name: {"uniform": [-0.5, 0.5]} for name in ("intercept", *others)}
+    return coded(" + ".join(mains + others), coefficients, 1, 8, prior={"draws": 200})
