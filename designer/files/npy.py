@@ -33,7 +33,7 @@ class NpyFile:
             is_first_version = npy.read_magic(stream) == (1, 0)
             read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
             shape, is_by_column, dtype = read_header(stream)
-        except (ValueError, TypeError, SyntaxError, TokenError):
+        except (ValueError, TypeError, IndexError, SyntaxError, TokenError, RecursionError, MemoryError):
             raise InputError(f"{path} is damaged, or is not a .npy file; write it with numpy.save") from None
         if dtype.kind not in "fiu":
             raise InputError(f"{path} holds values of type {dtype}; save an array of real numbers")
