@@ -11,6 +11,7 @@ from surrogates.errors import InputError
 
 if TYPE_CHECKING:
     from blockopt._result import Result
+    from designer.study import Study
 
 _METHODS = (
     "auto (the default), surrogate, exact, enumeration, monte-carlo, asymptotic, mql, adjusted-mql, gee, "
@@ -75,7 +76,12 @@ def design(study: Path, runs: Path | None, **options: Any) -> None:
     loaded = load_study(study)
     if runs is not None and options["blocks"] is None and loaded.options.blocks is None:
         raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
-    _deliver(lambda **rest: _designing.design(loaded, **rest), [study, options["augment"]], runs, **options)
+    _deliver(
+        lambda **rest: _designing.design(loaded, **rest),
+        [_draws_file(study, loaded), options["augment"]],
+        runs,
+        **options,
+    )
 
 
 @click.command()
@@ -150,6 +156,10 @@ def _check_profile(plot: Path | None, draws: int | None, *, is_wanted: bool) -> 
 
 def _means(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in ("workers", "scheduler")}
+
+
+def _draws_file(path: Path, study: "Study") -> Path | None:
+    return None if study.given.prior.file is None else path.parent / study.given.prior.file
 
 
 def _deliver(

@@ -17,9 +17,12 @@ def round_settings(problem: Problem, design: Support) -> Support:
         rounded = x.copy()
         for k in np.flatnonzero(space.is_continuous):
             factor = space.region.factors[k]
-            places = digits - int(np.floor(np.log10(factor.high - factor.low)))
+            # On a logarithmic scale, a setting's own size says which digits count.
+            size = np.minimum(space.stretch(x)[..., k], factor.high - factor.low)
+            places = np.broadcast_to(digits - np.floor(np.log10(size)).astype(int), x.shape[:2])
+            setting = np.vectorize(lambda value, place: round(float(value), int(place)))(x[..., k], places)
             is_inside = (factor.low < x[..., k]) & (x[..., k] < factor.high)
-            setting = np.clip(x[..., k].round(places), factor.low, factor.high)
+            setting = setting.clip(factor.low, factor.high)
             rounded[..., k] = np.where(is_inside, setting, x[..., k]) + 0.0  # no −0
         rounded = np.where(space.allows(rounded)[:, None, None], rounded, x)
         if problem.value_of(Support(rounded, weights)) > value - _MOST_LOSS:

@@ -81,7 +81,7 @@ class Region:
                 changed[:, k] = rng.choice(self.factors[k].ticks(0), len(x))
                 is_nearer = self._breach(changed) < self._breach(x)
                 x[is_nearer] = changed[is_nearer]
-        x = x[self.allows(x)]
+        x = np.unique(x[self.allows(x)], axis=0)  # or a sliver's corner would fill the pool
         if len(x) == 0:
             raise InputError(
                 "[design] constraints and disallow leave no room: no run within the factors' ranges was found "
