@@ -1,0 +1,116 @@
+"""Exact Q, design runs and start-up, each against its baseline in the same run."""
+
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import blockopt
+from benchmarks.baselines import Enumeration, largest_error, papers_search
+from benchmarks.common import RATIO_HEADER, best_seconds, print_table, ratio_row, seconds
+from surrogates.exact import exact_information
+from surrogates.response import Response
+from tests.studies import DATA, EXAMPLE2_OPTIMUM, SHIPPED
+
+SEEDS = range(10)
+
+
+def exact_q() -> Iterator[list[str]]:
+    rng, exact = np.random.default_rng(0), exact_information(Response())
+    for m, rows, target in ((4, 20_000, 40), (12, 200, 800)):
+        eta = rng.uniform(-5, 5, (20_000, m))
+        probe = eta[: rows // 20]
+        accuracy = largest_error(exact.q(probe, 5), Enumeration(5, 201, 10).q(probe))
+        baseline = Enumeration.cheapest(probe, 5, accuracy)
+        ours, theirs = (
+            best_seconds(partial(exact.q, eta, 5), 15) / len(eta),
+            best_seconds(partial(baseline.q, eta[:rows])) / rows,
+        )
+        yield ratio_row(
+            f"exact logit Q, m = {m}, error {accuracy:.0e} / NumPy enumeration", ours, theirs, target
+        )
+
+    for response, m, rows in (
+        (Response(), 4, 20_000),
+        (Response(), 12, 5000),
+        (Response("binomial", "probit", 10), 4, 100),
+    ):
+        method, eta, a = exact_information(response), rng.uniform(-5, 5, (rows, m)), np.ones((rows, m, m))
+        both, alone = (
+            best_seconds(call, 9) / rows
+            for call in (partial(method.q_and_gradient, eta, 5, a), partial(method.q, eta, 5))
+        )
+        yield ratio_row(f"Q with its gradient ({response}, m = {m}) / Q alone", both, alone, 3, at_most=True)
+
+
+def example2() -> list[str]:
+    """Means over seeds. Ours is a whole call, with the bound; the baseline stops on reaching 99.95%."""
+    study, goal = SHIPPED / "example2.toml", EXAMPLE2_OPTIMUM + 3 * math.log(0.9995)
+    beta = np.loadtxt(DATA / "example2_draws.csv", delimiter=",", skiprows=1)
+    eta = np.einsum(
+        "dmp,dp->dm", np.insert(np.random.default_rng(0).uniform(-1, 1, (50, 4, 2)), 0, 1, 2), beta
+    )
+    enumeration = Enumeration.cheapest(eta, 5, 1e-6)
+    designs = [partial(blockopt.design, study, seed=seed, workers=1) for seed in SEEDS]
+    assert all(design().criterion >= goal for design in designs)
+    ours = statistics.mean(best_seconds(design, 3) for design in designs)
+    theirs = statistics.mean(seconds(partial(papers_search, enumeration, beta, goal, seed)) for seed in SEEDS)
+    return ratio_row("Example 2 to 99.95% / the paper's procedure", ours, theirs, 200)
+
+
+def bioassay(store: Path) -> Iterator[list[str]]:
+    design = partial(blockopt.design, SHIPPED / "bioassay.toml", store=store)
+    stored = best_seconds(partial(design, method="surrogate", workers=1))
+    one, two = (best_seconds(partial(design, method="exact", workers=n), 2) for n in (1, 2))
+    yield ratio_row("the bioassay from a stored surrogate, check included / with `exact`", stored, one, 30)
+    yield ratio_row("the bioassay with `exact`: two cores / one", two, one, 1.7)
+    predict = partial(
+        blockopt.predict, np.random.default_rng(0).uniform(-5, 5, (200_000, 12)), method="exact", sigma2=5
+    )
+    one, two = (best_seconds(partial(predict, workers=n)) for n in (1, 2))
+    yield ratio_row("200,000 logit Q at m = 12: two cores / one", two, one, 1.7)
+
+
+def start_up() -> Iterator[list[str]]:
+    def process(*command: object) -> float:
+        return best_seconds(
+            partial(subprocess.run, list(map(str, command)), check=True, capture_output=True), 9
+        )
+
+    command = Path(sys.executable).with_name("blockopt")
+    ours, bare = (
+        process(command, "design", SHIPPED / "example2.toml"),
+        process(sys.executable, "-c", "import numba, scipy.optimize, zarr"),
+    )
+    yield ratio_row(
+        "`blockopt design` on Example 2 / importing numba, scipy.optimize, zarr",
+        ours,
+        bare,
+        2.5,
+        at_most=True,
+    )
+    ours, bare = process(command, "--help"), process(sys.executable, "-c", "import click")
+    yield ratio_row("`blockopt --help` / importing click", ours, bare, 4, at_most=True)
+
+
+def rows() -> Iterator[list[str]]:
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as store:
+        yield from exact_q()
+        yield example2()
+        yield from bioassay(Path(store))
+    yield from start_up()
+
+
+def main() -> None:
+    print_table(RATIO_HEADER, rows(), "Side by side")
+
+
+if __name__ == "__main__":
+    main()
