@@ -60,7 +60,7 @@ class Access:
                 HTTPStatus.UNAUTHORIZED,
                 "the token is missing or wrong; send the header `Authorization: Bearer TOKEN`, "
                 "or in a browser give the token as the password, with any user name",
-                {"WWW-Authenticate": 'Basic realm="blockopt", Bearer'},
+                {"WWW-Authenticate": 'Basic realm="blockopt"'},  # so that a browser asks for it
             )
         if method in ("GET", "HEAD"):
             return

@@ -10,6 +10,7 @@ from blockopt._service.bodies import json_object, require_distinct_keys, validat
 from blockopt._service.ledger import Order
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
+from blockopt._service.settings import MAX_JOB_VALUES
 from designer.choice import search_seconds
 from designer.coverage import needed_domain
 from designer.methods import variants_of
@@ -56,6 +57,11 @@ def design_order(body: bytes, store: Store, max_cost: float) -> Order:
 
 
 def _document(body: bytes) -> dict[str, Any]:
+    if body.count(b",") >= MAX_JOB_VALUES:
+        raise RefusalError(
+            HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
+            f"the body has over {MAX_JOB_VALUES:,} values, which is the limit; give fewer rows of draws",
+        )
     document = json_object(body)
     require_distinct_keys(body)
     return document

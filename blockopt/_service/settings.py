@@ -7,6 +7,7 @@ from surrogates.errors import InputError
 MEGABYTE = 1 << 20
 
 MAX_JOB_BYTES = 4 * MEGABYTE
+MAX_JOB_VALUES = 100_000  # checking a study holds the GIL, and so holds up prediction
 MAX_JSON_BYTES = 8 * MEGABYTE
 MAX_NPY_BYTES = 64 * MEGABYTE
 MAX_JSON_ENTRIES = 1 << 20  # of Q, in one answer

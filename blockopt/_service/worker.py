@@ -89,7 +89,7 @@ def _explained(error: Exception) -> str:
 def _yield_to_the_server() -> None:
     """Prediction comes first for the processor, and last when Linux must kill something for memory."""
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(5)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 
