@@ -94,7 +94,7 @@ def _posterior_mode(
 
     def penalised(theta: Array) -> tuple[float, Array]:
         (value, gradient), shift = objective(theta), (theta - start) / _HYPERPARAMETER_SPREAD
-        return value + shift @ shift / 2, gradient + shift / _HYPERPARAMETER_SPREAD
+        return value + float(shift @ shift) / 2, gradient + shift / _HYPERPARAMETER_SPREAD
 
     box = np.stack([start - 8, start + 8], axis=1)
     found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=box, options={"ftol": 1e-5})

@@ -52,7 +52,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None) -> LocalOptima:
     starts = [_start(serial.frame, method) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]
     seconds = sum(_search_seconds(start.method, x.size) for start, x in zip(starts, designs, strict=True))
-    seconds += sum(map(len, [*designs, rivals[0].design.blocks])) * check.information.seconds_per_q
+    seconds += (sum(map(len, designs)) + len(rivals[0].design.blocks)) * check.information.seconds_per_q
     draws = thin(check.draws, count or max(n for n in COUNTS if n * seconds <= _SECONDS or n == COUNTS[0]))
 
     singles, values = (draws.take(np.array([i])) for i in range(len(draws))), np.empty(len(draws))
@@ -95,7 +95,7 @@ def _start(frame: Frame, method: Method) -> _Start:
 
 def _search_seconds(method: Method, settings: int) -> float:
     """Nominal, at one draw and from a good start, for an optimum with so many settings in all."""
-    return (20 + settings) * (1e-3 + 80 * method.seconds_per_q)
+    return (20 + settings) * (1e-3 + 40 * method.seconds_per_q)
 
 
 def _best_value(check: Check, starts: list[_Start], draw: Draws) -> float:

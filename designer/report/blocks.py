@@ -105,7 +105,8 @@ def map_plot(frame: Frame, design: Design) -> list[Plot]:
     for i in chosen:
         # Later blocks are smaller, so that a shared run shows them all.
         size = 10 - 4 * i / max(len(chosen) - 1, 1) if is_few else 5.5
-        _dots(axes, *design.blocks[i].T, i * is_few, size, i < design.already_run)
+        x, y = design.blocks[i].T
+        _dots(axes, x, y, i * is_few, size, i < design.already_run)
     for k, side in enumerate("xy"):
         _scale(axes, side, frame, k, np.concatenate(design.blocks)[:, k])
     keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]

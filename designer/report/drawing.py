@@ -45,7 +45,8 @@ def width_for(panels: int) -> int:
 
 def panel(width: int, height: int = 200, left: int = _LEFT) -> Axes:
     """Sizes are in the page's pixels. Margins are fixed, so that panels line up."""
-    figure = Figure((width / 72, height / 72), dpi=72, frameon=False, layout="none")
+    figure = Figure((width / 72, height / 72), dpi=72, frameon=False)
+    figure.set_layout_engine("none")
     box = (left / width, _BOTTOM / height, 1 - (left + _RIGHT) / width, 1 - (_BOTTOM + _TOP) / height)
     axes = styled(figure.add_axes(box))
     axes.yaxis.set_label_coords((14 - left) / (width - left - _RIGHT), 0.5)
@@ -80,14 +81,14 @@ def number(value: float, digits: int = 4) -> str:
 def finished(axes: Axes, title: str, keys: Sequence[Key] = ()) -> Plot:
     figure = axes.get_figure(root=True)
     assert figure is not None
-    width, height = figure.bbox.size.round()
+    width, height = map(round, figure.bbox.size)
     renderer = _TextRenderer(width, height, written := io.StringIO())
     renderer.writer.flush()
     preamble = written.tell()
     figure.draw(renderer)
     renderer.finalize()
     opening = Markup('<svg viewBox="0 0 {:g} {:g}" role="img" aria-label="{}">').format(width, height, title)
-    return Plot(title, opening + Markup(written.getvalue()[preamble:]), int(width), keys)
+    return Plot(title, opening + Markup(written.getvalue()[preamble:]), width, keys)
 
 
 def with_plain_ids(page: str) -> str:

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Sequence
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -58,6 +59,7 @@ def report_html(findings: Findings, profile: Profile, warnings: Sequence[str]) -
     return with_plain_ids(page)
 
 
+@cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designer.report"),

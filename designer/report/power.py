@@ -61,14 +61,14 @@ def power_in_words(findings: Findings, precision: Precision) -> str:
 
 def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
     """The weakest effects, as many as there are colours."""
-    terms, planned = effects(findings, precision), findings.design.counts and precision.blocks
+    terms, planned = effects(findings, precision), sum(findings.design.counts or ())
     if not terms:
         return []
     weakest = sorted(terms, key=lambda name: terms[name].power)[: len(COLOURS)]
     names = [name for name in terms if name in weakest]
     needs = [terms[name].blocks_needed or 1 for name in names]
     furthest = min(max(needs), _MOST_BLOCKS_PLOTTED * (planned or float(np.median(needs))))
-    grid = np.linspace(1, max(1.5 * furthest, 1.5 * (planned or 0), 4) ** 0.5, 60) ** 2
+    grid = np.linspace(1, max(1.5 * furthest, 1.5 * planned, 4) ** 0.5, 60) ** 2
 
     axes = panel(WIDE, 250)
     axes.axhline(precision.target_power, color=GREY, linewidth=1, linestyle="--")

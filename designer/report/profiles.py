@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -58,7 +59,12 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
     """Returns the panel's title."""
     for i, profile in enumerate(profiles):
         colour, efficiencies = COLOURS[i % len(COLOURS)], np.array(profile.efficiencies)
-        line = {"color": colour, "linewidth": 2, "linestyle": _DASHES[i % len(_DASHES)], "zorder": 3}
+        line: dict[str, Any] = {
+            "color": colour,
+            "linewidth": 2,
+            "linestyle": _DASHES[i % len(_DASHES)],
+            "zorder": 3,
+        }
         if name is None:
             order = efficiencies.argsort()
             efficiencies, weights = efficiencies[order], np.array(profile.weights)[order]

@@ -57,8 +57,6 @@ def write_experiment(folder, study, count):
     rng, response = np.random.default_rng(0), study.response
     blocks = list(study.region.sample(rng, count, study.block_size))
     sheet = run_sheet_bytes(study, [], 0, numbered(blocks), ".csv")  # as already run, so in their order
-        study, [], 0, numbered(blocks), ".csv"
-    )  # as already run, and so in their given order
     header, *rows = csv.reader(io.StringIO(sheet.decode("utf-8-sig")))
     eta = study.model.matrix(np.stack(blocks)) @ study.prior.mean().beta[0] + rng.normal(0, 0.1, (count, 1))
     mean = MEANS[response.link](eta.ravel())
