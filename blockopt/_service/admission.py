@@ -10,11 +10,12 @@ from blockopt._service.bodies import json_object, require_distinct_keys, validat
 from blockopt._service.ledger import Order
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
-from blockopt._service.settings import MAX_JOB_VALUES
+from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
 from designer.choice import search_seconds
 from designer.coverage import needed_domain
 from designer.methods import variants_of
 from designer.study import Study, StudySchema, load_study
+from designer.study.messages import quoted
 from store import Store
 from store.record import domain_to_dict
 from surrogates.domain import Domain
@@ -30,7 +31,7 @@ def training_order(body: bytes, store: Store, max_cost: float) -> Order:
     document = _document(body)
     if sections := {key: document.pop(key) for key in StudySchema.model_fields if key in document}:
         given = validated(TrainingOptions, document)
-        domain = generous_domain(needed_domain(load_study(sections, allow_files=False)))
+        domain = generous_domain(needed_domain(_study(sections)))
     else:
         given = stated = validated(DomainTraining, document)
         low, high = stated.sigma2 if isinstance(stated.sigma2, list) else 2 * [stated.sigma2]
@@ -49,10 +50,10 @@ def training_order(body: bytes, store: Store, max_cost: float) -> Order:
 
 def design_order(body: bytes, store: Store, max_cost: float) -> Order:
     document = _document(body)
-    study = load_study(document, allow_files=False)
+    study = _study(document)
     _check_cost(_design_seconds(study, store), max_cost, "use fewer draws or a cheaper method, such as auto")
-    blocks = f"{study.options.blocks} blocks" if study.options.blocks else "blocks"
-    title = f"{study.given.model.formula[:200]}; {study.response}, {blocks} of {study.block_size}"
+    count = f", {study.options.blocks:,} in all" if study.options.blocks else ""
+    title = f"{study.given.model.formula[:200]}; {study.response}, blocks of {study.block_size}{count}"
     return Order("design", title, json.dumps(document).encode())
 
 
@@ -65,6 +66,17 @@ def _document(body: bytes) -> dict[str, Any]:
     document = json_object(body)
     require_distinct_keys(body)
     return document
+
+
+def _study(document: dict[str, Any]) -> Study:
+    prior = document.get("prior")
+    draws = prior.get("draws") if isinstance(prior, dict) else None
+    if isinstance(draws, int) and draws > MAX_JOB_DRAWS:  # loading the study would make them all
+        raise OutOfReachError(
+            f"[prior] draws is {quoted(draws)}, and the service's limit is {MAX_JOB_DRAWS:,}; "
+            "leave it out to have enough taken"
+        )
+    return load_study(document, allow_files=False)
 
 
 def _design_seconds(study: Study, store: Store) -> float:

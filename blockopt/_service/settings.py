@@ -8,6 +8,7 @@ MEGABYTE = 1 << 20
 
 MAX_JOB_BYTES = 4 * MEGABYTE
 MAX_JOB_VALUES = 100_000  # checking a study holds the GIL, and so holds up prediction
+MAX_JOB_DRAWS = 10_000
 MAX_JSON_BYTES = 8 * MEGABYTE
 MAX_NPY_BYTES = 64 * MEGABYTE
 MAX_JSON_ENTRIES = 1 << 20  # of Q, in one answer

@@ -66,6 +66,7 @@ def test_a_posted_study_can_name_no_file(path, client, tmp_path):
             study(model={"family": "poisson"}, design={"method": "surrogate"}),
             "needs no surrogate",
         ),
+        ("/designs", study(prior=VAGUE | {"draws": 10_001}), "limit is 10,000"),
         ("/designs?blocks=12", STUDY, "give it in the body"),
         ("/trainings", TRAINING | {"points": 30_000, "kind": "wendland"} | DEAR, "one core"),
         ("/trainings", TRAINING | {"points": 100, "tolerance": 0.1}, "points fixes the number"),
