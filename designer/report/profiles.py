@@ -61,7 +61,7 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
         colour, efficiencies = COLOURS[i % len(COLOURS)], np.array(profile.efficiencies)
         line: dict[str, Any] = {
             "color": colour,
-            "linewidth": 2,
+            "linewidth": 2 if name else 1.2,
             "linestyle": _DASHES[i % len(_DASHES)],
             "zorder": 3,
         }
@@ -69,7 +69,7 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
             order = efficiencies.argsort()
             efficiencies, weights = efficiencies[order], np.array(profile.weights)[order]
             edges = 100 * np.append(0, weights.cumsum())
-            axes.step(edges, np.append(efficiencies[0], efficiencies), **line | {"linewidth": 1.2})
+            axes.step(edges, np.append(efficiencies[0], efficiencies), **line)
             x = edges[1:] - 50 * weights
         else:
             x = np.array(profile.parameters[name])

@@ -27,7 +27,7 @@ CASES = {
     "logit": ({"formula": "x * lot + x^2", "trials": 400}, {"x": X, "lot": LOT}, 20),
     "probit": ({"formula": "lot + x - 1", "link": "probit", "trials": 400}, {"x": X, "lot": LOT}, 15),
     "cloglog": ({"formula": "I(x - 0.5)", "link": "cloglog", "trials": 400}, {"x": X}, 15),
-    "poisson": ({"formula": "log(n)", "family": "poisson"}, {"n": {"levels": [10, 1000, 100000]}}, 15),
+    "poisson": ({"formula": "log(n)", "family": "poisson"}, {"n": {"levels": [1e-5, 1e-3, 0.1]}}, 15),
     "slopes": ({"formula": "x + z + (x + z | block)", "trials": 400, "block_size": 2}, {"x": X, "z": X}, 30),
     "lone trials": ({"formula": "x", "block_size": 1}, {"x": X}, 3000),
     "odd names": ({"formula": 'log(`dose (mg/L)`) + `if`:`=µ\\` + `a"b`', "trials": 900}, ODD, 15),

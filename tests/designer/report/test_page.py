@@ -34,8 +34,8 @@ def design(given, **options):
     return blockopt.design(given, **options, workers=1, warn=lambda _: None)
 
 
-def page_of(result, path):
-    result.write_report(path, workers=2)
+def page_of(result, path, workers=1):
+    result.write_report(path, workers=workers)
     return path.read_text(encoding="utf-8")
 
 
@@ -58,9 +58,15 @@ def many_blocks():
 SLOPES = {"sigma2": None, "covariance": [[1, 0], [0, 0.5]]}
 POINT = {"rows": [{"intercept": 1, "x": 0, "z": 0}]}
 KINDS = {
-    "weighted A": (
-        lambda: design(study({"criterion": "A"})),
-        ["A weighted design", "× √blocks", "smaller is better"],
+    "weighted A, by a surrogate": (
+        lambda: design(study({"criterion": "A"}, block_size=2), method="surrogate"),
+        [
+            "A weighted design",
+            "× √blocks",
+            "smaller is better",
+            "The surrogate against exact",
+            "on fresh points",
+        ],
     ),
     "simulated Ds": (
         lambda: design(study({"criterion": "Ds", "terms": ["z"]}, trials=5), blocks=2, simulate=10),
@@ -149,7 +155,7 @@ def test_dots_lie_at_the_settings_on_a_log_scale(odd):
 def test_threads_write_the_same_page_and_leave_matplotlib_alone(odd, tmp_path):
     (result, page), settings = odd, dict(matplotlib.rcParams.copy())
     with ThreadPoolExecutor(2) as threads:
-        pages = list(threads.map(lambda name: page_of(result, tmp_path / name), ["a.html", "b.html"]))
+        pages = list(threads.map(lambda name: page_of(result, tmp_path / name, 2), ["a.html", "b.html"]))
     assert pages == [page, page]
     assert dict(matplotlib.rcParams.copy()) == settings
 
