@@ -79,8 +79,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def finished(axes: Axes, title: str, keys: Sequence[Key] = ()) -> Plot:
-    figure = axes.get_figure(root=True)
-    assert figure is not None
+    figure = axes.figure
     width, height = map(round, figure.bbox.size)
     renderer = _TextRenderer(width, height, written := io.StringIO())
     renderer.writer.flush()
@@ -125,6 +124,8 @@ class _TextRenderer(RendererSVG):
             "fill": to_hex(gc.get_rgb()),
         }
         self.writer.element("text", s, attributes)
+
+    draw_tex = draw_text  # whatever the caller's matplotlibrc says
 
     def open_group(self, s: str, gid: str | None = None) -> None:
         """Groups have ids that would recur from one plot to the next."""

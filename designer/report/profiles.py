@@ -79,6 +79,7 @@ def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
     every = np.array([profile.efficiencies for profile in profiles])
     low, high = min(every.min(), 0.95), max(every.max(), 1.0)
     axes.set_ylim(low - 0.06 * (high - low), high + 0.04 * (high - low))
+    axes.locator_params(axis="y", nbins=5)
     in_percent(axes)
     if name is None:
         axes.set_xlabel("% of the prior, worst first")
