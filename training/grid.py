@@ -164,4 +164,4 @@ def _to_coefficients(cells: int, degree: int) -> Array:
     for knot in range(cells + 1):
         conditions[knot, knot : knot + 3] = (1 / 6, 4 / 6, 1 / 6)
     conditions[-2, :5] = conditions[-1, -5:] = (1, -4, 6, -4, 1)
-    return np.linalg.inv(conditions)[:, : cells + 1]
+    return np.asarray(np.linalg.inv(conditions)[:, : cells + 1], np.float64)

@@ -14,7 +14,8 @@ from surrogates.response import Response
 from surrogates.runtime import Runtime
 from training.plan import LABEL_ACCURACY, label_cost
 
-_CHUNK_SECONDS = 0.05
+_CHUNKS = 128
+_CHUNK_SECONDS = (0.05, 2.0)  # long against the cost of a cluster's task, and short enough to lose
 _CHUNK_ROWS = (8, 8192)
 
 
@@ -27,7 +28,6 @@ class Labeller:
             f"{domain.response}, blocks of {domain.block_size}, {LABEL_ACCURACY}"
         )
         self._known: dict[bytes, Array] = {}
-        self._chunk_rows = int(np.clip(_CHUNK_SECONDS / label_cost(domain), *_CHUNK_ROWS))
         self.computed = 0
 
     def remember(self, labels: Labels) -> None:
@@ -36,9 +36,9 @@ class Labeller:
     def label(self, step: str, eta: Array, sigma2: Array) -> Labels:
         keys = _keys(eta, sigma2)
         missing = np.flatnonzero([key not in self._known for key in keys])
-        chunks = []
-        for start in range(0, len(missing), self._chunk_rows):
-            rows = missing[start : start + self._chunk_rows]
+        chunks, size = [], _chunk_rows(len(missing), label_cost(self._domain))
+        for start in range(0, len(missing), size):
+            rows = missing[start : start + size]
             if (saved := self._checkpoint.read(_name(eta[rows], sigma2[rows]))) is None:
                 chunks.append((eta[rows], sigma2[rows]))
             else:
@@ -56,6 +56,11 @@ class Labeller:
 
 def joined(first: Labels, second: Labels) -> Labels:
     return Labels(*map(np.concatenate, zip(vars(first).values(), vars(second).values(), strict=True)))
+
+
+def _chunk_rows(labels: int, cost: float) -> int:
+    seconds = np.clip(labels * cost / _CHUNKS, *_CHUNK_SECONDS)
+    return int(np.clip(seconds / cost, *_CHUNK_ROWS))
 
 
 def _exact(response: Response, points: tuple[Array, Array]) -> Labels:

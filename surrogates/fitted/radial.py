@@ -4,13 +4,38 @@ Points come as columns, (d, n) with n a multiple of eight, and centres as rows. 
 function: 0 for Matérn 5/2, and otherwise Wendland's (1 − r)₊^power times a quadratic.
 """
 
-from surrogates.compiled.functions import exp
+import math
+
+from numpy.polynomial import Chebyshev, Polynomial
+
+from surrogates.compiled.functions import polynomial
 from surrogates.compiled.jit import inlined, kernel
-from surrogates.compiled.lanes import WIDTH, Lanes, load, maximum, splat, sqrt, store
+from surrogates.compiled.lanes import WIDTH, Lanes, load, low_bits_to_exponent, maximum, splat, sqrt, store
 from surrogates.protocol import Array
 
 TILE = 64  # centres whose values wait in the first-level cache
 GROUP = 5  # outputs summed at once, in registers; the weights are padded to a multiple
+
+_POWER_OF_TWO = tuple(  # on [−½, ½], from the highest power down
+    Polynomial([math.log(2) ** k / math.factorial(k) for k in range(16)])
+    .convert(domain=(-0.5, 0.5), kind=Chebyshev)
+    .cutdeg(10)
+    .convert(kind=Polynomial)
+    .coef[::-1]
+    .tolist()
+)
+_EVEN, _ODD = _POWER_OF_TWO[::2], _POWER_OF_TWO[1::2]
+_ROUNDER = 1.5 * 2**52 + 1023  # adding it rounds to a whole number, and leaves an exponent in the low bits
+
+
+@inlined
+def _decay(r: Lanes) -> Lanes:
+    """exp(−√5 r), in two thirds of the operations of a general `exp`, and two short chains of them."""
+    twos = maximum(r * (-(5**0.5) / math.log(2)), -1000.0)
+    whole = twos + _ROUNDER
+    rest = twos - (whole - _ROUNDER)
+    square = rest * rest
+    return (polynomial(_ODD, square) * rest + polynomial(_EVEN, square)) * low_bits_to_exponent(whole)
 
 
 @inlined
@@ -26,9 +51,8 @@ def _distance(points: Array, first: int, centres: Array, centre: int) -> Lanes:
 def _profile(r: Lanes, power: int) -> tuple[Lanes, Lanes]:
     """φ(r), and φ′(r) / r."""
     if power == 0:
-        s = r * 5**0.5
-        decay = exp(0.0 - s)
-        return (s * s * (1 / 3) + s + 1.0) * decay, (s + 1.0) * decay * (-5 / 3)
+        decay = _decay(r)
+        return ((r * (5 / 3) + 5**0.5) * r + 1.0) * decay, (r * 5**0.5 + 1.0) * decay * (-5 / 3)
     inside = maximum(1.0 - r, 0.0)
     square = inside * inside
     falling = square * square  # (1 − r)^(power − 1); the power is at least 5

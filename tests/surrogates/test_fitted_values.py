@@ -75,6 +75,13 @@ def test_wendland_is_as_published_in_any_dimension(dimensions):
     assert_allclose(Covariance("wendland", np.ones(dimensions)).between(points, points), expected, atol=1e-14)
 
 
+def test_matern_is_right_to_rounding_near_and_far():
+    r = np.append(np.linspace(0, 20, 2001), [300, 1e6])
+    s = np.sqrt(5) * r
+    values = Covariance("matern52", np.ones(1)).between(np.zeros((1, 1)), r[:, None])[0]
+    assert_allclose(values, (1 + s + s * s / 3) * np.exp(-s), rtol=2e-14, atol=1e-280)
+
+
 @pytest.mark.parametrize("options", [{"recipe": "paper"}, {"kind": "wendland"}], ids=str)
 def test_kriging_passes_through_its_labels(options):
     training = trained(domain(2), points=400, **options)
