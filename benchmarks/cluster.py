@@ -8,8 +8,8 @@ import blockopt
 from benchmarks.common import RATIO_HEADER, print_table, ratio_row
 from tests.processes import Cluster
 
-DOMAIN = {"block_size": 4, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 16, "fill": "labels"}
-POINTS = 12_000
+DOMAIN = {"block_size": 4, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 10, "fill": "labels"}
+POINTS = 24_000
 REPEATS = 2
 
 
