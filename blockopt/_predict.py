@@ -64,7 +64,9 @@ def predict(
                 sigma2 = domain.sigma2[0]
         elif surrogate is None and method is not None and method != "surrogate":
             response = Response.of(family, link, 1 if trials is None else whole_number("trials", trials))
-            sampling = {} if samples is None else {"samples": whole_number("samples", samples)}
+            sampling: dict[str, Any] = (
+                {} if samples is None else {"samples": whole_number("samples", samples)}
+            )
             information = information_named(
                 method,
                 response,

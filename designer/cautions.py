@@ -19,13 +19,14 @@ def warn_of_search(findings: Findings) -> None:
     warn = frame.runtime.warn
     if method.surrogate is not None and findings.disagreement > MOST_DISAGREEMENT:
         warn(
-            f"surrogate {method.surrogate.id} and the check disagree by {findings.disagreement:.1%} in efficiency, "
-            "so the design may fall short of the best; the criterion and bound given are the check's. "
-            "Set a smaller [design] tolerance, or use the method exact"
+            f"surrogate {method.surrogate.id} and the check disagree by {findings.disagreement:.1%} in "
+            "efficiency, so the design may fall short of the best; the criterion and bound given are the "
+            "check's. Set a smaller [design] tolerance, or use the method exact"
         )
     elif method.aims_at_exact and (findings.reference.gap or 0) > _WIDEST_GAP:
         warn(
-            "the search stopped before the equivalence theorem confirmed its optimum; another seed may do better"
+            "the search stopped before the equivalence theorem confirmed its optimum; another seed may do "
+            "better"
         )
     if frame.study.options.criterion == "Ds" and _is_nearly_singular(findings):
         warn(
@@ -35,8 +36,8 @@ def warn_of_search(findings: Findings) -> None:
     if method.name in MARGINAL and _has_large_variance(findings) and _has_replicates(frame, findings.design):
         warn(
             f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
-            "approximations overrate such blocks (Waite and Woods found designs 73% efficient); use the method "
-            "exact or asymptotic"
+            "approximations overrate such blocks (Waite and Woods found designs 73% efficient); use the "
+            "method exact or asymptotic"
         )
 
 
@@ -46,8 +47,8 @@ def warn_of_design(frame: Frame, design: Design) -> None:
     sizes = sorted({len(block) for block in design.blocks})
     if sizes != [study.block_size]:
         warn(
-            f"the design has blocks of {', '.join(map(str, sizes))} runs; its efficiency is per block, against "
-            f"the optimum for blocks of {study.block_size}"
+            f"the design has blocks of {', '.join(map(str, sizes))} runs; its efficiency is per block, "
+            f"against the optimum for blocks of {study.block_size}"
         )
     runs = np.concatenate(design.blocks)
     faults = []

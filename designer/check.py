@@ -70,20 +70,21 @@ class Check:
         return Score(self._value(total), float(np.sqrt((_REPLICATES - 1) * jackknife.var())))
 
     def _value(self, total: Array) -> float:
-        singular = np.flatnonzero(invert(total, determinant_only=True).is_singular)
-        if len(singular):
+        singular = np.flatnonzero(invert(total, determinant_only=True).is_singular).tolist()
+        if singular:
             raise InputError(self._why_singular(total, singular))
         return float(self.frame.criterion.value(total, self.draws.weight))
 
-    def _why_singular(self, total: Array, singular: Array) -> str:
-        names, draw = self.frame.study.model.names, int(singular[0])
+    def _why_singular(self, total: Array, singular: list[int]) -> str:
+        names, draw = self.frame.study.model.names, singular[0]
         beta = ", ".join(
             f"{name} = {value:.4g}" for name, value in zip(names, self.draws.beta[draw], strict=True)
         )
         where = "" if len(total) == 1 else f" at {len(singular):,} of the prior's {len(total):,} draws"
         return (
             f"the design holds next to no information on some coefficient{where} (as with {beta}), since the "
-            "responses are all but certain there; check the prior against the factors' units, or use more blocks"
+            "responses are all but certain there; check the prior against the factors' units, or use more "
+            "blocks"
         )
 
     def _replicates(self, blocks: Sequence[Array], weights: Array) -> Array:

@@ -139,7 +139,5 @@ class Chooser:
 
 
 def _duration(seconds: float) -> str:
-    scale, unit = next(
-        pair for pair in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0] or pair[1] == "µs"
-    )
+    scale, unit = (1.0, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
     return f"{float(f'{seconds / scale:.2g}'):g} {unit}"

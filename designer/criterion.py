@@ -94,7 +94,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Estimable:
-    """A criterion with a trace of D mixed in. A Ds optimum may otherwise leave the other terms inestimable."""
+    """A criterion with a trace of D mixed in, as a Ds optimum may leave the other terms inestimable."""
 
     main: Criterion
     guard: Determinant

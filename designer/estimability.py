@@ -18,9 +18,9 @@ def orthonormal_basis(model: Model, runs: Array) -> Array:
     sizes = np.linalg.norm(terms, axis=0)
     if names := _confounded(model, terms, np.diag(1 / np.where(sizes > 0, sizes, 1)), _REGION_TOLERANCE):
         raise InputError(
-            f"[model] formula: no design can estimate this model, as no allowed runs tell apart the effects of: "
-            f"{names}; drop a term, add levels or loosen a constraint (or, if a range lies very far from 0, "
-            "centre the factor, as in I(x - 1000))"
+            "[model] formula: no design can estimate this model, as no allowed runs tell apart the effects "
+            f"of: {names}; drop a term, add levels or loosen a constraint (or, if a range lies very far "
+            "from 0, centre the factor, as in I(x - 1000))"
         )
     return np.linalg.inv(np.linalg.qr(terms, "r"))
 
@@ -53,8 +53,9 @@ def require_enough_blocks(study: Study, basis: Array, pairs: Array, already_run:
         )
     if blocks < between:
         raise InputError(
-            f"blocks = {blocks} is too few: {between} coefficients{also} (the intercept and terms in per-block "
-            f"factors) can be told apart only between blocks; use at least {between} blocks, or a smaller model"
+            f"blocks = {blocks} is too few: {between} coefficients{also} (the intercept and terms in "
+            f"per-block factors) can be told apart only between blocks; use at least {between} blocks, or a "
+            "smaller model"
         )
 
 

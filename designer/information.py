@@ -48,7 +48,7 @@ class BlockInformation:
         return sum(totals[1:], totals[0])
 
     def sensitivity(self, x: Array, derivative: Array) -> Array:
-        """Σ tr(derivative · Fᵀ Q F) over draws, as (designs, blocks). `derivative` broadcasts over designs."""
+        """Σ tr(derivative · Fᵀ Q F) over draws, as (designs, blocks). `derivative` may serve all."""
         terms = self.model.matrix(x)
         f = terms @ self.basis
 
@@ -61,7 +61,7 @@ class BlockInformation:
     def sensitivity_and_gradient(self, x: Array, derivative: Array) -> tuple[Array, Array]:
         terms = self.model.matrix(x)
         f = terms @ self.basis
-        designs, blocks, m, p = f.shape
+        designs, blocks, m, _ = f.shape
 
         def part(draws: slice) -> tuple[Array, Array]:
             pulled, a = _pull_to_runs(f, derivative[:, draws])
@@ -119,7 +119,7 @@ def by_size(blocks: Sequence[Array], weights: Array) -> Iterator[tuple[Array, Ar
     sizes = np.array([len(block) for block in blocks])
     for size in np.unique(sizes):
         chosen = np.flatnonzero(sizes == size)
-        yield np.stack([blocks[i] for i in chosen]), weights[chosen]
+        yield np.stack([blocks[i] for i in chosen.tolist()]), weights[chosen]
 
 
 def sandwich(f: Array, q: Array, weights: Array) -> Array:

@@ -127,6 +127,7 @@ def _for_random_slopes(name: str, study: "Study") -> Method:
 
     if name != "mql":
         raise InputError(
-            f"the method {name} needs a lone random intercept, and this formula has random slopes; use mql or auto"
+            f"the method {name} needs a lone random intercept, and this formula has random slopes; use mql "
+            "or auto"
         )
     return Method(name, SlopeQuasiLikelihood(study.response), 5e-8 * study.block_size**2)

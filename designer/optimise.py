@@ -17,7 +17,7 @@ from designer.study import Draws
 _ROUGH_GAP, _SAMPLED_GAP = 2e-2, 2e-3
 _FEW_NUMBERS = 5000
 _ROUGH_SECONDS_PER_BLOCK = 3e-5
-# The gain from four times the draws is about what the smaller sample cost, and the larger costs a quarter or less.
+# Four times the draws gain about what the smaller sample cost. The larger costs a quarter of that or less.
 _SAMPLE_GAIN = 3e-3
 
 

@@ -37,7 +37,7 @@ class Reference(NamedTuple):
 
 
 def find_reference(check: Check, method: Method, found: Found, *, is_faithful: bool) -> Reference:
-    """`is_faithful` says that the method agrees with exact Q, so that its peaks are where the exact ones are."""
+    """A method that `is_faithful` agrees with exact Q, so its peaks are where the exact ones are."""
     frame, optimum = check.frame, found.optimum
     seconds = exact_search_seconds(frame.study)
     if not check.is_exact or seconds == np.inf or (not is_faithful and seconds > _EXACT_PEAKS_SECONDS):

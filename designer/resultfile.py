@@ -34,7 +34,8 @@ def design_from_result(result: object, study: Study, place: str) -> Design:
     entries = result.get("blocks") if isinstance(result, Mapping) else None
     if not isinstance(entries, list | tuple) or not 0 < len(entries) <= MAX_BLOCKS:
         raise InputError(
-            f'{place}: there is no list "blocks" of 1 to {MAX_BLOCKS:,} blocks; give a result of `blockopt design`'
+            f'{place}: there is no list "blocks" of 1 to {MAX_BLOCKS:,} blocks; give a result of `blockopt '
+            "design`"
         )
     blocks, weights, counts = [], [], []
     for number, entry in enumerate(entries, 1):

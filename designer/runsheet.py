@@ -165,7 +165,8 @@ def _settings(piece: Piece, factors: Mapping[str, Levels | None], reader: Number
 
 def _blocks(pieces: Iterable[Piece], study: Study, reader: NumberReader) -> list[Recorded]:
     labels, levels = BlockLabels(), _levels_of(study)
-    parts, responses, prefix = [], [], ""
+    parts, prefix = [], ""
+    responses: list[str] = []
     for piece in pieces:
         prefix, rows = piece.prefix, np.array(piece.row_numbers)
         runs = piece.numbers("run", reader) if "run" in piece.columns else np.full(len(rows), np.nan)

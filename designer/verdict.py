@@ -12,25 +12,16 @@ CRITERIA = {
 
 
 def verdict(findings: Findings) -> str:
-    bound, reference = findings.efficiency_bound, findings.reference
-    kind = findings.frame.study.options.criterion
-    rival = "way to add these blocks" if findings.design.already_run else "design"
+    bound, efficiency = findings.efficiency_bound, findings.efficiency
+    as_efficient = f"as {findings.frame.study.options.criterion}-efficient as the best"
     if bound is None:
-        how = "exactly" if findings.check.is_exact else "by Monte Carlo"
-        against = (
-            f"It is {percent_at_least(findings.efficiency)} as {kind}-efficient as the best weighted design that the method "
-            f"{reference.method} finds. "
-        )
-        is_that_design = findings.design.counts is None and abs(findings.efficiency - 1) < 1e-5
-        return (
-            f"This design was scored {how}. {'' if is_that_design else against}"
-            "No bound on its efficiency can be given, as a search with exact information is out of reach."
-        )
-    if findings.efficiency > 1.0001:
-        return f"This design is {percent_at_least(findings.efficiency)} as {kind}-efficient as the best one in the study's region."
-    claim = (
-        f"This design is at least {percent_at_least(bound)} as {kind}-efficient as the best possible {rival}"
-    )
+        return _without_bound(findings, f"{percent_at_least(efficiency)} {as_efficient}")
+    if efficiency > 1.0001:
+        return f"This design is {percent_at_least(efficiency)} {as_efficient} one in the study's region."
+    if efficiency < 0.01:
+        return f"This design is under 1% {as_efficient} possible one: it would teach next to nothing."
+    rival = "way to add these blocks" if findings.design.already_run else "design"
+    claim = f"This design is at least {percent_at_least(bound)} {as_efficient} possible {rival}"
     if findings.design.counts is not None:
         claim += ", even one that could split blocks"
     if bound >= 0.99:
@@ -41,4 +32,13 @@ def verdict(findings: Findings) -> str:
 def percent_at_least(share: float) -> str:
     """Rounded down, so that a bound stays one."""
     places = 1 if 0.01 < share < 0.99 else 2
-    return f"{math.floor(min(share, 0.9999 if share <= 1 else share) * 10 ** (places + 2)) / 10**places:.{places}f}%"
+    share = min(share, 0.9999) if share <= 1 else share
+    return f"{math.floor(share * 10 ** (places + 2)) / 10**places:.{places}f}%"
+
+
+def _without_bound(findings: Findings, comparison: str) -> str:
+    sentences = [f"This design was scored {'exactly' if findings.check.is_exact else 'by Monte Carlo'}."]
+    if findings.design.counts is not None or abs(findings.efficiency - 1) > 1e-4:
+        sentences.append(f"It is {comparison} weighted design that {findings.reference.method} finds.")
+    sentences.append("No bound can be given, as a search with exact information is out of reach.")
+    return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""The errors and the warning that every layer raises. A message names the place, the cause and the remedy."""
+"""The errors that every layer raises. A message names the place, the cause and the remedy."""
 
 
 class BlockoptError(Exception):

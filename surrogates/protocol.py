@@ -38,7 +38,7 @@ class SlopeInformation(Protocol):
 
 def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
     """Check a batch, and return it as contiguous, writable float64 arrays of shapes (n, m) and (n,)."""
-    eta = np.require(eta, np.float64, "CW")
+    eta = np.require(eta, np.float64, ["C", "W"])
     if eta.ndim != 2 or eta.shape[1] == 0:
         raise InputError(f"η has shape {eta.shape}; give a row per block and a column per run")
     if not np.isfinite(eta).all():
@@ -59,7 +59,7 @@ def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
 
 def as_matrices(a: ArrayLike, eta: Array) -> Array:
     """Check that `a` holds an m × m matrix for each row of `eta`: compiled kernels check no bounds."""
-    a = np.require(a, np.float64, "CW")
+    a = np.require(a, np.float64, ["C", "W"])
     if a.shape != (*eta.shape, eta.shape[1]):
         raise InputError(
             f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}"

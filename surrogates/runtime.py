@@ -46,7 +46,7 @@ class Runtime:
         return _map(self.threads, task, items, ahead=4 * self.workers)
 
     def spread(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Map on the cluster if there is one, else as `split`. Tasks are self-contained, and touch no files."""
+        """Map on the cluster if there is one, else as `split`. Tasks stand alone, and touch no files."""
         if self.cluster is None:
             return self.split(task, items)
         return _map(self.cluster, task, items, ahead=_CLUSTER_TASKS_AHEAD)

@@ -1,4 +1,4 @@
-"""A design's information, recomputed from nothing but its printed runs: the truth for the designer's tests."""
+"""A design's information, from nothing but its printed runs: the truth for the designer's tests."""
 
 import numpy as np
 

@@ -24,9 +24,10 @@ def echo_result(result: "Result") -> None:
     if result.simulation is not None:
         _echo_simulation(result.simulation)
     error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
-    click.echo(f"\nMethod:    {_method(result)}")
-    click.echo(f"Criterion: {result.criterion:.7g}{error} ({CRITERIA[result.criterion_name]})")
-    click.echo(f"Check:     {result.checked_by}\n\n{result.verdict}")
+    click.echo(f"\nSearch:     {_method(result)}")
+    click.echo(f"Check:      {result.checked_by}")
+    click.echo(f"Criterion:  {result.criterion:.7g}{error} ({CRITERIA[result.criterion_name]})")
+    click.echo(f"Efficiency: {result.efficiency:.2%} of the best weighted design found\n\n{result.verdict}")
 
 
 def echo_comparison(comparison: "Comparison") -> None:
@@ -81,8 +82,8 @@ def _runs(result: "Result") -> Iterator[list[str]]:
 def _echo_precision(precision: "Precision") -> None:
     variance = "estimated" if precision.sigma2_estimated else "known"
     click.echo(
-        f"\nWith {precision.blocks:,} blocks, at the prior mean (large-sample figures; σ² {variance}; "
-        f"tests at {precision.alpha:g}):"
+        f"\nWith {precision.blocks:,} block{'s' * (precision.blocks > 1)}, at the prior mean (large-sample "
+        f"figures; σ² {variance}; tests at {precision.alpha:g}):"
     )
     rows = [
         (

@@ -37,8 +37,9 @@ def _without_repeats(space: Space, spare: Array) -> Array:
     x = x[space.allows(x)]
     if len(x) == 0:
         raise InputError(
-            f"[design] repeats = false: no block of {space.block_size} different runs was found (two runs must "
-            f"differ in a level, or by {SEPARATION:.0%} of a range); allow repeats, or use smaller blocks"
+            f"[design] repeats = false: no block of {space.block_size} different runs was found (two runs "
+            f"must differ in a level, or by {SEPARATION:.0%} of a range); allow repeats, or use smaller "
+            "blocks"
         )
     return np.resize(x, (len(spare), *x.shape[1:]))
 
@@ -68,12 +69,9 @@ def variations(space: Space, rng: np.random.Generator, x: Array, run: int | None
     anywhere = space.from_unit(rng.random(current.shape))
     for k, factor in enumerate(space.region.factors):
         if factor.per_block == (run is None):
-            is_continuous = factor.values is None
-            settings = (
-                [far_end[:, k], anywhere[:, k]]
-                if is_continuous
-                else _levels(rng, factor.values, current[:, k])
-            )
+            settings = [far_end[:, k], anywhere[:, k]]
+            if factor.values is not None:
+                settings = _levels(rng, factor.values, current[:, k])
             for setting in settings:
                 choices.append(x.copy())
                 choices[-1][:, where, k] = setting[:, None]

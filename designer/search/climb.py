@@ -22,7 +22,7 @@ class Objective(Protocol):
 
     @property
     def curvature(self) -> Array:
-        """A guess at the second derivative in each factor's unit scale, for one run of a block of weight 1."""
+        """A guess at the second derivative on each factor's unit scale, for a run in a block of weight 1."""
 
     def value(self, x: Array, weights: Array) -> Array: ...
 

@@ -125,7 +125,7 @@ class Space:
         return np.take_along_axis(x, np.argsort(self.to_unit(x) @ oblique)[..., None], axis=-2)
 
     def twins(self, x: Array, distance: float) -> Indices:
-        """For each of the blocks (b, m, factors), the first that is within `distance` of it in every setting."""
+        """For each of the blocks (b, m, factors), the first within `distance` of it in every setting."""
         ordered = self.in_order(x)
         flat = np.where(self.is_continuous, self.to_unit(ordered), 1e9 * ordered).reshape(len(x), -1)
         first = np.full(len(x), -1)
@@ -137,7 +137,7 @@ class Space:
     def merged(self, design: Support, distance: float) -> Support:
         """Each block gives its weight to its first twin."""
         kept, twin = np.unique(self.twins(design.x, distance), return_inverse=True)
-        return Support(design.x[kept], np.bincount(twin, design.weights))
+        return Support(design.x[kept], np.bincount(twin, design.weights).astype(float))
 
     @cached_property
     def is_continuous(self) -> NDArray[np.bool_]:

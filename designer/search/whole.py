@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from designer.search.ascent import Indices
 from designer.search.candidates import random_blocks
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
@@ -85,7 +86,7 @@ def optimise_whole(
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
 
-def apportion(weights: Array, blocks: int) -> Array:
+def apportion(weights: Array, blocks: int) -> Indices:
     """Whole counts that sum to `blocks`, by the largest remainders."""
     counts = np.floor(weights * blocks).astype(int)
     counts[np.argsort(counts - weights * blocks, kind="stable")[: blocks - counts.sum()]] += 1
@@ -118,7 +119,7 @@ def _seconds_per_group(rough: Problem, slots: int) -> float:
 def _starts(
     problem: Problem, support: Support, blocks: int, rng: np.random.Generator, *, is_first: bool
 ) -> tuple[Array, Array]:
-    """Half are the weighted optimum, rounded at random; half are random. With very many blocks, one rounding."""
+    """Half are random roundings of the optimum, and half are random. Very many blocks get one rounding."""
     counts = apportion(support.weights, blocks)
     if not _moves_separately(support, blocks):
         return support.x[None, counts > 0], counts[None, counts > 0] / blocks
@@ -133,7 +134,7 @@ def _starts(
 def _sweep(
     problem: Problem, x: Array, weights: Array, value: Array, donors: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Try, for each block in turn, a block of the weighted optimum in its place, and then changes to its runs."""
+    """For each block in turn, try a block of the weighted optimum in its place, then changes to its runs."""
     x, total = x.copy(), problem.total(x, weights)
     for slot in range(x.shape[1]):
         rest = total - _share(problem, x[:, [slot]], weights[:, slot])[:, 0]

@@ -46,8 +46,8 @@ def read_prior(
         variance = Distribution.of(given.sigma2 or 0.0)
         if variance.support[0] < 0:
             raise InputError(
-                f"it {'is' if variance.is_known else 'reaches'} {variance.support[0]:.3g}, but a variance cannot "
-                "be negative; give 0 or more, or a uniform, triangular or lognormal distribution"
+                f"it {'is' if variance.is_known else 'reaches'} {variance.support[0]:.3g}, but a variance "
+                "cannot be negative; give 0 or more, or a uniform, triangular or lognormal distribution"
             )
     if given.sigma2 is not None and has_column:
         warn("[prior] sigma2 is not used, since the draws have a sigma2 column of their own")
@@ -61,7 +61,8 @@ def read_prior(
 def _coefficients(given: PriorSchema, model: Model, folder: Path | None) -> tuple[Distribution, ...] | Rows:
     if [given.coefficients, given.file, given.rows].count(None) != 2:
         raise InputError(
-            f"[prior]: give just one of [prior.coefficients], file and rows, for the terms {', '.join(model.names)}"
+            "[prior]: give just one of [prior.coefficients], file and rows, for the terms "
+            f"{', '.join(model.names)}"
         )
     if given.coefficients is not None:
         with at("[prior.coefficients]"):

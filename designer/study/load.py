@@ -18,6 +18,7 @@ from designer.study.prior import Prior
 from designer.study.region import Region
 from designer.study.schema import Options, StudySchema, validated
 from surrogates.errors import InputError
+from surrogates.protocol import Array
 from surrogates.response import Response
 
 MAX_BYTES = 16 << 20
@@ -90,7 +91,8 @@ def _built(document: object, folder: Path | None) -> Study:
 
 
 def _region(given: StudySchema) -> Region:
-    factors, rows, exclusions = [], [], []
+    factors, exclusions = [], []
+    rows: list[Array] = []
     for name, factor in given.factors.items():
         with at(f"[factors] {name[:100]}"):
             factors.append(Factor.of(name, factor))

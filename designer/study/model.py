@@ -34,7 +34,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Settings have shape (..., factors). The inputs are the settings, 1, the indicators and the arithmetic."""
+    """Settings are (..., factors). The inputs are the settings, 1, the indicators and the arithmetic."""
 
     formula: Formula
     columns: tuple[tuple[_Part, ...], ...]
@@ -144,7 +144,7 @@ class Model:
 
 
 def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> Iterator[tuple[_Part, ...]]:
-    """As in R, a categorical factor drops its first level where an earlier term holds the rest of its term."""
+    """As in R, a categorical factor drops its first level if an earlier term holds the rest of its own."""
     count, lacks_mean = 0, INTERCEPT not in terms
     for position, term in enumerate(terms):
         choices = []

@@ -84,8 +84,8 @@ class Region:
         x = np.unique(x[self.allows(x)], axis=0)  # or a sliver's corner would fill the pool
         if len(x) == 0:
             raise InputError(
-                "[design] constraints and disallow leave no room: no run within the factors' ranges was found "
-                "that meets them all; loosen one, or widen a range"
+                "[design] constraints and disallow leave no room: no run within the factors' ranges was "
+                "found that meets them all; loosen one, or widen a range"
             )
         return x
 

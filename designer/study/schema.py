@@ -100,7 +100,7 @@ class StudySchema(_Section):
     model: ModelSchema
     factors: dict[str, FactorSchema] = Field(min_length=1, max_length=50)
     prior: PriorSchema
-    design: Options = Field(default_factory=Options)
+    design: Options = Field(default_factory=Options.model_construct)
 
 
 Section = TypeVar("Section", bound=_Section)

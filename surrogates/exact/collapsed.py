@@ -79,8 +79,8 @@ class CollapsedLogit:
             )
         if totals > MAX_TOTALS:
             raise OutOfReachError(
-                f"a block of {block_size} ({self.response}) has {totals:,} possible totals, and exact Q sums at "
-                f"most {MAX_TOTALS:,}; use the method adjusted-mql or monte-carlo"
+                f"a block of {block_size} ({self.response}) has {totals:,} possible totals, and exact Q "
+                f"sums at most {MAX_TOTALS:,}; use the method adjusted-mql or monte-carlo"
             )
         return totals
 

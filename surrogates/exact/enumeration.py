@@ -51,7 +51,7 @@ class Enumeration:
         successes = np.indices(m * (trials + 1,)).reshape(m, outcomes)
         q, gradient = np.zeros((n, m, m)), np.zeros((n, m))
 
-        # Hermite nodes must lie as close as the trapezoid rule's, and reach as far. Near 0 they are π/√order apart.
+        # Hermite nodes, which are π/√order apart near 0, must be as close and reach as far as that rule's.
         rules = Trapezoid(self.response, self.accuracy).rules(eta, sigma2)
         low, high = (
             (rules[:, FIRST] - 1) * rules[:, STEP],
@@ -97,7 +97,7 @@ def _sum_outcomes(
         return q, 0.0
     pulled = a @ score
     along = joint * np.einsum("riy,riyk->ryk", pulled, slope)
-    own = np.einsum("rjy,ryk,rjyk->rj", pulled, joint, runs[2][chosen])  # type: ignore[index]
+    own = (pulled * np.vecdot(joint[:, None], runs[2][chosen])).sum(axis=2)
     through_derivative = np.einsum("ryk,rjyk->rj", along, slope) + own
     return q, 2 * through_derivative - np.einsum("riy,riy,rjy->rj", pulled, score, derivative)
 

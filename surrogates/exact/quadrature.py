@@ -57,12 +57,9 @@ def _constants(link: str, trials_in_block: int, accuracy: float) -> tuple[float,
     """The reach in z, and a and b of the step 1/√(a + bσ²)."""
     # Q divides by probabilities and holds derivatives, so it loses a little against a plain integral.
     digits = math.log(10 / accuracy)
-    # `growth` is log maxₓ |p(x + iy)| + |1 − p(x + iy)|, or a bound on it: the cost of one trial off the axis.
+    # `growth` bounds log maxₓ |p(x + iy)| + |1 − p(x + iy)|: the cost of one trial off the axis.
     y = np.linspace(0, 1, 200)[1:-1] * {"logit": np.pi, "probit": 8.0, "cloglog": np.pi / 2}[link]
-    if link == "probit":
-        growth = y**2 / 2
-    else:
-        growth = -np.log(np.cos(y / 2 if link == "logit" else y))
+    growth = y**2 / 2 if link == "probit" else -np.log(np.cos(y / 2 if link == "logit" else y))
     step = np.max(2 * np.pi * y / (digits + (trials_in_block + 1) * growth))
     return math.sqrt(2 * math.log(1 / accuracy)), digits / (2 * math.pi**2), float(step**-2)
 
