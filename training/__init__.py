@@ -2,10 +2,9 @@
 
 from training.costs import generous_domain, serving_cost, training_cost
 from training.ensure import ensure_surrogate
-from training.plan import DEFAULT_TOLERANCE, default_tolerance
+from training.plan import default_tolerance
 
 __all__ = [
-    "DEFAULT_TOLERANCE",
     "default_tolerance",
     "ensure_surrogate",
     "generous_domain",
