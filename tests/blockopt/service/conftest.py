@@ -58,9 +58,9 @@ def ledger(store):
 def connect(store):
     """A client of the app in this process, with no socket. Nothing runs its jobs, so they stay queued."""
 
-    def connect(store=store, host="127.0.0.1", token=None, allow_hosts=(), read_only=False, warn=print):
+    def connect(host="127.0.0.1", token=None, allow_hosts=(), read_only=False, max_cost=3600, warn=print):
         access = Access.of(host, token, allow_hosts, read_only, warn)
-        app = make_app(store, open_ledger(open_store(store, warn), read_only, warn), access, 3600, [])
+        app = make_app(store, open_ledger(open_store(store, warn), read_only, warn), access, max_cost, [])
         client = httpx.Client(transport=InProcess(app, portal), base_url="http://127.0.0.1:8000")
         client.app = app
         return client

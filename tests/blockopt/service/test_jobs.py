@@ -1,11 +1,13 @@
 """Jobs on real servers, started by the command."""
 
+import io
 import json
 import signal
-from contextlib import contextmanager
-from pathlib import Path
+import sqlite3
+from contextlib import closing, contextmanager
 
 import httpx
+import numpy as np
 import psutil
 
 import blockopt
@@ -13,7 +15,7 @@ from tests.blockopt.service.posts import TRAINING, study
 from tests.processes import Service, wait_for
 
 ENDLESS = {"block_size": 4, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 30, "points": 100_000}
-SLOW = {"block_size": 2, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 150, "points": 2000}
+SLOW = {"block_size": 2, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 60, "points": 2000}
 
 
 class Client(httpx.Client):
@@ -56,6 +58,20 @@ def wait_for_the_end_of(process):
     wait_for(has_ended, 20)
 
 
+def saved_labels(store):
+    """A checkpoint file is a 32-byte digest, and then η in NumPy's format."""
+    paths = (store / ".blockopt" / "checkpoints").glob("*/" + 32 * "?")
+    return sum(len(np.load(io.BytesIO(path.read_bytes()[32:]))) for path in paths)
+
+
+def freeze(worker, store):
+    """Not in the middle of a write to the ledger, which would lock the servers out."""
+    with closing(sqlite3.connect(store / ".blockopt" / "jobs.sqlite", timeout=60)) as db:
+        db.execute("BEGIN EXCLUSIVE")
+        worker.suspend()
+        wait_for(lambda: worker.status() == psutil.STATUS_STOPPED)
+
+
 def test_jobs_run_side_by_side_can_be_cancelled_and_outlive_the_server(tmp_path, store, id):
     whole = study(design={"blocks": 3, "starts": 1})
     with serving(tmp_path, store.location, "--max-cost", "inf") as (server, client):
@@ -75,7 +91,10 @@ def test_jobs_run_side_by_side_can_be_cancelled_and_outlive_the_server(tmp_path,
         design = client.job_once(client.start("/designs", whole))
 
         stopped = client.start("/trainings", ENDLESS)
-        client.job_once(stopped, lambda job: job["status"] == "running")
+        started = client.job_once(stopped, has_labels)["started"]
+        for child in psutil.Process(server.pid).children():
+            child.kill()
+        assert client.job_once(stopped, lambda job: job["started"] > started)["status"] == "running"
         children = psutil.Process(server.pid).children()
         server.send_signal(signal.SIGINT)
         assert server.wait(20) == 0
@@ -100,14 +119,14 @@ def test_kill_9_loses_no_job_and_no_label_and_a_second_server_takes_over(tmp_pat
     store = tmp_path / "new-store"
     with serving(tmp_path, store) as (first, client):
         training, queued = client.start("/trainings", SLOW), client.start("/trainings", TRAINING)
-        client.job_once(training, has_labels)
+        wait_for(lambda: saved_labels(store))
         worker = job_process(first)
-        worker.suspend()  # so that the job is still unfinished however slowly the second server starts
+        freeze(worker, store)  # so that the job is still unfinished however slowly the second server starts
         try:
             with serving(tmp_path, store) as (second, client):
                 assert client.start("/trainings", SLOW) == training
                 assert psutil.Process(second.pid).children() == []
-                saved = len(list(Path(store, ".blockopt", "checkpoints").glob("*/*")))
+                saved = saved_labels(store)
                 first.kill()
                 worker.resume()
                 wait_for_the_end_of(worker)
@@ -117,9 +136,8 @@ def test_kill_9_loses_no_job_and_no_label_and_a_second_server_takes_over(tmp_pat
             if worker.is_running():
                 worker.kill()
 
-    assert saved
     unbroken = blockopt.train(**SLOW, store=tmp_path / "unbroken").record
     assert result["id"] == unbroken.id
-    assert 0 < result["provenance"]["labels_computed"] < unbroken.provenance["labels_computed"]
+    assert 0 < result["provenance"]["labels_computed"] <= unbroken.provenance["labels_computed"] - saved
     verified = blockopt.Store(store).verify()
     assert (verified.ok, len(verified.intact)) == (True, 2)

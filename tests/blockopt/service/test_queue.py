@@ -55,14 +55,6 @@ def test_a_posted_study_can_name_no_file(path, client, tmp_path):
         ("/designs", study(model=DEAR, prior=VAGUE, design={"method": "exact"}), "--max-cost"),
         (
             "/designs",
-            study(
-                model=DEAR | {"block_size": 4, "trials": 40},
-                design={"method": "surrogate", "tolerance": 1e-6},
-            ),
-            "--max-cost",
-        ),
-        (
-            "/designs",
             study(model={"family": "poisson"}, design={"method": "surrogate"}),
             "needs no surrogate",
         ),
@@ -86,6 +78,14 @@ def test_a_bad_or_dear_job_is_refused_before_it_is_queued(path, body, cause, cli
 
 def test_auto_is_admitted_where_exact_would_be_too_dear(client):
     assert post(client, body=study(model=DEAR, prior=VAGUE))
+
+
+def test_a_surrogate_costs_its_training_only_if_it_is_not_stored(connect, store, id):
+    client = connect(max_cost=0.05)
+    jobs = {"/trainings": TRAINING, "/designs": study(design={"method": "surrogate"})}
+    assert [client.post(path, json=body).status_code for path, body in jobs.items()] == [202, 202]
+    store.remove(id)
+    assert ["--max-cost" in client.post(path, json=body).text for path, body in jobs.items()] == [True, True]
 
 
 def test_a_repeated_key_or_a_long_body_is_refused(client):

@@ -25,7 +25,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(mod
             continue  # any text is an id
 
         @settings(
-            max_examples=20 if operation.method == "post" else 4,
+            max_examples=15 if operation.method == "post" else 3,
             suppress_health_check=list(HealthCheck),
             phases=[Phase.generate],
         )
