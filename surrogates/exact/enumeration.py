@@ -5,6 +5,7 @@ It shares no arithmetic with the compiled routes, and so serves as their check.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,10 +86,10 @@ class Enumeration:
 
 
 def _sum_outcomes(
-    runs: list[Array], chosen: tuple[object, ...], weights: Array, a: Array | None
+    runs: list[Array], chosen: tuple[Any, ...], weights: Array, a: Array | None
 ) -> tuple[Array, Array | float]:
     """Indices: row r, runs i and j, outcome y, node k."""
-    log_probability, slope = runs[0][chosen], runs[1][chosen]  # type: ignore[index]
+    log_probability, slope = runs[0][chosen], runs[1][chosen]
     joint = np.exp(log_probability.sum(axis=1)) * weights[:, None]
     derivative = np.einsum("ryk,rjyk->rjy", joint, slope)
     score = derivative / np.maximum(joint.sum(axis=2), 1e-300)[:, None]
