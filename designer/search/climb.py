@@ -1,17 +1,16 @@
 """Local optimisation of the continuous settings, and the weights, of many designs at once."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from designer.search.ascent import Indices, maximise
+from designer.search.fence import Rows
 from designer.search.space import Space
 from surrogates.protocol import Array
 
-_PENALTY = 300.0  # of the augmented Lagrangian, against an objective whose curvature is near 1
-_MOST_MULTIPLIER_UPDATES = 5
-_MOST_PROJECTIONS = 200
+_MOST_FENCES = 5
+_RESTING = 1e-7
 
 
 class Objective(Protocol):
@@ -45,7 +44,7 @@ def climb(
     most_steps: int = 300,
     relative: float = 0.0,
 ) -> Climbed:
-    """Improve allowed designs, and keep them allowed. Constraints enter by an augmented Lagrangian."""
+    """Improve allowed designs, and keep them allowed."""
     space = objective.space
     variables = space.variables(x)
     layout = _Layout(space, x, weights, variables.shape[-1], free_weights)
@@ -56,46 +55,25 @@ def climb(
     by_variable = space.sum_by_variable(np.broadcast_to(objective.curvature, x.shape))
     curvature = layout.pack(share * by_variable, np.ones(weights.shape))
 
-    def ascend(
-        start: Array, penalty: Callable[[Array, Indices], tuple[Array, Array]] | None
-    ) -> tuple[Array, Array]:
-        def evaluate(point: Array, rows: Indices) -> tuple[Array, Array]:
-            settings, shares, mass = layout.unpack(point, rows)
-            value, by_setting, by_weight = objective.value_and_gradients(settings, shares)
-            gradient = space.sum_by_variable(by_setting * space.stretch(settings))
-            if penalty is not None:
-                cost, by_cost = penalty(settings, rows)
-                value, gradient = value - cost, gradient - by_cost
-            if free_weights:
-                by_weight = (by_weight - np.vecdot(by_weight, shares)[:, None]) / mass
-            return value, layout.pack(gradient, by_weight)
+    def evaluate(point: Array, rows: Indices) -> tuple[Array, Array]:
+        settings, shares, mass = layout.unpack(point, rows)
+        value, by_setting, by_weight = objective.value_and_gradients(settings, shares)
+        if free_weights:
+            by_weight = (by_weight - np.vecdot(by_weight, shares)[:, None]) / mass
+        return value, layout.pack(space.sum_by_variable(by_setting * space.stretch(settings)), by_weight)
 
-        return maximise(evaluate, start, curvature, tolerance, most_steps, relative)
-
-    everyone = np.arange(len(x))
-    if not space.is_constrained:
-        point, value = ascend(point, None)
-        return Climbed(*layout.unpack(point, everyone)[:2], value)
-
-    stiffness, multipliers = _PENALTY * share, np.zeros(space.excess(x).shape)
-
-    def penalty(settings: Array, rows: Indices) -> tuple[Array, Array]:
-        force = np.maximum(multipliers[rows] + stiffness[rows] * space.excess(settings), 0)
-        return (force**2 / (2 * stiffness[rows])).sum(axis=(1, 2)), space.excess_gradient(settings, force)
-
-    for _ in range(_MOST_MULTIPLIER_UPDATES):
-        point, value = ascend(point, penalty)
-        moved, shares, _mass = layout.unpack(point, everyone)
-        change = np.maximum(stiffness * space.excess(moved), -multipliers)
-        multipliers += change
-        if (change**2 / stiffness).sum(axis=(1, 2)).max() < tolerance + relative * np.abs(value).min():
+    moved, is_fenced = x, space.is_constrained and variables.shape[-1] > 0
+    for _ in range(_MOST_FENCES):
+        start, constraints = point, layout.rows(moved) if is_fenced else None
+        point, value = maximise(evaluate, start, curvature, tolerance, most_steps, relative, constraints)
+        moved, shares, _mass = layout.unpack(point, np.arange(len(x)))
+        if constraints is None:
             break
-    moved = _project(space, moved)
-    moved = np.where(space.allows(moved)[..., None, None], moved, x)
-    before, after = objective.value(x, weights), objective.value(moved, shares)
-    is_worse = after < before
-    moved[is_worse] = x[is_worse]
-    return Climbed(moved, np.where(is_worse[:, None], weights, shares), np.maximum(before, after))
+        # A run that rests on one side of a disallowed zone, or of another run, may have slid past its end.
+        is_resting = constraints.excess_after(point - start) > -_RESTING
+        if not (is_resting & (space.excess(moved) < -2 * _RESTING)).any():
+            break
+    return Climbed(moved, shares, value)
 
 
 class _Layout(NamedTuple):
@@ -111,6 +89,10 @@ class _Layout(NamedTuple):
         flat = by_variable.reshape(len(by_variable), self.x.shape[1] * self.block_variables)
         return np.concatenate([flat, by_weight], axis=1) if self.free_weights else flat
 
+    def rows(self, x: Array) -> Rows:
+        rows, first = self.space.rows(x), self.block_variables * np.arange(x.shape[1])
+        return rows._replace(variable=rows.variable + first[:, None, None])
+
     def unpack(self, point: Array, rows: Indices) -> tuple[Array, Array, Array]:
         blocks = self.x.shape[1]
         cut = blocks * self.block_variables
@@ -120,18 +102,3 @@ class _Layout(NamedTuple):
         weights = point[:, cut:] if self.free_weights else self.weights[rows]
         mass = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
         return x, weights / mass, mass
-
-
-def _project(space: Space, x: Array) -> Array:
-    """Remove the small excess that a penalty leaves, by Polyak's steps."""
-    variables = space.variables(x)
-    for _ in range(_MOST_PROJECTIONS):
-        excess = np.maximum(space.excess(x), 0)
-        if excess.max(initial=0) < 1e-13:
-            break
-        descent = -space.excess_gradient(x, excess)
-        descent[np.where(descent > 0, variables >= 1, variables <= 0)] = 0
-        step = np.vecdot(excess, excess) / np.maximum(np.vecdot(descent, descent), 1e-300)
-        variables = np.clip(variables + np.minimum(step, 1e6)[..., None] * descent, 0, 1)
-        x = space.with_variables(x, variables)
-    return x

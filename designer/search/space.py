@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.search.ascent import Indices
+from designer.search.fence import Rows
 from designer.study import Region
 from designer.study.region import SLACK
 from surrogates.protocol import Array
@@ -62,11 +63,7 @@ class Space:
         low, high, is_logarithmic = self._scale
         if len(is_logarithmic) == 0:
             return high - low
-        stretch = np.broadcast_to(high - low, x.shape).copy()
-        stretch[..., is_logarithmic] = x[..., is_logarithmic] * np.log(
-            high[is_logarithmic] / low[is_logarithmic]
-        )
-        return stretch
+        return np.where(self._rates > 0, x * self._rates, high - low)
 
     def variables(self, x: Array) -> Array:
         return self._pack(self.to_unit(x), np.max)
@@ -95,22 +92,30 @@ class Space:
             return by_run
         return np.concatenate([by_run, SEPARATION - np.abs(self._differences(x)).max(axis=-1)], axis=-1)
 
-    def excess_gradient(self, x: Array, multipliers: Array) -> Array:
-        """The gradient of Σ multiplier × excess in the variables."""
-        by_run = self.region.excess_gradient(x)
-        cut = self.block_size * by_run.shape[-2]
-        gradient = (multipliers[..., :cut].reshape(*by_run.shape[:-1], 1) * by_run).sum(
-            axis=-2
-        ) * self.stretch(x)
+    def rows(self, x: Array) -> Rows:
+        """The constraints on allowed blocks, in their variables and in the order of `excess`.
+
+        A rule that can be kept in several ways, as by either side of a disallowed interval, is held to
+        the way that `x` keeps it best.
+        """
+        stack, columns = x.shape[:-2], np.flatnonzero(self.is_continuous)
+        columns = np.resize(columns, max(len(columns), 2))  # a pair of runs needs two terms
+        numbers = self._variable_numbers
+        slope = (self.region.excess_gradient(x) * self.stretch(x)[..., None, :])[..., columns]
+        slope[..., self.is_continuous.sum() :] = 0
+        variable = np.broadcast_to(numbers[:, None, columns], slope.shape)
+        rate = np.broadcast_to(self._rates[columns], slope.shape)
+        shape = (*stack, slope.shape[-3] * slope.shape[-2], len(columns))
+        parts = [part.reshape(shape) for part in (variable, slope, rate)]
         if not self.allows_repeats:
             differences = self._differences(x)
-            # Runs that coincide part along the first continuous factor that varies within a block.
-            distance = np.abs(differences)
-            distance[..., self._continuous[0]] += 1e-12
-            is_widest = np.arange(x.shape[-1]) == distance.argmax(axis=-1)[..., None]
-            push = np.where(differences < 0, -1.0, 1.0) * is_widest * multipliers[..., cut:, None]
-            gradient -= self._pairs.T @ push
-        return self.sum_by_variable(gradient)
+            widest = (np.abs(differences) * (2 - self.is_continuous)).argmax(axis=-1)[..., None]
+            sign = np.sign(np.take_along_axis(differences, widest, -1)) * self.is_continuous[widest]
+            variable, slope, rate = (np.zeros((*sign.shape[:-1], shape[-1]), part.dtype) for part in parts)
+            variable[..., :2] = numbers[np.transpose(np.triu_indices(self.block_size, 1)), widest]
+            slope[..., :2] = sign * [-1, 1]
+            parts = [np.concatenate(both, -2) for both in zip(parts, (variable, slope, rate), strict=True)]
+        return Rows(self.excess(x), *parts)
 
     def allows(self, x: Array) -> NDArray[np.bool_]:
         if not self.is_constrained:
@@ -151,6 +156,26 @@ class Space:
     def _scale(self) -> tuple[Array, Array, Indices]:
         low, high = np.array([(factor.low, factor.high) for factor in self.region.factors], dtype=float).T
         return low, high, np.flatnonzero(self.is_continuous & (low > 0) & (high >= _LOGARITHMIC_RATIO * low))
+
+    @cached_property
+    def _rates(self) -> Array:
+        """A setting on a logarithmic scale grows as exp(rate × its variable); the others have 0."""
+        low, high, is_logarithmic = self._scale
+        rates = np.zeros(len(low))
+        rates[is_logarithmic] = np.log(high[is_logarithmic] / low[is_logarithmic])
+        return rates
+
+    @cached_property
+    def _variable_numbers(self) -> Indices:
+        """For each continuous setting of a block, its place among the variables."""
+        by_run, by_block = self._continuous
+        numbers, cut = (
+            np.zeros((self.block_size, len(self.is_continuous)), np.intp),
+            self.block_size * len(by_run),
+        )
+        numbers[:, by_run] = np.arange(cut).reshape(self.block_size, len(by_run))
+        numbers[:, by_block] = cut + np.arange(len(by_block))
+        return numbers
 
     @cached_property
     def _pairs(self) -> Array:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,21 +15,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _WRAPPERS_OFF = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-# numba's cache misses a change to a callee in another file, so this folder's text goes into each cache name.
-_FINGERPRINT = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
-
 
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and cache on disk where a folder is writable.
 
-    A kernel gets its outputs and scratch space from its caller, and calls only helpers from its own
-    file or from this folder.
+    A kernel gets its outputs and scratch space from its caller. It may call the helpers that its module
+    imports by name, and those of this folder.
     """
-    function.__qualname__ += f"_{_FINGERPRINT:08x}"
+    function.__qualname__ += f"_{_fingerprint(function):08x}"
     try:
         return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found no writable cache folder
         return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def _fingerprint(function: Callable[..., Any]) -> int:
+    """numba's cache misses a change to a callee in another file, so their text goes into the cache's name."""
+    callees = (each.py_func for each in function.__globals__.values() if isinstance(each, Dispatcher))
+    paths = {*Path(__file__).parent.glob("*.py"), *(Path(each.__code__.co_filename) for each in callees)}
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(paths)))
 
 
 def helper(function: Function) -> Function:
