@@ -11,7 +11,10 @@ _NUMBERS_AT_ONCE = 1 << 16  # so that a piece stays in the cache
 
 @dataclass(frozen=True)
 class Enumeration:
-    """Logit Q as a sum over all 2ᵐ outcomes, on a trapezoid rule of `nodes` nodes within ±`reach` σ."""
+    """Logit Q as a sum over all 2ᵐ outcomes, on a trapezoid rule of `nodes` nodes within ±`reach` σ.
+
+    It is tuned: likelihoods are built in place by doubling, and all the sums are matrix products.
+    """
 
     sigma2: float
     nodes: int
@@ -21,13 +24,30 @@ class Enumeration:
     def cheapest(cls, eta: np.ndarray, sigma2: float, accuracy: float) -> "Enumeration":
         """With the fewest nodes that meet the accuracy at these very points."""
         truth = cls(sigma2, 201, 10).q(eta)
-        rules = (cls(sigma2, nodes, reach) for nodes in range(15, 201, 2) for reach in (5, 5.5, 6, 6.5, 7))
+        rules = (
+            cls(sigma2, nodes, reach) for nodes in range(15, 201, 2) for reach in (4.5, 5, 5.5, 6, 6.5, 7)
+        )
         return next(rule for rule in rules if largest_error(rule.q(eta), truth) <= accuracy)
 
-    def q(self, eta: np.ndarray) -> np.ndarray:
-        n, m = eta.shape
+    def rule(self) -> tuple[np.ndarray, np.ndarray]:
         z, step = np.linspace(-self.reach, self.reach, self.nodes, retstep=True)
-        weight, exp_u = np.exp(-z * z / 2) * step / np.sqrt(2 * np.pi), np.exp(np.sqrt(self.sigma2) * z)
+        return np.sqrt(self.sigma2) * z, np.exp(-z * z / 2) * step / np.sqrt(2 * np.pi)
+
+    def q_as_written(self, eta: np.ndarray) -> np.ndarray:
+        """The paper's formula, vectorised by broadcasting over rows, outcomes, runs and nodes."""
+        (n, m), (u, weight) = eta.shape, self.rule()
+        outcomes = (np.arange(2**m)[:, None] >> np.arange(m) & 1).astype(bool)[..., None]
+        rows, q = max(1, _NUMBERS_AT_ONCE // (2**m * m * self.nodes)), np.empty((n, m, m))
+        for start in range(0, n, rows):
+            p = special.expit(eta[start : start + rows, None, :, None] + u)
+            joint = np.where(outcomes, p, 1 - p).prod(axis=2) * weight
+            slopes = np.vecdot(outcomes - p, joint[:, :, None])
+            q[start : start + rows] = (slopes / joint.sum(axis=2, keepdims=True)).mT @ slopes
+        return q
+
+    def q(self, eta: np.ndarray) -> np.ndarray:
+        (n, m), (u, weight) = eta.shape, self.rule()
+        exp_u = np.exp(u)
         outcomes = (np.arange(2**m)[:, None] >> np.arange(m) & 1).astype(float)
         rows, q = max(1, _NUMBERS_AT_ONCE // (2**m * self.nodes)), np.empty((n, m, m))
         table = np.empty((2**m, rows, self.nodes))

@@ -7,9 +7,13 @@ RATIO_HEADER = ("work", "ours", "baseline", "ratio", "target", "met")
 
 
 def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
-    """The least of several timings, after one call that warms caches."""
-    call()
-    return min(seconds(call) for _ in range(repeats))
+    return best_in_turn(call, repeats=repeats)[0]
+
+
+def best_in_turn(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The least of several timings of each, after one that warms caches. Turns share out any noise."""
+    _, *turns = ([seconds(call) for call in calls] for _ in range(repeats + 1))
+    return [min(timings) for timings in zip(*turns, strict=True)]
 
 
 def seconds(call: Callable[[], object]) -> float:

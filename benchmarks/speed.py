@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import blockopt
 from benchmarks.baselines import Enumeration, largest_error, papers_search
-from benchmarks.common import RATIO_HEADER, best_seconds, print_table, ratio_row, seconds
+from benchmarks.common import RATIO_HEADER, best_in_turn, best_seconds, print_table, ratio_row, seconds
 from surrogates.exact import exact_information
 from surrogates.response import Response
 from tests.studies import DATA, EXAMPLE2_OPTIMUM, SHIPPED
@@ -23,19 +23,19 @@ SEEDS = range(10)
 
 
 def exact_q() -> Iterator[list[str]]:
-    rng, exact = np.random.default_rng(0), exact_information(Response())
-    for m, rows, target in ((4, 20_000, 40), (12, 200, 800)):
-        eta = rng.uniform(-5, 5, (20_000, m))
-        probe = eta[: rows // 20]
-        accuracy = largest_error(exact.q(probe, 5), Enumeration(5, 201, 10).q(probe))
-        baseline = Enumeration.cheapest(probe, 5, accuracy)
-        ours, theirs = (
-            best_seconds(partial(exact.q, eta, 5), 15) / len(eta),
-            best_seconds(partial(baseline.q, eta[:rows])) / rows,
-        )
-        yield ratio_row(
-            f"exact logit Q, m = {m}, error {accuracy:.0e} / NumPy enumeration", ours, theirs, target
-        )
+    """Each side gets the cheapest rule that has an error of 1e-8 at the same points."""
+    rng = np.random.default_rng(0)
+    for m, rows, target in ((4, 2000, 40), (12, 20, 800)):
+        eta = rng.uniform(-5, 5, (2000, m))
+        probe = eta[: max(rows // 4, 20)]
+        truth, baseline = Enumeration(5, 201, 10).q(probe), Enumeration.cheapest(probe, 5, 1e-8)
+        methods = (exact_information(Response(), asked) for asked in np.geomspace(1e-5, 1e-8, 13))
+        exact = next(method for method in methods if largest_error(method.q(probe, 5), truth) <= 1e-8)
+        for name, theirs in (("tuned", baseline.q), ("broadcast", baseline.q_as_written)):
+            assert largest_error(theirs(probe), truth) <= 1e-8
+            ours, other = best_in_turn(partial(exact.q, eta, 5), partial(theirs, eta[:rows]), repeats=20)
+            work = f"exact logit Q, m = {m} / {name} NumPy enumeration"
+            yield ratio_row(work, ours / len(eta), other / rows, target)
 
     for response, m, rows in (
         (Response(), 4, 20_000),
@@ -43,10 +43,8 @@ def exact_q() -> Iterator[list[str]]:
         (Response("binomial", "probit", 10), 4, 100),
     ):
         method, eta, a = exact_information(response), rng.uniform(-5, 5, (rows, m)), np.ones((rows, m, m))
-        both, alone = (
-            best_seconds(call, 9) / rows
-            for call in (partial(method.q_and_gradient, eta, 5, a), partial(method.q, eta, 5))
-        )
+        calls = partial(method.q_and_gradient, eta, 5, a), partial(method.q, eta, 5)
+        both, alone = (each / rows for each in best_in_turn(*calls, repeats=9))
         yield ratio_row(f"Q with its gradient ({response}, m = {m}) / Q alone", both, alone, 3, at_most=True)
 
 
@@ -68,13 +66,13 @@ def example2() -> list[str]:
 def bioassay(store: Path) -> Iterator[list[str]]:
     design = partial(blockopt.design, SHIPPED / "bioassay.toml", store=store)
     stored = best_seconds(partial(design, method="surrogate", workers=1))
-    one, two = (best_seconds(partial(design, method="exact", workers=n), 2) for n in (1, 2))
+    one, two = best_in_turn(*(partial(design, method="exact", workers=n) for n in (1, 2)), repeats=2)
     yield ratio_row("the bioassay from a stored surrogate, check included / with `exact`", stored, one, 30)
     yield ratio_row("the bioassay with `exact`: two cores / one", two, one, 1.7)
     predict = partial(
         blockopt.predict, np.random.default_rng(0).uniform(-5, 5, (200_000, 12)), method="exact", sigma2=5
     )
-    one, two = (best_seconds(partial(predict, workers=n)) for n in (1, 2))
+    one, two = best_in_turn(*(partial(predict, workers=n) for n in (1, 2)))
     yield ratio_row("200,000 logit Q at m = 12: two cores / one", two, one, 1.7)
 
 

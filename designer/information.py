@@ -1,5 +1,6 @@
 """From blocks of settings to information matrices Fᵀ Q F, and back to gradients in the settings."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -84,7 +85,7 @@ class BlockInformation:
         m = terms.shape[2]
         eta = (self.draws.beta[draws] @ terms.mT).reshape(-1, m)
         if self.model.random_columns is None:
-            return eta, np.tile(self.draws.sigma2[draws], terms.shape[0] * terms.shape[1])
+            return eta, self.draws.sigma2[None, draws].repeat(math.prod(terms.shape[:2]), axis=0).ravel()
         loadings = terms[:, :, None, :, self.model.random_columns] @ self._roots[draws]
         return eta, loadings.reshape(len(eta), m, -1)
 

@@ -38,7 +38,7 @@ class SlopeInformation(Protocol):
 
 def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
     """Check a batch, and return it as contiguous, writable float64 arrays of shapes (n, m) and (n,)."""
-    eta = np.require(eta, np.float64, ["C", "W"])
+    eta = _writable(eta)
     if eta.ndim != 2 or eta.shape[1] == 0:
         raise InputError(f"η has shape {eta.shape}; give a row per block and a column per run")
     if not np.isfinite(eta).all():
@@ -51,17 +51,23 @@ def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
         raise InputError(
             f"σ² has shape {given.shape}; give one number, or one for each of the {len(eta)} rows"
         )
-    valid = (given >= 0) & (given < np.inf)
-    if not valid.all():
-        raise InputError(f"σ² is {given[~valid][0]}; a variance must be finite, and 0 or more")
+    for extreme in (given.min(initial=0), given.max(initial=0)) if given.ndim else (given.item(),):
+        if not 0 <= extreme < np.inf:
+            raise InputError(f"σ² is {extreme}; a variance must be finite, and 0 or more")
     return eta, np.full(len(eta), given)
 
 
 def as_matrices(a: ArrayLike, eta: Array) -> Array:
     """Check that `a` holds an m × m matrix for each row of `eta`: compiled kernels check no bounds."""
-    a = np.require(a, np.float64, ["C", "W"])
+    a = _writable(a)
     if a.shape != (*eta.shape, eta.shape[1]):
         raise InputError(
             f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}"
         )
     return a
+
+
+def _writable(values: ArrayLike) -> Array:
+    """numba would compile a kernel again for an array that is read-only, or not contiguous."""
+    array = np.asarray(values, np.float64, order="C")
+    return array if array.flags.writeable else array.copy()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,23 +98,14 @@ class Space:
         A rule that can be kept in several ways, as by either side of a disallowed interval, is held to
         the way that `x` keeps it best.
         """
-        stack, columns = x.shape[:-2], np.flatnonzero(self.is_continuous)
-        columns = np.resize(columns, max(len(columns), 2))  # a pair of runs needs two terms
-        numbers = self._variable_numbers
+        columns = np.flatnonzero(self.is_continuous)
         slope = (self.region.excess_gradient(x) * self.stretch(x)[..., None, :])[..., columns]
-        slope[..., self.is_continuous.sum() :] = 0
-        variable = np.broadcast_to(numbers[:, None, columns], slope.shape)
-        rate = np.broadcast_to(self._rates[columns], slope.shape)
-        shape = (*stack, slope.shape[-3] * slope.shape[-2], len(columns))
-        parts = [part.reshape(shape) for part in (variable, slope, rate)]
+        by_run = np.broadcast_arrays(self._variable_numbers[:, None, columns], slope, self._rates[columns])
+        parts = [
+            part.reshape(*x.shape[:-2], self.block_size * slope.shape[-2], len(columns)) for part in by_run
+        ]
         if not self.allows_repeats:
-            differences = self._differences(x)
-            widest = (np.abs(differences) * (2 - self.is_continuous)).argmax(axis=-1)[..., None]
-            sign = np.sign(np.take_along_axis(differences, widest, -1)) * self.is_continuous[widest]
-            variable, slope, rate = (np.zeros((*sign.shape[:-1], shape[-1]), part.dtype) for part in parts)
-            variable[..., :2] = numbers[np.transpose(np.triu_indices(self.block_size, 1)), widest]
-            slope[..., :2] = sign * [-1, 1]
-            parts = [np.concatenate(both, -2) for both in zip(parts, (variable, slope, rate), strict=True)]
+            parts = [_stacked(*both) for both in zip(parts, self._rows_of_pairs(x), strict=True)]
         return Rows(self.excess(x), *parts)
 
     def allows(self, x: Array) -> NDArray[np.bool_]:
@@ -132,11 +123,17 @@ class Space:
     def twins(self, x: Array, distance: float) -> Indices:
         """For each of the blocks (b, m, factors), the first within `distance` of it in every setting."""
         ordered = self.in_order(x)
-        flat = np.where(self.is_continuous, self.to_unit(ordered), 1e9 * ordered).reshape(len(x), -1)
-        first = np.full(len(x), -1)
-        for i in range(len(x)):
-            if first[i] < 0:
-                first[(first < 0) & (np.abs(flat - flat[i]).max(axis=1) <= distance)] = i
+        unit = self.to_unit(ordered)
+        flat = np.where(self.is_continuous, unit, 1e9 * ordered).reshape(len(x), -1)
+        # One product rules most pairs out, by their Euclidean distance.
+        products = unit.reshape(flat.shape) @ unit.reshape(flat.shape).T
+        squares = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
+        may_be_twins = np.triu(squares <= flat.shape[1] * (distance**2 + 1e-12), 1)
+        first = np.arange(len(x))
+        for i in np.flatnonzero(may_be_twins.any(axis=1)):
+            if first[i] == i:
+                later = np.flatnonzero(may_be_twins[i] & (first > i))
+                first[later[np.abs(flat[later] - flat[i]).max(axis=1) <= distance]] = i
         return first
 
     def merged(self, design: Support, distance: float) -> Support:
@@ -187,6 +184,14 @@ class Space:
         differences = self._pairs @ np.where(self.is_continuous, self.to_unit(x), x)
         return np.where(self.is_continuous, differences, differences != 0)
 
+    def _rows_of_pairs(self, x: Array) -> tuple[Indices, Array, Array]:
+        """Two runs stay apart in the factor in which they differ most, or in a level if they do in one."""
+        differences = self._differences(x)
+        widest = (np.abs(differences) * (2 - self.is_continuous)).argmax(axis=-1)[..., None]
+        sign = np.sign(np.take_along_axis(differences, widest, -1)) * self.is_continuous[widest]
+        variable = self._variable_numbers[np.transpose(np.triu_indices(self.block_size, 1)), widest]
+        return variable, sign * [-1, 1], np.zeros(variable.shape)
+
     def _pack(self, by_setting: Array, combine_runs: Callable[..., Array]) -> Array:
         by_run, by_block = self._continuous
         stack = by_setting.shape[:-2]
@@ -194,3 +199,11 @@ class Space:
             return by_setting.reshape(*stack, self.block_size * len(by_run))
         own = by_setting[..., by_run].reshape(*stack, self.block_size * len(by_run))
         return np.concatenate([own, combine_runs(by_setting[..., by_block], axis=-2)], axis=-1)
+
+
+def _stacked(upper: NDArray[Any], lower: NDArray[Any]) -> NDArray[Any]:
+    """Two sets of rows as one. The narrower gains terms that are 0."""
+    *stack, count, terms = upper.shape
+    both = np.zeros((*stack, count + lower.shape[-2], max(terms, lower.shape[-1])), upper.dtype)
+    both[..., :count, :terms], both[..., count:, : lower.shape[-1]] = upper, lower
+    return both

@@ -6,8 +6,10 @@ two of AVX2, or four of NEON. Operators mix lanes with plain numbers. Comparison
 check no bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,10 +35,20 @@ def padded(count: int, multiple: int = WIDTH) -> int:
 
 def aligned_zeros(*shape: int) -> Array:
     """Zeros that start on a cache line: a load that straddles two lines costs twice as much."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + WIDTH)
     start = -raw.ctypes.data // raw.itemsize % WIDTH
     return raw[start : start + size].reshape(shape)
+
+
+def aligned_lanes(*shapes: tuple[int, ...]) -> list[Array]:
+    """Unset arrays of lanes, from one allocation."""
+    sizes = [8 * WIDTH * math.prod(shape) for shape in shapes]
+    raw = np.empty(sum(sizes) // 8 + WIDTH)
+    starts = accumulate(sizes, initial=-raw.ctypes.data % (8 * WIDTH))
+    return [
+        np.ndarray((*shape, WIDTH), float, raw, start) for shape, start in zip(shapes, starts, strict=False)
+    ]
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

@@ -8,46 +8,33 @@ mₛ = E[p | S = s],
 The last two terms are a covariance, so p may be shifted by a constant. The code uses r = p where
 η ≤ 0 and r = p − 1 elsewhere, which keeps the tails from cancelling.
 
-P(S = s | u) = cₛ eˢᵘ Π(1 − pⱼ)ⁿ, where cₛ is the coefficient of xˢ in Π(1 + x exp ηⱼ)ⁿ. The
-ratios cₛ₊₁/cₛ are free of u, so no recursion runs inside the loop over nodes.
-
 Each lane holds one row of the batch.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrogates.compiled.functions import exp, log
-from surrogates.compiled.jit import helper, inlined, kernel
+from surrogates.compiled.jit import inlined, kernel
 from surrogates.compiled.lanes import (
     WIDTH,
-    Lanes,
-    absolute,
-    aligned_zeros,
     load,
     maximum,
-    minimum,
     splat,
     store,
     where,
 )
 from surrogates.compiled.products import add_product, clear, transposed
 from surrogates.errors import OutOfReachError
-from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
+from surrogates.exact.collapsed_nodes import Scratch, fill_nodes, fill_ratios, gather
+from surrogates.exact.quadrature import COUNT, Trapezoid
 from surrogates.protocol import Array, as_batch, as_matrices
 from surrogates.response import Response
 
 MAX_TOTALS = 50_000
 MAX_BLOCK_SIZE = 512
-_SIGMA = 3  # follows FIRST, STEP and COUNT
 _NODE_TABLE_BYTES = 1 << 20  # stays in the second-level cache
-_SAFE_EXPONENT = 500.0
-_LARGEST_LOG_ODDS = 650.0  # beyond it, a run's information is under 1e-90 at any σ² allowed
-_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
@@ -91,60 +78,27 @@ class CollapsedLogit:
         most_nodes = int(rules[:, COUNT].max(initial=1))
         nodes = min(most_nodes, max(8, _NODE_TABLE_BYTES // (64 * (totals + 4 * m))))
         q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
-        scratch = _Scratch.allocate(m, totals, nodes)
+        scratch = Scratch.allocate(m, totals, nodes)
         _information(eta, sigma2, rules, self.response.trials, a, scratch, q, gradient)
         return q, gradient
 
 
-class _Scratch(NamedTuple):
-    """Arrays of lanes. The `node_` tables hold one stretch of the rule at a time."""
-
-    rule: Array  # FIRST, STEP, COUNT and σ
-    eta: Array  # (m)
-    odds: Array  # (m) exp η
-    mean_v: Array  # (m) E[p(1 − p)]
-    slope: Array  # (m) the gradient
-    ratio: Array  # (s) cₛ₊₁/cₛ
-    log_c: Array  # (s)
-    mass: Array  # (s) P(S = s)
-    form: Array  # (s) P(S = s) mₛᵀ A mₛ
-    moments: Array  # (m + s, m) E[r rᵀ], above E[r; S = s]
-    means: Array  # (s, m) E[r | S = s]
-    pulled: Array  # (s, m) A mₛ
-    square: Array  # (m, m) Σ P(S = s) mₛ mₛᵀ, and later A
-    node_weighted: Array  # (k, m + s) w r, beside w P(S = s | u), for a node's weight w
-    node_r: Array  # (k, m)
-    node_v: Array  # (k, m) p(1 − p)
-    node_pulled: Array  # (k, 2m) Σₛ w P(S = s | u) A mₛ, beside w A r
-
-    @classmethod
-    def allocate(cls, m: int, s: int, k: int) -> "_Scratch":
-        shapes = [(4,), *4 * [(m,)], *4 * [(s,)], (m + s, m), (s, m), (s, m), (m, m)]
-        shapes += [(k, m + s), (k, m), (k, m), (k, 2 * m)]
-        sizes = [math.prod(shape) for shape in shapes]
-        memory, arrays, start = aligned_zeros(sum(sizes), WIDTH), [], 0
-        for shape, size in zip(shapes, sizes, strict=True):
-            arrays.append(memory[start : start + size].reshape(*shape, WIDTH))
-            start += size
-        return cls(*arrays)
-
-
 @kernel
 def _information(
-    eta: Array, sigma2: Array, rules: Array, trials: int, a: Array, s: _Scratch, q: Array, gradient: Array
+    eta: Array, sigma2: Array, rules: Array, trials: int, a: Array, s: Scratch, q: Array, gradient: Array
 ) -> None:
     """Fill `q`; and `gradient` too, unless `a` is empty."""
     n, m = eta.shape
     stretch = len(s.node_r)
     for start in range(0, n, WIDTH):
         rows = min(WIDTH, n - start)
-        nodes, is_moderate = _gather(eta, sigma2, rules, trials, start, s)
-        _fill_ratios(trials, is_moderate, s)
+        nodes, is_moderate = gather(eta, sigma2, rules, trials, start, s)
+        fill_ratios(trials, is_moderate, s)
 
         clear(s.moments)
         for first in range(0, nodes, stretch):
             count = min(stretch, nodes - first)
-            _fill_nodes(first, count, trials, is_moderate, s)
+            fill_nodes(first, count, trials, is_moderate, s)
             add_product(s.moments, s.node_weighted[:count], s.node_r[:count], True)
         _assemble(trials, s)
         for lane in range(rows):
@@ -162,7 +116,7 @@ def _information(
         for first in range(0, nodes, stretch):
             count = min(stretch, nodes - first)
             if nodes > stretch:
-                _fill_nodes(first, count, trials, is_moderate, s)
+                fill_nodes(first, count, trials, is_moderate, s)
             _add_node_gradient(count, trials, s)
         for lane in range(rows):
             for j in range(m):
@@ -170,138 +124,7 @@ def _information(
 
 
 @inlined
-def _gather(
-    eta: Array, sigma2: Array, rules: Array, trials: int, start: int, s: _Scratch
-) -> tuple[int, bool]:
-    """Move eight rows into lanes. Returns their most nodes, and whether plain products stay in range."""
-    m, nodes, exponent = eta.shape[1], 0.0, 0.0
-    for lane in range(WIDTH):
-        row = min(start + lane, len(eta) - 1)
-        for column in range(3):
-            s.rule[column, lane] = rules[row, column]
-        s.rule[_SIGMA, lane] = math.sqrt(sigma2[row])
-        for j in range(m):
-            s.eta[j, lane] = min(max(eta[row, j], -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)
-        nodes = max(nodes, rules[row, COUNT])
-    farthest = maximum(0.0 - load(s.rule, FIRST), load(s.rule, FIRST) + nodes) * load(s.rule, STEP)
-    size = farthest * load(s.rule, _SIGMA) * m
-    for j in range(m):
-        size += absolute(load(s.eta, j)) + 1.0
-        store(s.odds, j, exp(load(s.eta, j)))
-        store(s.mean_v, j, 0.0)
-    for total in range(len(s.mass)):
-        store(s.mass, total, 0.0)
-    store(s.slope, 0, size * trials + 0.5 * farthest * farthest)
-    for lane in range(WIDTH):
-        exponent = max(exponent, s.slope[0, lane])
-    return int(nodes), exponent < _SAFE_EXPONENT
-
-
-@inlined
-def _fill_ratios(trials: int, is_moderate: bool, s: _Scratch) -> None:
-    """Multiply the polynomial by 1 + x·odds, one trial at a time, in terms of its coefficients' ratios."""
-    for degree in range(len(s.ratio) - 1):
-        odds = load(s.odds, degree // trials)
-        upper = odds
-        for i in range(degree, 0, -1):
-            previous = load(s.ratio, i - 1)
-            lower = previous + odds
-            store(s.ratio, i, minimum(upper, previous) * (maximum(upper, previous) / lower))
-            upper = lower
-        store(s.ratio, 0, upper)
-    if not is_moderate:
-        store(s.log_c, 0, 0.0)
-        for total in range(1, len(s.log_c)):
-            store(s.log_c, total, load(s.log_c, total - 1) + log(load(s.ratio, total - 1)))
-
-
-@inlined
-def _fill_nodes(first: int, count: int, trials: int, is_moderate: bool, s: _Scratch) -> None:
-    if is_moderate:
-        _fill_nodes_by_products(first, count, trials, s)
-    else:
-        _fill_nodes_by_logarithms(first, count, trials, s)
-
-
-@inlined
-def _put_run(k: int, j: int, p: Lanes, not_p: Lanes, weight: Lanes, s: _Scratch) -> None:
-    r, v = where(load(s.eta, j) > 0.0, 0.0 - not_p, p), p * not_p
-    store(s.node_r, (k, j), r)
-    store(s.node_v, (k, j), v)
-    store(s.node_weighted, (k, j), weight * r)
-    store(s.mean_v, j, load(s.mean_v, j) + weight * v)
-
-
-@inlined
-def _put_total(k: int, total: int, weighted_probability: Lanes, s: _Scratch) -> None:
-    store(s.node_weighted, (k, len(s.eta) + total), weighted_probability)
-    store(s.mass, total, load(s.mass, total) + weighted_probability)
-
-
-@inlined
-def _fill_nodes_by_products(first: int, count: int, trials: int, s: _Scratch) -> None:
-    """One division a node, and no exponential: weights and eᵘ advance by multiplication."""
-    m, step, sigma = len(s.eta), load(s.rule, STEP), load(s.rule, _SIGMA)
-    z = (load(s.rule, FIRST) + first) * step
-    density, density_ratio = exp(-0.5 * z * z) * step * _NORMAL_PEAK, exp((-0.5 * step - z) * step)
-    exp_u, exp_step, ratio_change = exp(sigma * z), exp(sigma * step), exp(0.0 - step * step)
-    for k in range(count):
-        weight = where(load(s.rule, COUNT) > first + k, density, 0.0)
-        product = splat(1.0)
-        for j in range(m):
-            store(s.node_r, (k, j), product)
-            product *= load(s.odds, j) * exp_u + 1.0
-        all_fail = inverse = 1.0 / product
-        for j in range(m - 1, -1, -1):
-            odds = load(s.odds, j) * exp_u
-            not_p = inverse * load(s.node_r, (k, j))
-            inverse *= odds + 1.0
-            _put_run(k, j, odds * not_p, not_p, weight, s)
-        probability = weight
-        for _ in range(trials):
-            probability *= all_fail
-        _put_total(k, 0, probability, s)
-        for total in range(1, len(s.mass)):
-            probability *= load(s.ratio, total - 1) * exp_u
-            _put_total(k, total, probability, s)
-        density *= density_ratio
-        density_ratio *= ratio_change
-        exp_u *= exp_step
-
-
-@helper
-def _fill_nodes_by_logarithms(first: int, count: int, trials: int, s: _Scratch) -> None:
-    """For many trials or extreme η, where P(S = 0 | u) underflows."""
-    step = load(s.rule, STEP)
-    for k in range(count):
-        z = (load(s.rule, FIRST) + (first + k)) * step
-        u = load(s.rule, _SIGMA) * z
-        weight = where(load(s.rule, COUNT) > first + k, exp(-0.5 * z * z) * step * _NORMAL_PEAK, 0.0)
-        excess, product = splat(0.0), splat(1.0)
-        for j in range(len(s.eta)):
-            x = load(s.eta, j) + u
-            odds = exp(0.0 - absolute(x))
-            likely = 1.0 / (1.0 + odds)
-            _put_run(
-                k, j, where(x > 0.0, likely, odds * likely), where(x > 0.0, odds * likely, likely), weight, s
-            )
-            excess += maximum(x, 0.0)
-            product *= 1.0 + odds
-        log_all_fail = (excess + log(product)) * -trials
-        # Large exponents are rounded coarsely, and the covariance magnifies any gap between their sum and 1.
-        norm = splat(1e-300)
-        for total in range(len(s.mass)):
-            exponent = load(s.log_c, total) + u * total + log_all_fail
-            probability = exp(where(exponent < -_SAFE_EXPONENT, -math.inf, exponent))
-            store(s.node_weighted, (k, len(s.eta) + total), probability)
-            norm += probability
-        weight /= norm
-        for total in range(len(s.mass)):
-            _put_total(k, total, weight * load(s.node_weighted, (k, len(s.eta) + total)), s)
-
-
-@inlined
-def _assemble(trials: int, s: _Scratch) -> None:
+def _assemble(trials: int, s: Scratch) -> None:
     """Leave the lower triangle of Q in `square`."""
     m = len(s.eta)
     for total in range(len(s.mass)):
@@ -317,7 +140,7 @@ def _assemble(trials: int, s: _Scratch) -> None:
 
 
 @inlined
-def _start_gradient(trials: int, s: _Scratch) -> None:
+def _start_gradient(trials: int, s: Scratch) -> None:
     """The terms that need no nodes; chiefly n³ Σₛ P(S = s) mₛᵀAmₛ (mₛ + eₛ).
 
     eₛ is the chance that a given trial of run j succeeds, given S = s, shifted as r is. It obeys
@@ -348,7 +171,7 @@ def _start_gradient(trials: int, s: _Scratch) -> None:
 
 
 @inlined
-def _add_node_gradient(count: int, trials: int, s: _Scratch) -> None:
+def _add_node_gradient(count: int, trials: int, s: Scratch) -> None:
     m = len(s.eta)
     by_total, by_run = s.node_pulled[:count, :m], s.node_pulled[:count, m:]
     clear(s.node_pulled[:count])
