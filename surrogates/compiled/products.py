@@ -12,7 +12,7 @@ from surrogates.compiled.jit import helper, inlined
 from surrogates.compiled.lanes import WIDTH, Lanes, load, store
 from surrogates.protocol import Array
 
-_Four = tuple[Lanes, Lanes, Lanes, Lanes]
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 # Only AVX-512 has registers for four columns. Elsewhere two are stored, and the others are compiled away.
 _COLUMNS = 4 if get_host_cpu_features().get("avx512f") else 2
 
@@ -59,12 +59,22 @@ def _entry(x: Array, k: int, i: int) -> Lanes:
 
 
 @inlined
-def _load_four(x: Array, i: int, j: tuple[int, int, int, int]) -> _Four:
+def four(x: Lanes) -> Four:
+    return x, x, x, x
+
+
+@inlined
+def times(x: Four, y: Four) -> Four:
+    return x[0] * y[0], x[1] * y[1], x[2] * y[2], x[3] * y[3]
+
+
+@inlined
+def load_four(x: Array, i: int, j: tuple[int, int, int, int]) -> Four:
     return load(x, (i, j[0])), load(x, (i, j[1])), load(x, (i, j[2])), load(x, (i, j[3]))
 
 
 @inlined
-def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: _Four) -> None:
+def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: Four) -> None:
     store(x, (i, j[0]), values[0])
     store(x, (i, j[1]), values[1])
     if _COLUMNS == 4:
@@ -73,7 +83,7 @@ def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: _Four) -
 
 
 @inlined
-def _add_scaled(sums: _Four, x: Lanes, y: _Four) -> _Four:
+def add_scaled(sums: Four, x: Lanes, y: Four) -> Four:
     return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2], sums[3] + x * y[3]
 
 
@@ -91,12 +101,12 @@ def add_product(out: Array, x: Array, y: Array, lower_only: bool) -> None:
         i0 = j0 if lower_only else 0
         while i0 <= bottom:
             i1, i2 = min(i0 + 1, bottom), min(i0 + 2, bottom)
-            sums0, sums1, sums2 = _load_four(out, i0, j), _load_four(out, i1, j), _load_four(out, i2, j)
+            sums0, sums1, sums2 = load_four(out, i0, j), load_four(out, i1, j), load_four(out, i2, j)
             for k in range(x.shape[0]):
-                row = _load_four(y, k, j)
-                sums0 = _add_scaled(sums0, _entry(x, k, i0), row)
-                sums1 = _add_scaled(sums1, _entry(x, k, i1), row)
-                sums2 = _add_scaled(sums2, _entry(x, k, i2), row)
+                row = load_four(y, k, j)
+                sums0 = add_scaled(sums0, _entry(x, k, i0), row)
+                sums1 = add_scaled(sums1, _entry(x, k, i1), row)
+                sums2 = add_scaled(sums2, _entry(x, k, i2), row)
             _store_four(out, i0, j, sums0)
             _store_four(out, i1, j, sums1)
             _store_four(out, i2, j, sums2)

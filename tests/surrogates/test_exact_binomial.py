@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import special, stats
 
@@ -76,6 +76,30 @@ def test_a_run_far_in_a_tail_keeps_its_own_digits(link):
         np.diagonal(method.q(eta, 4.0)[0]) for method in (exact(link), plain(link, accuracy=1e-13))
     )
     np.testing.assert_allclose(fast, truth, rtol=1e-6)
+
+
+@pytest.mark.parametrize("trials", [1, 2, 7])
+def test_both_logit_routes_match_the_enumeration_with_their_gradients(trials):
+    rng = np.random.default_rng(trials)
+    eta, a = rng.uniform(-6, 6, (7, 3)), rng.normal(size=(8, 3, 3))
+    truth = plain("logit", trials, 1e-12).q_and_gradient(eta, 2.0, (a + a.mT)[:7])
+    for last_row in (0.0, 600.0):  # which takes its neighbours by ratios too
+        found = exact("logit", trials, 1e-11).q_and_gradient(np.vstack([eta, 3 * [last_row]]), 2.0, a + a.mT)
+        for ours, theirs in zip(found, truth, strict=True):
+            np.testing.assert_allclose(ours[:7], theirs, atol=1e-10)
+
+
+@given(
+    trials=st.integers(1, 3),
+    eta=st.lists(st.integers(-1200, 1200).map(lambda tenths: tenths / 10), min_size=2, max_size=5),
+)
+@example(trials=1, eta=[74.30389641, 131.24514699])
+def test_logit_runs_far_apart_keep_their_own_digits(trials, eta):
+    eta = np.array([eta])
+    weight = trials * special.expit(eta) * special.expit(-eta)
+    q, gradient = exact("logit", trials).q_and_gradient(eta, 0, np.eye(eta.size)[None])
+    np.testing.assert_allclose(np.diagonal(q, axis1=1, axis2=2), weight, rtol=1e-9)
+    np.testing.assert_allclose(gradient, -weight * np.tanh(eta / 2), atol=1e-9 * weight.max())
 
 
 def test_without_a_block_effect_q_holds_the_glm_weights():
