@@ -70,8 +70,8 @@ def largest_error(q: np.ndarray, truth: np.ndarray) -> float:
     return float((np.abs(q - truth).max(axis=(1, 2)) / np.abs(truth).max(axis=(1, 2))).max())
 
 
-class _ReachedError(Exception):
-    pass
+class ReachedError(Exception):
+    """Ends a search at its goal."""
 
 
 def papers_search(enumeration: Enumeration, beta: np.ndarray, goal: float, seed: int) -> int:
@@ -86,13 +86,13 @@ def papers_search(enumeration: Enumeration, beta: np.ndarray, goal: float, seed:
         share = special.expit(point[0]) * np.array([1, -1]) + [0, 1]
         value = np.linalg.slogdet(np.einsum("b,dbij->dij", share, f.mT @ q @ f)).logabsdet.mean()
         if value >= goal:
-            raise _ReachedError
+            raise ReachedError
         return -value
 
     rng = np.random.default_rng(seed)
     for starts in itertools.count(1):
         try:
             optimize.minimize(loss, np.append(0, np.arcsin(rng.uniform(-1, 1, 16))), method="BFGS")
-        except _ReachedError:
+        except ReachedError:
             return starts
     raise AssertionError("unreachable")

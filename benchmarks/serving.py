@@ -1,13 +1,11 @@
-"""How fast surrogates serve on one core, how near that is to its limits, and when training pays."""
+"""How fast surrogates serve on one core, and when training pays."""
 
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
 
 import gpytorch
-import numba
 import numpy as np
 import torch
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -20,7 +18,6 @@ from store import Store
 from store.record import Labels
 from surrogates.domain import Domain
 from surrogates.exact import exact_information
-from surrogates.fitted import lookup, radial
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.kriging import Kriging
 from surrogates.fitted.protocol import Fitted
@@ -165,40 +162,6 @@ def scaling_rows() -> Iterator[list[str]]:
         ]
 
 
-def limit_rows() -> Iterator[list[str]]:
-    """Only a kernel's inner loops are counted, with a multiply-add as one operation."""
-    square, stream = np.ones((500, 500)), np.ones(1 << 19)
-    peak = len(square) ** 3 / best_seconds(lambda: square @ square, 30)
-    bandwidth = stream.nbytes / best_seconds(lambda: stream @ stream, 200)  # from the last-level cache
-    entries, nodes = 10, 4**4
-    for name, fitted, kernel, operations, size in (
-        (
-            "spline",
-            trained(BIOASSAY)[0],
-            lookup.specialised(4, 3),
-            entries * (nodes + 64 + 16),
-            4 * entries * nodes,
-        ),
-        # A centre takes 8 for the distance, 11 for its root and φ, and 10 for the sums. 8 rows share a read.
-        ("`wendland`", wendland(CENTRES), radial.add_sums, 29 * CENTRES, 8 * (4 + entries) * CENTRES / 8),
-    ):
-        elapsed = per_q(fitted, fitted.domain)
-        yield [
-            name,
-            f"{operations / elapsed / 1e9:.1f} of {peak / 1e9:.1f}",
-            f"{size / elapsed / 1e9:.1f} of {bandwidth / 1e9:.1f}",
-            f"{vector_share(kernel):.0%}",
-        ]
-
-
-def vector_share(kernel: Any) -> float:
-    """Of the additions and multiplications in the optimised code. Cached code is opaque, so compile anew."""
-    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-    fresh.compile(kernel.signatures[0])
-    types = re.findall(r"= f(?:add|sub|mul) [a-z ]*?(<|double)", fresh.inspect_llvm(fresh.signatures[0]))
-    return types.count("<") / len(types)
-
-
 def main() -> None:
     with threadpool_limits(1):
         header = ("link", "trials", "block", "training", "exact Q", "surrogate Q", "break-even")
@@ -207,8 +170,6 @@ def main() -> None:
         print_table(RATIO_HEADER, ratios, "Serving, per Q, and training")
         header = ("surrogate", "20 rows", "200", "2,000", "20,000", "200,000")
         print_table(header, scaling_rows(), "Time per Q, by batch")
-        header = ("kernel", "10⁹ operations/s, of BLAS's", "GB/s read, of BLAS's", "vector instructions")
-        print_table(header, limit_rows(), "Nearness to the limits")
 
 
 if __name__ == "__main__":

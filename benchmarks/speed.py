@@ -1,11 +1,11 @@
 """Exact Q, design runs and start-up, each against its baseline in the same run."""
 
 import math
-import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,13 +13,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import blockopt
-from benchmarks.baselines import Enumeration, largest_error, papers_search
-from benchmarks.common import RATIO_HEADER, best_in_turn, best_seconds, print_table, ratio_row, seconds
+from benchmarks.baselines import Enumeration, ReachedError, largest_error, papers_search
+from benchmarks.common import RATIO_HEADER, best_in_turn, best_seconds, print_table, ratio_row
+from designer.criterion import Determinant
+from designer.frame import Frame
+from designer.methods import variants_of
+from designer.optimise import search
+from designer.study import load_study
 from surrogates.exact import exact_information
+from surrogates.protocol import Array
 from surrogates.response import Response
+from surrogates.runtime import Runtime
 from tests.studies import DATA, EXAMPLE2_OPTIMUM, SHIPPED
 
-SEEDS = range(10)
+SEEDS = range(20)
 
 
 def exact_q() -> Iterator[list[str]]:
@@ -48,19 +55,44 @@ def exact_q() -> Iterator[list[str]]:
         yield ratio_row(f"Q with its gradient ({response}, m = {m}) / Q alone", both, alone, 3, at_most=True)
 
 
-def example2() -> list[str]:
-    """Means over seeds. Ours is a whole call, with the bound; the baseline stops on reaching 99.95%."""
-    study, goal = SHIPPED / "example2.toml", EXAMPLE2_OPTIMUM + 3 * math.log(0.9995)
-    beta = np.loadtxt(DATA / "example2_draws.csv", delimiter=",", skiprows=1)
-    eta = np.einsum(
-        "dmp,dp->dm", np.insert(np.random.default_rng(0).uniform(-1, 1, (50, 4, 2)), 0, 1, 2), beta
+@dataclass(frozen=True)
+class Watched(Determinant):
+    """Ends our search as the baseline's is ended: at the first design that reaches the goal."""
+
+    goal: float
+
+    def value_and_derivative(self, information: Array, prior_weight: Array) -> tuple[Array, Array]:
+        value, derivative = super().value_and_derivative(information, prior_weight)
+        if value[0] >= self.goal:
+            raise ReachedError
+        return value, derivative
+
+
+def example2() -> Iterator[list[str]]:
+    """Means over seeds. Neither search reads a file; the whole call does, and bounds the efficiency."""
+    path, goal = SHIPPED / "example2.toml", EXAMPLE2_OPTIMUM + 3 * math.log(0.9995)
+    study, beta = load_study(path), np.loadtxt(DATA / "example2_draws.csv", delimiter=",", skiprows=1)
+    runs = np.insert(np.random.default_rng(0).uniform(-1, 1, (50, 4, 2)), 0, 1, 2)
+    enumeration = Enumeration.cheapest(np.vecdot(runs, beta[:, None]), 5, 1e-6)
+
+    def our_search(seed: int) -> None:
+        frame = Frame.of(study.with_options(seed=seed), Runtime())
+        watched = Watched(frame.basis, (goal - frame.criterion.reported(0)) / 3)
+        try:
+            search(replace(frame, criterion=watched), variants_of("exact", study)[0])
+        except ReachedError:
+            return
+        raise AssertionError("the search fell short")
+
+    calls = (
+        our_search,
+        lambda seed: blockopt.design(path, seed=seed, workers=1),
+        partial(papers_search, enumeration, beta, goal),
     )
-    enumeration = Enumeration.cheapest(eta, 5, 1e-6)
-    designs = [partial(blockopt.design, study, seed=seed, workers=1) for seed in SEEDS]
-    assert all(design().criterion >= goal for design in designs)
-    ours = statistics.mean(best_seconds(design, 3) for design in designs)
-    theirs = statistics.mean(seconds(partial(papers_search, enumeration, beta, goal, seed)) for seed in SEEDS)
-    return ratio_row("Example 2 to 99.95% / the paper's procedure", ours, theirs, 200)
+    timings = [best_in_turn(*(partial(call, seed) for call in calls), repeats=1) for seed in SEEDS]
+    ours, whole, theirs = np.mean(timings, axis=0)
+    yield ratio_row("Example 2 to 99.95% / the paper's procedure", ours, theirs, 200)
+    yield ratio_row("Example 2 to a bound of 99.99%, whole call / the same", whole, theirs, 200)
 
 
 def bioassay(store: Path) -> Iterator[list[str]]:
@@ -101,7 +133,7 @@ def start_up() -> Iterator[list[str]]:
 def rows() -> Iterator[list[str]]:
     with threadpool_limits(1), tempfile.TemporaryDirectory() as store:
         yield from exact_q()
-        yield example2()
+        yield from example2()
         yield from bioassay(Path(store))
     yield from start_up()
 

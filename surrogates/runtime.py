@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from surrogates.errors import InputError
 
 Item = TypeVar("Item")
@@ -54,16 +56,16 @@ class Runtime:
 
 @contextmanager
 def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
-    """A runtime on `workers` threads; by default, one for each core that this process may use."""
+    """A runtime on `workers` threads; by default, one for each core that this process may use.
+
+    BLAS gets one thread meanwhile. Its own would fight these, and round by the number of cores.
+    """
     if workers is None:
         workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers}; give a number from 1 to {MAX_WORKERS}")
-    if workers == 1:
-        yield Runtime()
-        return
-    with ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
-        yield Runtime(threads, workers)
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
+        yield Runtime(threads, workers) if workers > 1 else Runtime()
 
 
 def _map(
