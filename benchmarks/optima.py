@@ -28,7 +28,7 @@ def audited_bound(result: blockopt.Result) -> float:
     reference = findings.reference
     with local_runtime() as runtime:
         sensitivity = findings.on(runtime).reference.sensitivity
-        look = Look(starts=1000, exchanging=0.3, scouting_draws=64)
+        look = Look(starts=1000, exchanging=1.0, scouting_draws=64)
         peaks = find_peaks(sensitivity, reference.peaks.x[:50], np.random.default_rng(99), look, 1e-7)
     return min(
         result.efficiency_bound, math.exp(findings.score.value - sensitivity.design_value - peaks.log_d[0])

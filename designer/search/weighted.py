@@ -17,6 +17,7 @@ from designer.search.space import Support
 from surrogates.protocol import Array
 
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
+# With very few draws they count for less.
 _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 8e-3))
 _MOST_ROUNDS = 60
 _STALLED_ROUNDS = 4
@@ -41,11 +42,11 @@ def optimise_weighted(
     """`least_gap` allows an earlier stop, and so does a look for peaks that is not `thorough`."""
     progress = problem.information.runtime.progress
     design = start or _first_design(problem, rng)
-    gap, work = 0.1 if start is None else 0.01, 0
+    gap, work = 0.1 if start is None else 0.01, 0.0
     values: list[float] = []
     for round_ in count(1):
         progress("Searching, rounds", round_ - 1, None)
-        work += design.x.size
+        work += design.x.size * np.clip(len(problem.information.draws) / 8, 0.2, 1)
         target = max(least_gap, next(gap for limit, gap in _GAPS if work < limit))
         design = polish(problem, design, _polish_tolerance(max(gap / 10, target), values))
         sensitivity = problem.sensitivity(design)
@@ -91,7 +92,7 @@ def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
     """A quick look for peaks, and the thorough one that alone can end a search."""
     starts = 4 + problem.space.block_size + 2 * len(problem.information.basis) + len(design.x) // 2
     is_rugged = not problem.space.is_continuous.all() or len(design.x) > 8
-    return Look(starts, 0.3 * is_rugged, 8), Look(3 * starts, 0.5, 16)
+    return Look(starts, 0.3 * is_rugged, 8), Look(3 * starts, 1.0, 16)
 
 
 def _first_design(problem: Problem, rng: np.random.Generator) -> Support:
