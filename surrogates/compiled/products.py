@@ -13,8 +13,7 @@ from surrogates.compiled.lanes import WIDTH, Lanes, load, store
 from surrogates.protocol import Array
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
-# Only AVX-512 has registers for four columns. Elsewhere two are stored, and the others are compiled away.
-_COLUMNS = 4 if get_host_cpu_features().get("avx512f") else 2
+_HAS_REGISTERS_FOR_FOUR = bool(get_host_cpu_features().get("avx512f"))
 
 
 def _view(array_type: Any, dimensions: int, arrange: Any) -> tuple[Any, Any]:
@@ -69,49 +68,52 @@ def times(x: Four, y: Four) -> Four:
 
 
 @inlined
-def load_four(x: Array, i: int, j: tuple[int, int, int, int]) -> Four:
+def _load_four(x: Array, i: int, j: tuple[int, int, int, int]) -> Four:
     return load(x, (i, j[0])), load(x, (i, j[1])), load(x, (i, j[2])), load(x, (i, j[3]))
 
 
 @inlined
-def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: Four) -> None:
+def _store_four(x: Array, i: int, j: tuple[int, int, int, int], values: Four, is_wide: bool) -> None:
     store(x, (i, j[0]), values[0])
     store(x, (i, j[1]), values[1])
-    if _COLUMNS == 4:
+    if is_wide:
         store(x, (i, j[2]), values[2])
         store(x, (i, j[3]), values[3])
 
 
 @inlined
-def add_scaled(sums: Four, x: Lanes, y: Four) -> Four:
-    return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2], sums[3] + x * y[3]
+def _add_scaled(sums: Four, x: Lanes, y: Four, is_wide: bool) -> Four:
+    if is_wide:
+        return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2], sums[3] + x * y[3]
+    return sums[0] + x * y[0], sums[1] + x * y[1], sums[2], sums[3]
 
 
 @helper
 def add_product(out: Array, x: Array, y: Array, lower_only: bool) -> None:
     """out[i, j] += Σₖ x[k, i] y[k, j], where `out` and `y` hold lanes, and `x` lanes or plain numbers.
 
-    Tiles of three rows stay in registers. One that overhangs an edge repeats the last row or column,
-    and stores the same value twice. With `lower_only`, entries above the diagonal are left undefined.
+    Tiles of three rows, and two or four columns, stay in registers. One that overhangs an edge repeats
+    the last row or column, and stores the same value twice.
+    With `lower_only`, entries above the diagonal are left undefined.
     """
     bottom, right = out.shape[0] - 1, out.shape[1] - 1
     j0 = 0
     while j0 <= right:
         j = (j0, min(j0 + 1, right), min(j0 + 2, right), min(j0 + 3, right))
-        i0 = j0 if lower_only else 0
+        i0, is_wide = j0 if lower_only else 0, _HAS_REGISTERS_FOR_FOUR and j0 + 2 <= right
         while i0 <= bottom:
             i1, i2 = min(i0 + 1, bottom), min(i0 + 2, bottom)
-            sums0, sums1, sums2 = load_four(out, i0, j), load_four(out, i1, j), load_four(out, i2, j)
+            sums0, sums1, sums2 = _load_four(out, i0, j), _load_four(out, i1, j), _load_four(out, i2, j)
             for k in range(x.shape[0]):
-                row = load_four(y, k, j)
-                sums0 = add_scaled(sums0, _entry(x, k, i0), row)
-                sums1 = add_scaled(sums1, _entry(x, k, i1), row)
-                sums2 = add_scaled(sums2, _entry(x, k, i2), row)
-            _store_four(out, i0, j, sums0)
-            _store_four(out, i1, j, sums1)
-            _store_four(out, i2, j, sums2)
+                row = _load_four(y, k, j)
+                sums0 = _add_scaled(sums0, _entry(x, k, i0), row, is_wide)
+                sums1 = _add_scaled(sums1, _entry(x, k, i1), row, is_wide)
+                sums2 = _add_scaled(sums2, _entry(x, k, i2), row, is_wide)
+            _store_four(out, i0, j, sums0, is_wide)
+            _store_four(out, i1, j, sums1, is_wide)
+            _store_four(out, i2, j, sums2, is_wide)
             i0 += 3
-        j0 += _COLUMNS
+        j0 += 4 if is_wide else 2
 
 
 @helper

@@ -156,16 +156,16 @@ def _information(
             else:
                 divide_by_ratios(t, own + extra, (trials + extra) * m, t.joint[extra])
         _assemble(trials, own, t, s)
-        for lane in range(rows):
-            for i in range(m):
-                for j in range(i + 1):
+        for i in range(m):
+            for j in range(i + 1):
+                for lane in range(rows):
                     q[start + lane, i, j] = q[start + lane, j, i] = s.square[i, j, lane]
         if len(a) == 0:
             continue
 
-        for lane in range(rows):
-            for i in range(m):
-                for j in range(m):
+        for i in range(m):
+            for j in range(m):
+                for lane in range(rows):
                     s.square[i, j, lane] = a[start + lane, i, j]
         _differentiate(trials, own, t, s)
         for lane in range(rows):
