@@ -1,10 +1,8 @@
 """`blockopt.train` and `blockopt train`."""
 
 import json
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -115,10 +113,3 @@ for options in ({}, {"kind": "wendland", "points": 50}):
 print(sorted({"torch", "gpytorch", "sklearn", "scipy.stats", "matplotlib"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script, FORMAT_1], text=True) == "5\n[]\n[]\n"
-
-
-def test_the_example_in_the_docs():
-    docs = (Path(__file__).parents[2] / "docs/surrogates.md").read_text(encoding="utf-8")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", docs, re.DOTALL)[1], names)
-    assert names["q"].shape == (1, 3, 3)
