@@ -18,10 +18,11 @@ from surrogates.protocol import Array
 
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
 # With very few draws they count for less.
-_GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 8e-3))
+_GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 6e-3))
 _MOST_ROUNDS = 60
 _STALLED_ROUNDS = 4
 _LEAST_WEIGHT = 1e-6
+_MANY_SETTINGS = 2_000
 _ALIKE = (0.06, 5e-3)
 
 
@@ -91,6 +92,9 @@ def _polish_tolerance(gap: float, values: list[float]) -> float:
 def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
     """A quick look for peaks, and the thorough one that alone can end a search."""
     starts = 4 + problem.space.block_size + 2 * len(problem.information.basis) + len(design.x) // 2
+    if design.x.size > _MANY_SETTINGS:
+        # So many peaks are all but level that a scout on few draws would only chase its own noise.
+        return Look(starts, 0.3, min(32, max(8, len(problem.information.draws) // 4))), Look(starts, 1.0, 64)
     is_rugged = not problem.space.is_continuous.all() or len(design.x) > 8
     return Look(starts, 0.3 * is_rugged, 8), Look(3 * starts, 1.0, 16)
 
