@@ -19,8 +19,8 @@ _WRAPPERS_OFF = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile on the first call from Python, and cache on disk where a folder is writable.
 
-    A kernel gets its outputs and scratch space from its caller. It may call the helpers that its module
-    imports by name, and those of this folder.
+    A kernel gets its outputs and scratch space from its caller. A module imports by name the helpers that
+    it calls, so that the cache can follow them.
     """
     function.__qualname__ += f"_{_fingerprint(function):08x}"
     try:
@@ -31,8 +31,14 @@ def kernel(function: Function) -> Function:
 
 def _fingerprint(function: Callable[..., Any]) -> int:
     """numba's cache misses a change to a callee in another file, so their text goes into the cache's name."""
-    callees = (each.py_func for each in function.__globals__.values() if isinstance(each, Dispatcher))
-    paths = {*Path(__file__).parent.glob("*.py"), *(Path(each.__code__.co_filename) for each in callees)}
+    files: set[str] = set()
+    pending = [function]
+    while pending:
+        caller = pending.pop()
+        if caller.__code__.co_filename not in files:
+            files.add(caller.__code__.co_filename)
+            pending += [each.py_func for each in caller.__globals__.values() if isinstance(each, Dispatcher)]
+    paths = {*Path(__file__).parent.glob("*.py"), *map(Path, files)}
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(paths)))
 
 

@@ -51,3 +51,16 @@ def test_kernels_work_with_no_cache_folder():
     )
     result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert result.stdout.split() == ["None", "0.25"], result.stderr
+
+
+def test_a_cached_kernel_follows_a_change_in_any_file_that_it_reaches(tmp_path):
+    def write(name, imports, decorator, value):
+        jit = f"from surrogates.compiled.jit import {decorator}"
+        (tmp_path / f"{name}.py").write_text(f"{jit}\n{imports}\n@{decorator}\ndef {name}(): return {value}")
+
+    write("outer", "from middle import middle", "kernel", "middle()")
+    write("middle", "from inner import inner", "helper", "inner()")
+    code = "import sys; sys.path.append(sys.argv[1]); from outer import outer; print(outer())"
+    for value in (1, 2):
+        write("inner", "", "helper", value)
+        assert int(subprocess.check_output([sys.executable, "-B", "-c", code, tmp_path])) == value
