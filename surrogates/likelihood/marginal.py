@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from surrogates.errors import OutOfReachError
-from surrogates.likelihood.kernel import LINK_CODES, Indices, Scratch, integrate
+from surrogates.likelihood.kernel import Indices, integrate
 from surrogates.likelihood.rules import rule_at
+from surrogates.likelihood.runs import LINK_CODES
+from surrogates.likelihood.scratch import Scratch
 from surrogates.protocol import Array
 from surrogates.response import Response
 
