@@ -26,9 +26,8 @@ from surrogates.likelihood.marginal import Blocks, Marginal, Outcomes, marginal,
 from surrogates.likelihood.sampling import MAX_LOG_COUNT, simulate, sobol_normals
 from surrogates.links import link_terms
 from surrogates.loadings import as_slope_batch, principal_axes, square_root
-from surrogates.protocol import Array
+from surrogates.protocol import NO_GRADIENT, Array
 from surrogates.response import Response
-from surrogates.shares import NO_GRADIENT
 
 _SAMPLES = 1 << 16
 _MOST_TOTALS = 2000

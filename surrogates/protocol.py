@@ -12,6 +12,8 @@ from surrogates.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
 
+NO_GRADIENT = np.empty((0, 0, 0))  # stands for the matrices A where only Q is wanted
+
 
 class Information(Protocol):
     """A way to compute Q. Instances are immutable, and safe to call from several threads.

@@ -13,8 +13,6 @@ import numpy as np
 from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
-NO_GRADIENT = np.empty((0, 0, 0))
-
 
 def linear_information(total: Array, variance: Array) -> tuple[Array, Array]:
     """I = t / (1 + variance × t), as in a linear mixed model, and dI / d log t."""

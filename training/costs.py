@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from surrogates.domain import Domain
 from surrogates.errors import InputError
+from surrogates.exact.limits import MAX_SIGMA2
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, kriging_cost, spline_cost
 from training.grid import Grid
 from training.options import Options
@@ -12,7 +13,6 @@ from training.plan import (
     DEFAULT_BUDGET,
     DEFAULT_TOLERANCE,
     MAX_ETA,
-    MAX_SIGMA2,
     Plan,
     default_tolerance,
     first_grid,

@@ -7,6 +7,7 @@ from typing import Any
 from surrogates.domain import Domain
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
+from surrogates.exact.limits import MAX_SIGMA2
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK
 from training.grid import Grid
 from training.options import Options
@@ -15,7 +16,6 @@ DEFAULT_TOLERANCE = 1e-3
 LABEL_ACCURACY = 1e-6  # a bound; the labels' actual error is nearer 1e-8
 MAX_BLOCK_SIZE = 16
 MAX_ETA = 100
-MAX_SIGMA2 = 1000
 MAX_POINTS = {"kriging": 30_000, "labels": 1_000_000}  # by what the labels go to: a Kriging fit, or a grid
 MAX_LABEL_HOURS = 100  # nominal, on one core
 

@@ -11,8 +11,7 @@ import numpy as np
 from designer.simulation.experiment import Experiment
 from surrogates.likelihood.kernel import Indices
 from surrogates.likelihood.marginal import Blocks, Integrals, Marginal, Outcomes
-from surrogates.protocol import Array
-from surrogates.shares import NO_GRADIENT
+from surrogates.protocol import NO_GRADIENT, Array
 
 # By the number of random effects. The rule that is kept is the finer of two that agree so well.
 TOLERANCES = {1: 1e-5, 2: 1e-3, 3: 1e-2}

@@ -17,9 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from surrogates.compiled.jit import helper, kernel
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
-from surrogates.shares import NO_GRADIENT
 
 MAX_CLOSE_RUNS = 20
 _GAMMA = 1.0

@@ -20,9 +20,9 @@ from surrogates.likelihood.marginal import Blocks, outcome_count, simulated_marg
 from surrogates.likelihood.sampling import common_numbers, simulate
 from surrogates.links import log_likelihood, weights
 from surrogates.loadings import as_slope_batch
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
-from surrogates.shares import NO_GRADIENT, from_shares, linear_information
+from surrogates.shares import from_shares, linear_information
 
 REPLICATES = 16
 MAX_SAMPLES = 1 << 20

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from surrogates.attenuation import attenuation
 from surrogates.links import weights
 from surrogates.loadings import as_slope_batch
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
-from surrogates.shares import NO_GRADIENT, from_shares, linear_information, nominal_cost
+from surrogates.shares import from_shares, linear_information, nominal_cost
 
 
 def marginal_weights(response: Response, eta: Array, sigma2: Array, adjusted: bool) -> tuple[Array, Array]:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from surrogates.errors import InputError
 from surrogates.links import MAX_LOG_MEAN, poisson_means
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
-from surrogates.shares import NO_GRADIENT, from_shares, linear_information, nominal_cost
+from surrogates.shares import from_shares, linear_information, nominal_cost
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ from surrogates.exact.totals import (
     integrate_by_ratios,
     is_moderate,
 )
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
 
 MAX_TOTALS = 50_000
@@ -66,8 +66,7 @@ class CollapsedLogit:
     accuracy: float
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, np.empty((0, 0, 0)))[0]
+        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
 
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)

@@ -21,7 +21,7 @@ from surrogates.compiled.links import cloglog_terms, probit_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
 from surrogates.exact.outcomes import count_outcomes, log_binomials
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
 
 MAX_OUTCOMES = 1 << 22
@@ -39,8 +39,7 @@ class SplitEnumeration:
     accuracy: float
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, np.empty((0, 0, 0)))[0]
+        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
 
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)

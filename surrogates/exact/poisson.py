@@ -16,12 +16,12 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from surrogates.compiled.jit import helper, kernel
-from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact import DEFAULT_ACCURACY
+from surrogates.exact.limits import check_accuracy, check_variances
 from surrogates.exact.poisson_total import log_information
-from surrogates.exact.quadrature import MAX_SIGMA2
 from surrogates.links import poisson_means
-from surrogates.protocol import Array, as_batch, as_matrices
-from surrogates.shares import NO_GRADIENT, from_shares, linear_information, nominal_cost
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.shares import from_shares, linear_information, nominal_cost
 
 _TILE_WIDTH = 3.0  # in λ / √(1 + σ²); a tile's height in log σ² is 1
 _TILES_IN_A_BAND = 4096  # more than the range of λ can fill
@@ -33,11 +33,10 @@ _NOISE = 1e-12
 class ExactPoisson:
     """`accuracy` bounds the relative error of I, and so of every eigenvalue of Q, down to about 1e-11."""
 
-    accuracy: float = 1e-8
+    accuracy: float = DEFAULT_ACCURACY
 
     def __post_init__(self) -> None:
-        if not 1e-14 <= self.accuracy <= 1e-2:
-            raise InputError(f"the accuracy is {self.accuracy}; give a value from 1e-14 to 1e-2")
+        check_accuracy(self.accuracy)
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
         return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
@@ -50,8 +49,7 @@ class ExactPoisson:
         return nominal_cost(block_size) + 2e-7
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-        if sigma2.max(initial=0) > MAX_SIGMA2:
-            raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2:g}")
+        check_variances(sigma2)
         means = poisson_means(eta + sigma2[:, None] / 2)
         return from_shares(means, *self._total_information(np.einsum("nm->n", means), sigma2), a)
 

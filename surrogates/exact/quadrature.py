@@ -12,11 +12,10 @@ from functools import lru_cache
 import numpy as np
 
 from surrogates.compiled.jit import kernel
-from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact.limits import check_accuracy, check_variances
 from surrogates.protocol import Array
 from surrogates.response import Response
 
-MAX_SIGMA2 = 1000.0
 FIRST, STEP, COUNT = range(3)  # a rule has the nodes z = (FIRST + k) × STEP, for k below COUNT
 _FARTHEST_NODE = 36.0  # the normal density underflows soon after
 _LOGIT, _PROBIT, _CLOGLOG = range(3)
@@ -31,13 +30,11 @@ class Trapezoid:
     accuracy: float
 
     def __post_init__(self) -> None:
-        if not 1e-14 <= self.accuracy <= 1e-2:
-            raise InputError(f"the accuracy is {self.accuracy}; give a value from 1e-14 to 1e-2")
+        check_accuracy(self.accuracy)
 
     def rules(self, eta: Array, sigma2: Array) -> Array:
         """A rule for each row, as (n, 3)."""
-        if sigma2.max(initial=0) > MAX_SIGMA2:
-            raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2:g}")
+        check_variances(sigma2)
         rules = np.empty((len(eta), 3))
         link = _LINK_CODES[self.response.link]
         _fill_rules(eta, sigma2, link, *self._constants(eta.shape[1]), rules)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact.limits import check_accuracy
 from surrogates.exact.outcomes import count_outcomes, log_binomials
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
 from surrogates.links import log_likelihood
@@ -35,7 +36,7 @@ class ProductQuadrature:
     def __post_init__(self) -> None:
         if self.response.family != "binomial":
             raise InputError("product quadrature is for a binomial response; use Monte Carlo for counts")
-        Trapezoid(self.response, self.accuracy)  # refuses a bad accuracy
+        check_accuracy(self.accuracy)
 
     def q(self, eta: Array, loadings: Array) -> Array:
         eta, loadings = as_slope_batch(eta, loadings)

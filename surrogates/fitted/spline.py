@@ -18,11 +18,10 @@ from surrogates.fitted import lookup, multisets, restore
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, spline_cost
 from surrogates.fitted.protocol import Export
 from surrogates.fitted.warp import Warp
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 
 PARTS = ("diagonal", "off_diagonal")  # the coefficients of f, then of g
 _MAX_CELLS = 4096
-_NO_MATRICES, _NO_GRADIENT = np.empty((0, 0, 0)), np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class Spline:
         return spline_cost(self.domain, self.degree)
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._look_up(*as_batch(eta, sigma2), _NO_MATRICES, _NO_GRADIENT)
+        return self._look_up(*as_batch(eta, sigma2), NO_GRADIENT, np.empty((0, 0)))
 
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)

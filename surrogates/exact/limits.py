@@ -1,0 +1,16 @@
+"""The accuracies and variances that every exact route takes."""
+
+from surrogates.errors import InputError, OutOfReachError
+from surrogates.protocol import Array
+
+MAX_SIGMA2 = 1000
+
+
+def check_accuracy(accuracy: float) -> None:
+    if not 1e-14 <= accuracy <= 1e-2:
+        raise InputError(f"the accuracy is {accuracy}; give a value from 1e-14 to 1e-2")
+
+
+def check_variances(sigma2: Array) -> None:
+    if sigma2.max(initial=0) > MAX_SIGMA2:
+        raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2}")
