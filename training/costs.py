@@ -1,39 +1,21 @@
-"""What a study's surrogate should cover, and what it would cost: nominal seconds on one core."""
+"""What a surrogate would cost to train and to serve: nominal seconds on one core."""
 
 import math
-from dataclasses import replace
 
 from surrogates.domain import Domain
 from surrogates.errors import InputError
-from surrogates.exact.limits import MAX_SIGMA2
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, kriging_cost, spline_cost
 from training.grid import Grid
 from training.options import Options
 from training.plan import (
     DEFAULT_BUDGET,
     DEFAULT_TOLERANCE,
-    MAX_ETA,
     Plan,
     default_tolerance,
     first_grid,
     label_cost,
     make_plan,
 )
-
-_ETA_MAXES = (8, 12, 20, 30, 50, MAX_ETA)
-_LEAST_LOGIT_ETA_MAX = 20  # its labels are cheap, and its Q reaches far
-_VARIANCES = (0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, MAX_SIGMA2)
-
-
-def generous_domain(needed: Domain) -> Domain:
-    """Round a study's needs outward, so that other studies often fit. Past the limits, leave them."""
-    low, high = needed.sigma2
-    if needed.has_sigma2_input:
-        low = max(value for value in _VARIANCES if value <= low)
-        high = next((value for value in _VARIANCES if value >= high), high)
-    least = max(needed.eta_max, _LEAST_LOGIT_ETA_MAX if needed.response.link == "logit" else 0)
-    eta_max = next((value for value in _ETA_MAXES if value >= least), least)
-    return replace(needed, sigma2=(float(low), float(high)), eta_max=float(eta_max))
 
 
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:

@@ -21,9 +21,10 @@ from store.record import domain_to_dict
 from surrogates.domain import Domain
 from surrogates.errors import OutOfReachError, StoreError
 from surrogates.response import Response
-from training.costs import generous_domain, plan_cost, serving_cost
+from training.costs import plan_cost, serving_cost
 from training.options import Options
 from training.plan import default_tolerance, make_plan
+from training.widening import generous_domain
 
 
 def training_order(body: bytes, store: Store, max_cost: float) -> Order:
