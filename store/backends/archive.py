@@ -83,7 +83,12 @@ class Archive:
             if not path.startswith(without) and not path.endswith("/"):
                 try:
                     yield path, self.read(path)
-                except DamageError:
+                except DamageError as error:
+                    if isinstance(error.__cause__, RuntimeError):  # sound, perhaps, to another program
+                        raise StoreError(
+                            f"cannot write to the store {self.location}: {error}, and would be lost; "
+                            "unzip the store, and use the folder"
+                        ) from error
                     yield path, b""  # still damaged, and still reported, but no bar to the others
 
     def _open(self) -> "_Opened":

@@ -62,3 +62,17 @@ def test_other_zips_are_left_alone(store, pair, tmp_path):
         archive.writestr("chapter1.tex", "")
     with pytest.raises(InputError, match="zip of other things"):
         store.copy(pair[0], Store(tmp_path / "thesis.zip"))
+
+
+@pytest.mark.parametrize(("field", "bits"), [(8, 1), (10, 9)], ids=["password", "deflate64"])
+def test_files_that_only_another_program_can_unzip_are_not_lost(zipped, pair, field, bits):
+    data = bytearray(zipped.read_bytes())
+    header = data.rindex(f"surrogates/{pair[0]}/fit/weights/c/0/0".encode()) - 46  # in the table of contents
+    data[header + field] |= bits
+    zipped.write_bytes(data)
+    store = Store(zipped)
+    with pytest.raises(StoreError, match="would be lost"):
+        store.publish(trained(3))
+    assert zipped.read_bytes() == data
+    store.remove(pair[0])
+    assert store.verify().intact == (pair[1],)
