@@ -1,5 +1,6 @@
 """A store in a folder. A change is written aside, flushed to disk, and renamed into place."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -108,5 +109,8 @@ def flush_folder(folder: Path) -> None:
         return
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # as some network and shared folders answer
+            raise
     finally:
         os.close(descriptor)

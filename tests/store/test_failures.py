@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import resource
+import stat
 import subprocess
 import sys
 import tempfile
@@ -146,6 +147,17 @@ def test_all_is_flushed_before_it_is_visible(store, root, monkeypatch):
     folder = root / "surrogates" / store.publish(trained()).id
     assert {flushed[path.stat().st_ino] for path in (folder, *folder.rglob("*"))} == {False}
     assert flushed[folder.parent.stat().st_ino]
+
+
+@pytest.mark.parametrize("name", ["target", "target.zip"])
+def test_a_file_system_that_cannot_flush_folders(store, pair, tmp_path, monkeypatch, name):
+    def files_only(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
+
+    monkeypatch.setattr(os, "fsync", files_only)
+    store.copy(pair[0], Store(tmp_path / name))
+    assert Store(tmp_path / name).verify().intact == (pair[0],)
 
 
 @contextmanager
