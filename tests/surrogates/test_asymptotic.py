@@ -13,12 +13,14 @@ from surrogates.response import Response
 from tests.surrogates.contract import Case, InformationContract
 
 METHOD = Asymptotic(Response())
+GUARDED = Asymptotic(Response(), guarded=True)
 
 
 class TestContract(InformationContract):
-    @pytest.fixture(params=[1, 4, 9])
+    @pytest.fixture(params=[(METHOD, 1), (METHOD, 4), (METHOD, 9), (GUARDED, 4)])
     def case(self, request):
-        return Case(pickle.loads(pickle.dumps(METHOD)), request.param, (10, 50), eta_max=6, is_even=False)
+        method, block_size = request.param
+        return Case(pickle.loads(pickle.dumps(method)), block_size, (10, 50), eta_max=6, is_even=False)
 
 
 @cache
@@ -30,7 +32,7 @@ def constants(ones, zeros):
     return common.sum(), common @ t, common @ (h * not_h)
 
 
-def printed_derivative(eta, y, j, sigma):
+def printed_derivative(eta, y, j, sigma, farthest):
     close, c4, c2 = [j], 1, 0
     for nearest in sorted(set(range(len(eta))) - {j}, key=lambda run: abs(eta[run] - eta[j])):
         others = np.array([*close[1:], nearest])
@@ -39,7 +41,7 @@ def printed_derivative(eta, y, j, sigma):
         c1, new_c2, _ = constants(ones, zeros)
         new_c4 = c1 + constants(ones - 1, zeros)[2] * gaps[is_one].sum()
         new_c4 -= constants(ones, zeros - 1)[2] * gaps[~is_one].sum()
-        if not (0 <= new_c4 <= c4 and abs(new_c4 - c1) <= abs(c4 - c1)):
+        if abs(gaps[-1]) > farthest or not (0 <= new_c4 <= c4 and abs(new_c4 - c1) <= abs(c4 - c1)):
             break
         close, c4, c2 = [*close, nearest], new_c4, new_c2
     if (y[eta < eta[close].min()] == 1).any() or (y[eta > eta[close].max()] == 0).any():
@@ -47,14 +49,14 @@ def printed_derivative(eta, y, j, sigma):
     return (2 * y[j] - 1) * max(0, normal(eta[j] / sigma) * (c4 / sigma + c2 * eta[j] / sigma**3))
 
 
-def printed_algorithm(eta, sigma):
-    """Algorithm 1 of the paper, step by step, over every outcome."""
+def printed_algorithm(eta, sigma, farthest):
+    """Algorithm 1 of the paper, step by step, over every outcome. It has no `farthest` close run."""
     q = 0
     for y in map(np.array, itertools.product((0, 1), repeat=len(eta))):
         low, high = eta[y == 0].max(initial=-np.inf), eta[y == 1].min(initial=np.inf)
         if high > low - 1:
             apart = special.ndtr(high / sigma) - special.ndtr(low / sigma)
-            change = [printed_derivative(eta, y, j, sigma) for j in range(len(eta))]
+            change = [printed_derivative(eta, y, j, sigma, farthest) for j in range(len(eta))]
             q = q + np.outer(change, change) / (apart if high >= low + 1 else normal(high / sigma) / sigma)
     return q
 
@@ -64,11 +66,23 @@ def normal(x):
 
 
 @pytest.mark.parametrize("m", [1, 2, 4, 6])
-def test_it_follows_the_printed_algorithm(m):
+@pytest.mark.parametrize(("method", "farthest"), [(METHOD, np.inf), (GUARDED, 3)])
+def test_it_follows_the_printed_algorithm(method, farthest, m):
     rng = np.random.default_rng(m)
     for spread in np.geomspace(0.2, 8, 12):
         eta = rng.normal(rng.normal(0, 3), spread, m)
-        np.testing.assert_allclose(METHOD.q([eta], 20)[0], printed_algorithm(eta, np.sqrt(20)), 1e-8, 1e-13)
+        printed = printed_algorithm(eta, np.sqrt(20), farthest)
+        np.testing.assert_allclose(method.q([eta], 20)[0], printed, 1e-8, 1e-13)
+
+
+def test_the_guard_keeps_q_near_exact_where_taylor_terms_cancel():
+    eta = [[-5.1, -1.7, 0.6, 3.9], [-5.9, -2.7, -0.5, 2.8]]
+    exact = exact_information(Response()).q(eta, 50)
+    printed, guarded = (
+        np.linalg.matrix_norm(method.q(eta, 50) - exact) / np.linalg.matrix_norm(exact)
+        for method in (METHOD, GUARDED)
+    )
+    assert guarded.max() < 0.1 < 0.5 < printed.min()
 
 
 @pytest.mark.parametrize("marginal", [(-1.5, -0.4, 0.6, 1.8), (-1, -1, 1, 1), (-1.2, 0.5, 0.5, 2)])
