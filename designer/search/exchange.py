@@ -18,9 +18,13 @@ def exchange_runs(
     x: Array,
     value: Array,
     donors: Array,
+    most_runs: int | None = None,
 ) -> tuple[Array, Array]:
     """One sweep over the runs of blocks (s, m, factors). `score` takes (s, choices, m, factors)."""
-    for run in (None, *range(space.block_size)):
+    runs = list(range(space.block_size))
+    if most_runs and len(runs) > most_runs:
+        runs = rng.choice(runs, most_runs, replace=False).tolist()
+    for run in (None, *runs):
         x, value = take_best(score, space, x, value, variations(space, rng, x, run, donors))
     return x, value
 

@@ -12,6 +12,7 @@ from designer.search.problem import Sensitivity
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
+MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have twins
 _SCREENED_PER_START = 6
 _MOST_SWEEPS = 4
 _SCOUT_TOLERANCE = 1e-4
@@ -83,7 +84,9 @@ class _Climber(NamedTuple):
         count = int(np.ceil(self.exchanging * len(peaks.x)))
         fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
         for _ in range(_MOST_SWEEPS if count else 0):
-            x, log_d = exchange_runs(sensitivity.at, sensitivity.space, rng, *fresh, self.donors)
+            x, log_d = exchange_runs(
+                sensitivity.at, sensitivity.space, rng, *fresh, self.donors, MOST_RUNS_SWEPT
+            )
             has_moved = log_d > fresh.log_d + 10 * self.tolerance
             if not has_moved.any():
                 break

@@ -11,7 +11,7 @@ import numpy as np
 
 from designer.search.candidates import random_blocks
 from designer.search.climb import climb
-from designer.search.peaks import Look, Peaks, find_peaks
+from designer.search.peaks import MOST_RUNS_SWEPT, Look, Peaks, find_peaks
 from designer.search.problem import Problem
 from designer.search.space import Support
 from surrogates.protocol import Array
@@ -91,7 +91,8 @@ def _polish_tolerance(gap: float, values: list[float]) -> float:
 
 def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
     """A quick look for peaks, and the thorough one that alone can end a search."""
-    starts = 4 + problem.space.block_size + 2 * len(problem.information.basis) + len(design.x) // 2
+    runs = min(problem.space.block_size, MOST_RUNS_SWEPT)
+    starts = 4 + runs + 2 * len(problem.information.basis) + len(design.x) // 2
     if design.x.size > _MANY_SETTINGS:
         # So many peaks are all but level that a scout on few draws would only chase its own noise.
         return Look(starts, 0.3, min(32, max(8, len(problem.information.draws) // 4))), Look(starts, 1.0, 64)
