@@ -1,6 +1,6 @@
 """Train a surrogate ahead of need."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from blockopt._arguments import whole_number
@@ -12,9 +12,10 @@ from surrogates.errors import InputError
 from surrogates.response import Response
 from surrogates.runtime import Progress
 from training import ensure_surrogate, generous_domain
+from training.options import Options
 
 if TYPE_CHECKING:
-    from designer.study import StudyLike
+    from designer.study import Study, StudyLike
 
 
 @dataclass(frozen=True)
@@ -66,38 +67,45 @@ def train(
 
     `kind` is "spline" (the default for blocks of up to 4), "wendland" or "gp". Give `points` for a fixed
     number of exact labels, or a `tolerance` on the relative error and optionally `max_points`.
+    Without either, a study's [design] tolerance holds.
     `recipe="paper"` is the Wendland fit of Waite and Woods. A spline's `degree` is 3 or 1, and `fill`
     says whether its grid takes exact "labels" or a "kriging" fit.
     """
+    options = Options(
+        kind=kind,
+        points=points,
+        tolerance=tolerance,
+        max_points=max_points,
+        seed=seed,
+        recipe=recipe,
+        degree=degree,
+        fill=fill,
+    )
     if study is None:
-        domain = _stated_domain(block_size, sigma2, eta_max, link, trials)
+        domain = stated_domain(block_size, sigma2, eta_max, link, trials)
     elif any(value is not None for value in (block_size, sigma2, eta_max, link, trials)):
         raise InputError(
             "a study sets the block size, σ², eta-max, link and trials; give it or them, not both"
         )
     else:
-        from designer.coverage import needed_domain
         from designer.study import load_study
 
-        domain = generous_domain(needed_domain(load_study(study)))
+        domain, options = for_study(load_study(study), options)
     with open_runtime(workers, scheduler, progress, warn) as runtime:
-        record, trained = ensure_surrogate(
-            domain,
-            open_store(store, runtime.warn),
-            runtime,
-            kind=kind,
-            points=points,
-            tolerance=tolerance,
-            max_points=max_points,
-            seed=seed,
-            recipe=recipe,
-            degree=degree,
-            fill=fill,
-        )
-    return Training(record, trained)
+        opened = open_store(store, runtime.warn)
+        return Training(*ensure_surrogate(domain, opened, runtime, **asdict(options)))
 
 
-def _stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, trials: Any) -> Domain:
+def for_study(study: "Study", options: Options) -> tuple[Domain, Options]:
+    """So that `design` will find the surrogate both wide and fine enough."""
+    from designer.coverage import needed_domain
+
+    if options.tolerance is None and options.points is None and options.recipe == "default":
+        options = replace(options, tolerance=study.options.tolerance)
+    return generous_domain(needed_domain(study)), options
+
+
+def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, trials: Any) -> Domain:
     stated = {"block-size": block_size, "sigma2": sigma2, "eta-max": eta_max}
     if missing := [name for name, value in stated.items() if value is None]:
         raise InputError(

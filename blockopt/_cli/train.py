@@ -34,7 +34,7 @@ def _variances(text: str) -> tuple[float, float]:
     "--tolerance",
     type=float,
     metavar="E",
-    help="Relative error to reach. Default: 1e-3 for blocks of up to 4.",
+    help="Relative error to reach. Default: the study's, else 1e-3 for blocks of up to 4.",
 )
 @click.option("--max-points", type=int, metavar="N", help="Most labels to fit on the way to the tolerance.")
 @click.option(

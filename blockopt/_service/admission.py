@@ -11,6 +11,7 @@ from blockopt._service.ledger import Order
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
 from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
+from blockopt._training import for_study, stated_domain
 from designer.choice import search_seconds
 from designer.coverage import needed_domain
 from designer.methods import variants_of
@@ -20,7 +21,6 @@ from store import Store
 from store.record import domain_to_dict
 from surrogates.domain import Domain
 from surrogates.errors import OutOfReachError, StoreError
-from surrogates.response import Response
 from training.costs import plan_cost, serving_cost
 from training.options import Options
 from training.plan import default_tolerance, make_plan
@@ -31,20 +31,17 @@ def training_order(body: bytes, store: Store, max_cost: float) -> Order:
     """The body has a study's sections or a stated domain, and the options beside them."""
     document = _document(body)
     if sections := {key: document.pop(key) for key in StudySchema.model_fields if key in document}:
-        given = validated(TrainingOptions, document)
-        domain = generous_domain(needed_domain(_study(sections)))
+        options = Options(**validated(TrainingOptions, document).model_dump())
+        domain, options = for_study(_study(sections), options)
     else:
-        given = stated = validated(DomainTraining, document)
-        low, high = stated.sigma2 if isinstance(stated.sigma2, list) else 2 * [stated.sigma2]
-        response = Response.of(link=stated.link, trials=stated.trials)
-        domain = Domain(response, stated.block_size, (low, high), stated.eta_max)
-    options = Options(**given.model_dump(include=set(TrainingOptions.model_fields)))
+        given = validated(DomainTraining, document)
+        domain = stated_domain(given.block_size, given.sigma2, given.eta_max, given.link, given.trials)
+        options = Options(**given.model_dump(include=set(TrainingOptions.model_fields)))
     _check_cost(
         _training_seconds(domain, domain, options, store), max_cost, "ask for fewer points or less accuracy"
     )
-    arguments = domain_to_dict(domain) | asdict(
-        options
-    )  # the same for equal trainings, however they were put
+    # The same for equal trainings, however they were put.
+    arguments = domain_to_dict(domain) | asdict(options)
     del arguments["family"]
     return Order("training", str(domain), json.dumps(arguments).encode())
 

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import blockopt
 from blockopt._cli import main
 from tests.store.toys import FORMAT_1
+from tests.studies import coded
 
 DOMAIN = "--block-size 2 --sigma2 1:10 --eta-max 8"
 STUDY = """
@@ -76,6 +77,16 @@ def test_a_study_gets_a_generous_domain_that_serves_others(tmp_path):
     second = blockopt.train(path)
     assert (second.id, second.trained) == (first["id"], False)
     assert "give it or them, not both" in run(f"{path} --trials 2", code=2).stderr
+
+
+def test_a_study_is_trained_to_its_own_tolerance_so_that_design_need_not_train_again():
+    study = coded("x", {"intercept": 0, "x": 3}, 1, 2, link="probit", design={"tolerance": 1e-5})
+    assert blockopt.train(study, tolerance=0.01).error > 1e-5
+    training = blockopt.train(study)
+    assert training.error <= 1e-5
+    used = blockopt.design(study, method="surrogate").surrogate
+    assert (used.id, used.trained) == (training.id, False)
+    assert blockopt.train(study, points=50).record.points <= 50
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,11 @@ def test_equal_trainings_share_a_job_until_it_finishes(client):
     assert post(client) != post(client)
 
 
+def test_a_posted_study_is_trained_to_its_own_tolerance(client):
+    id = post(client, "/trainings", study(design={"tolerance": 1e-4}))
+    assert client.get(f"/jobs/{id}/request.json").json()["tolerance"] == 1e-4
+
+
 @pytest.mark.parametrize("path", ["/designs", "/trainings"])
 def test_a_posted_study_can_name_no_file(path, client, tmp_path):
     draws = tmp_path / "draws.csv"
