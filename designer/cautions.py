@@ -1,5 +1,7 @@
 """What a result's reader must be told."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from designer.design import Design
@@ -67,6 +69,9 @@ def warn_of_design(frame: Frame, design: Design) -> None:
             faults.append(f"{factor.name} changes within a block")
     if not faults and (broken := np.sum(~study.region.allows(runs))):
         faults.append(f"{broken} of its distinct runs break a constraint")
+    spaces = {size: replace(frame.space, block_size=size) for size in sizes}
+    if not (faults or study.options.repeats or all(spaces[len(b)].allows(b) for b in design.blocks)):
+        faults.append("a block repeats a run, or nearly, and [design] repeats is false")
     if faults:
         warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
 

@@ -10,6 +10,7 @@ from surrogates.protocol import Array
 
 _REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinear, at no harm
 _DESIGN_TOLERANCE = 1e-8
+_LARGEST_TERM = 1e150  # its square must be finite
 
 
 def orthonormal_basis(model: Model, runs: Array) -> Array:
@@ -23,6 +24,20 @@ def orthonormal_basis(model: Model, runs: Array) -> Array:
             "from 0, centre the factor, as in I(x - 1000))"
         )
     return np.linalg.inv(np.linalg.qr(terms, "r"))
+
+
+def require_defined(study: Study, blocks: Sequence[Array]) -> None:
+    """Someone's runs may lie outside the region, as a control at dose 0 does in a model of log(dose)."""
+    runs = np.concatenate(blocks)
+    with np.errstate(all="ignore"):
+        faults = np.argwhere(~(np.abs(study.model.matrix(runs)) < _LARGEST_TERM))
+    if len(faults):
+        run, term = faults[0]
+        settings = (f"{f.name} = {f.label(x)}" for f, x in zip(study.region.factors, runs[run], strict=True))
+        raise InputError(
+            f"the design has a run with {', '.join(settings)}, where the term {study.model.names[term]} is "
+            "undefined or too large; correct or delete the run, or shift the term as in log(dose + 1)"
+        )
 
 
 def require_estimable(model: Model, basis: Array, blocks: Sequence[Array]) -> None:

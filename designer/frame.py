@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.criterion import Criterion, Determinant, Estimable, SubsetDeterminant, Trace
 from designer.design import Design
-from designer.estimability import orthonormal_basis, require_enough_blocks
+from designer.estimability import orthonormal_basis, require_defined, require_enough_blocks
 from designer.information import BlockInformation
 from designer.methods import Method
 from designer.search.candidates import random_blocks
@@ -38,6 +38,8 @@ class Frame:
             Space(study.region, 2), np.random.default_rng(0), 32 * (4 + len(names) + levels)
         )
         basis = orthonormal_basis(study.model, np.concatenate(pairs))
+        if already_run:
+            require_defined(study, already_run.blocks)
         require_enough_blocks(study, basis, pairs, already_run.blocks if already_run else ())
         random_blocks(space, np.random.default_rng(0), 1 if options.repeats else 64)  # may refuse
 

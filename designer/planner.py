@@ -10,6 +10,7 @@ from designer.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_search
 from designer.check import Check, Score
 from designer.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.design import Design
+from designer.estimability import require_defined
 from designer.findings import Findings
 from designer.frame import Frame
 from designer.methods import Method, variants_of
@@ -31,11 +32,15 @@ def plan(frame: Frame, chooser: Chooser, surrogate_id: str | None = None) -> Fin
 
 def judge(frame: Frame, chooser: Chooser, design: Design) -> Findings:
     """Anyone's design, against the weighted optimum. The frame's study asks for no number of blocks."""
-    check = Check.of(frame, max(map(len, design.blocks)))
+    require_defined(frame.study, design.blocks)
+    largest = max(map(len, design.blocks))
+    check = Check.of(frame, largest)
     score = check.score(design)
     warn_of_design(frame, design)
     optimum = best_known(check, chooser)
-    by_method = search_value(check, optimum.method, design)
+    # Blocks that are too large for an exact check are too large for an exact method.
+    is_too_large = optimum.method.aims_at_exact and not check.is_exact and largest > frame.study.block_size
+    by_method = None if is_too_large else search_value(check, optimum.method, design)
     return with_precision(replace(optimum, design=design, score=score, search_value=by_method))
 
 

@@ -17,7 +17,9 @@ def verdict(findings: Findings) -> str:
     if bound is None:
         return _without_bound(findings, f"{percent_at_least(efficiency)} {as_efficient}")
     if efficiency > 1.0001:
-        return f"This design is {percent_at_least(efficiency)} {as_efficient} one in the study's region."
+        return (
+            f"This design is {percent_at_least(efficiency)} {as_efficient} one found in the study's region."
+        )
     if efficiency < 0.01:
         return f"This design is under 1% {as_efficient} possible one: it would teach next to nothing."
     rival = "way to add these blocks" if findings.design.already_run else "design"

@@ -3,6 +3,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import blockopt
 from blockopt import InputError
@@ -60,6 +61,32 @@ def test_a_design_outside_the_region_is_flagged():
             two_factors((0, 0.1, 0.1), 1), [row | {"x1": 3 * row["x1"]} for row in FACTORIAL]
         )
     assert result.efficiency > 1
+
+
+def test_forbidden_repeats_are_flagged():
+    study = coded("x", {"intercept": 0, "x": 1}, 1, design={"repeats": False})
+    with pytest.warns(blockopt.BlockoptWarning, match="a block repeats a run"):
+        assert blockopt.evaluate(study, [{"block": 1, "x": x} for x in (-1, -1, 1, 1)]).efficiency > 1
+    assert blockopt.evaluate(study, blockopt.design(study)).warnings == ()
+
+
+@pytest.mark.parametrize("dose", [0.0, -1.0])
+def test_a_run_at_which_the_model_is_undefined_is_named(dose):
+    study = coded("log(dose)", {"intercept": 0, "log(dose)": 1}, 1, 3, factors={"dose": {"range": [1, 9]}})
+    rows = [{"block": 1, "dose": each} for each in (1, dose, 9)]
+    message = rf"dose = {dose}, where the term log\(dose\) is undefined"
+    with pytest.raises(InputError, match=message):
+        blockopt.evaluate(study, rows)
+    with pytest.raises(InputError, match=message):
+        blockopt.design(study, augment=rows, blocks=1)
+
+
+def test_blocks_too_large_to_enumerate_are_scored_by_monte_carlo():
+    study, x = coded("x", {"intercept": 0, "x": 1}, 1e-9, 2, link="probit"), np.linspace(-1, 1, 24)
+    result = blockopt.evaluate(study, [{"block": 1, "x": each} for each in x], warn=str)
+    assert (result.checked_by, result.search_criterion) == ("monte-carlo", None)
+    weight = stats.norm.pdf(x) ** 2 / (stats.norm.cdf(x) * stats.norm.sf(x))  # with no block effect
+    assert result.criterion == pytest.approx(np.log(weight.sum() * weight @ x**2), abs=1e-3)
 
 
 def test_a_singular_design_names_the_terms_that_it_confounds():
