@@ -157,7 +157,10 @@ class Result:
             raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
         old = frame.already_run
         done = (old.recorded or numbered(old.every_block())) if old else ()
-        return frame.study, design.every_block()[len(done) :], frame.study.options.seed, done
+        study = frame.study
+        if not (self.method.endswith("gee") or study.options.method.endswith("gee")):
+            study = study.with_options(correlation=None)  # no other method chooses the order of the runs
+        return study, design.every_block()[len(done) :], study.options.seed, done
 
 
 def result_of(findings: Findings, warnings: Sequence[str]) -> Result:

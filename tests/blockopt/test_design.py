@@ -125,6 +125,15 @@ def test_augmenting_keeps_the_old_blocks_and_mends_their_gap():
     ]
 
 
+def test_runs_keep_their_order_only_if_the_method_chose_it():
+    study = coded("x", {"intercept": 0, "x": 3}, 1, design={"correlation": "autoregressive", "rho": 0.4})
+    for method, is_kept in (("gee", True), ("exact", False)):
+        result = blockopt.design(study, method=method, blocks=10)
+        found = {tuple(run["x"] for run in block.runs) for block in result.blocks}
+        on_sheet = set(map(tuple, np.reshape([row["x"] for row in result.run_sheet()], (10, 4))))
+        assert (on_sheet == found) == is_kept
+
+
 def test_a_sampled_prior_costs_little():
     uniform = [{"uniform": ends} for ends in ([-0.5, 0.5], [3, 5], [0, 10])]
     result = blockopt.design(two_factors(uniform, 5))
