@@ -83,7 +83,7 @@ class Result:
             "criterion_se": self.criterion_se,
             "standard_errors": self.standard_errors,
             "precision": self.precision and asdict(self.precision),
-            "simulation": self.simulation and self.simulation.to_dict(),
+            "simulation": self.simulation and asdict(self.simulation),
         }
         return {
             "method": self.method,
@@ -130,7 +130,7 @@ class Result:
         from designer.runsheet import run_sheet_bytes
 
         require_writable(Path(path), RUNS_SUFFIXES)
-        write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix.lower()))
+        write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix))
 
     def write_report(
         self,
@@ -165,7 +165,7 @@ class Result:
 
 def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
     study, design, method = findings.frame.study, findings.design, findings.method
-    reported, score = findings.frame.criterion.reported, findings.score
+    reported = findings.frame.criterion.reported
     blocks = tuple(
         Block(
             tuple(
@@ -184,10 +184,8 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         surrogate=method.surrogate,
         blocks=blocks,
         criterion_name=study.options.criterion,
-        criterion=reported(score.value),
-        criterion_se=None
-        if findings.check.is_exact
-        else abs(reported(score.value + score.error) - reported(score.value)),
+        criterion=reported(findings.score.value),
+        criterion_se=findings.criterion_se,
         checked_by=findings.check.name,
         search_criterion=None if findings.search_value is None else reported(findings.search_value),
         efficiency=findings.efficiency,

@@ -42,6 +42,12 @@ class Findings:
         return replace(self, check=check, reference=reference._replace(sensitivity=sensitivity))
 
     @property
+    def criterion_se(self) -> float | None:
+        """Of a Monte Carlo check, on the scale that users read."""
+        reported, (value, error) = self.frame.criterion.reported, self.score
+        return None if self.check.is_exact else abs(reported(value + error) - reported(value))
+
+    @property
     def efficiency(self) -> float:
         """Against the best weighted design found."""
         return math.exp(self.score.value - self.reference.value)

@@ -72,6 +72,11 @@ class Frame:
         fixed = self.information(method.stands_for or method.information, method.seconds_per_q, draws)
         return replace(problem, fixed=fixed.of_blocks(blocks, weights), share=self.share)
 
+    def total(self, method: Method, draws: Draws, design: Design) -> Array:
+        """A design's information by the method, as (draws, p, p)."""
+        problem, done = self.problem(method, draws), design.already_run
+        return problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
+
     def design_of(self, new: Support, *, whole: bool = True) -> Design:
         """The blocks already run, and then the new ones."""
         blocks, done = self.study.options.blocks, self.already_run

@@ -11,6 +11,7 @@ from surrogates.response import Response
 if TYPE_CHECKING:
     from designer.study import Study
 
+AIM_AT_EXACT = ("exact", "enumeration", "surrogate")
 MARGINAL = ("mql", "adjusted-mql", "gee", "adjusted-gee")
 SEARCH_ACCURACY = 1e-6
 _SEARCH_SAMPLES = 256
@@ -42,7 +43,7 @@ class Method:
 
     @property
     def aims_at_exact(self) -> bool:
-        return self.name in ("exact", "enumeration", "surrogate")
+        return self.name in AIM_AT_EXACT
 
 
 def information_named(

@@ -122,13 +122,11 @@ def _search_each(frame: Frame, methods: list[Method]) -> list[Found]:
 
 def search_value(check: Check, method: Method, design: Design) -> float | None:
     """None for a design that lies outside a surrogate's domain."""
-    frame, done = check.frame, design.already_run
-    problem = frame.problem(method, check.draws)
     try:
-        total = problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
+        total = check.frame.total(method, check.draws, design)
     except DomainError:
         return None
-    return float(frame.criterion.value(total, check.draws.weight))
+    return float(check.frame.criterion.value(total, check.draws.weight))
 
 
 def with_precision(findings: Findings) -> Findings:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from designer.files import require_writable, write_atomically
 from designer.findings import Findings
 from designer.local import LocalOptima, local_optima, local_values
+from designer.methods import AIM_AT_EXACT
 from designer.samples import thin
 from designer.study import Draws, Study
 from designer.study.prior import Rows
@@ -70,7 +71,7 @@ class Profile:
     @property
     def has_true_optima(self) -> bool:
         """False if they are an approximation's."""
-        return self.optima_by in ("exact", "enumeration", "surrogate")
+        return self.optima_by in AIM_AT_EXACT
 
     @property
     def summary(self) -> str:

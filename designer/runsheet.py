@@ -24,8 +24,6 @@ from surrogates.protocol import Array
 if TYPE_CHECKING:
     from designer.study import Study
 
-SUFFIXES = (".csv", ".xlsx")
-
 
 class Recorded(NamedTuple):
     """A block as a sheet has it."""
@@ -103,8 +101,6 @@ def run_sheet_bytes(
     study: Study, blocks: Sequence[Array], seed: int, already_run: Sequence[Recorded], suffix: str
 ) -> bytes:
     """`run_sheet_rows` as the content of a .csv or .xlsx file."""
-    if suffix.lower() not in SUFFIXES:
-        raise InputError(f"a run sheet cannot be a {suffix!r} file; use {' or '.join(SUFFIXES)}")
     rows = run_sheet_rows(study, blocks, seed, already_run)
     header = list(rows[0])
     if suffix.lower() == ".xlsx":

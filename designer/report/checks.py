@@ -59,9 +59,7 @@ def agreement(findings: Findings) -> Agreement | None:
         return None
     count = _affordable(len(design.blocks) * (check.information.seconds_per_q + method.seconds_per_q))
     draws = thin(check.draws, count)
-    problem, done = frame.problem(method, draws), design.already_run
-
-    total = problem.fixed + problem.information.of_blocks(design.blocks[done:], design.weights[done:])
+    total = frame.total(method, draws, design)
     searched, checked = frame.criterion.value(total[:, None], np.ones(1)), local_values(check, design, draws)
     excess = np.expm1(searched - checked)
     axes = panel(WIDE, 200, left=64)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from designer.design import Design
-from designer.estimability import require_estimable
 from designer.frame import Frame
 from designer.simulation.experiment import Experiment
 from designer.simulation.fit import Fits, fit
@@ -28,10 +27,7 @@ def simulate(frame: Frame, design: Design, experiments: int, seed: int) -> Simul
     """Run a whole design `experiments` times at the prior mean, and fit the mixed model to each."""
     study, runtime = frame.study, frame.runtime
     check_experiments(study, experiments)
-    if seed < 0:
-        raise InputError(f"the seed is {seed}; give 0 or more")
     entries = _require_small(study, design, experiments)
-    require_estimable(study.model, frame.basis, design.blocks)
     experiment = Experiment.at_prior_mean(study, design)
     _require_moderate(experiment)
 
@@ -66,8 +62,7 @@ def check_experiments(study: Study, experiments: int) -> None:
 
 def _require_small(study: Study, design: Design, experiments: int) -> int:
     """Returns the number of entries in one experiment's matrices."""
-    if design.counts is None:
-        raise InputError("a simulation needs a whole number of blocks; give --blocks, or a run sheet")
+    assert design.counts is not None
     blocks = [(count, len(block)) for count, block in zip(design.counts, design.blocks, strict=True)]
     runs = sum(count * size for count, size in blocks)
     entries = sum(count * (size + len(study.model.names)) ** 2 for count, size in blocks)

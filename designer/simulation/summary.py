@@ -1,9 +1,8 @@
 """What a simulation found."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
@@ -44,10 +43,6 @@ class Simulation:
     separated: float
     failed: float
     terms: dict[str, TermSimulation]
-
-    def to_dict(self) -> dict[str, Any]:
-        """As plain JSON values."""
-        return asdict(self)
 
 
 def summarise(study: Study, batches: Sequence[Fits], seed: int) -> Simulation:

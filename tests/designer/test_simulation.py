@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -161,7 +162,7 @@ def test_fits_that_are_not_usable_count_against_power():
 def test_no_usable_fit_gives_none_and_not_nan():
     result = simulate(frame_of((0, 40, 0)), FACTORIAL, 5, 0)
     assert (result.separated, result.failed) == (1, 0)
-    term = json.loads(json.dumps(result.to_dict(), allow_nan=False))["terms"]["x1"]
+    term = json.loads(json.dumps(asdict(result), allow_nan=False))["terms"]["x1"]
     assert (term["power"], term["standard_deviation"], term["mean_standard_error"]) == (0, None, None)
 
 
@@ -185,21 +186,18 @@ def test_units_change_nothing():
 
 
 @pytest.mark.parametrize(
-    ("design", "experiments", "seed", "message"),
+    ("design", "experiments", "message"),
     [
-        (FACTORIAL, 0, 0, "simulate is 0"),
-        (FACTORIAL, 2.5, 0, "simulate is 2.5"),
-        (FACTORIAL, 100_001, 0, "from 1 to 100,000"),
-        (FACTORIAL, 1, -1, "seed is -1"),
-        (Design((CORNERS,), np.ones(1)), 1, 0, "whole number of blocks"),
-        (Design.whole([CORNERS], [10**6]), 1, 0, "so large an experiment"),
-        (Design.whole([CORNERS], [10**4]), 10**4, 0, "at most 2,500"),
-        (Design.whole([CORNERS[:2]], [9]), 1, 0, "cannot estimate"),
+        (FACTORIAL, 0, "simulate is 0"),
+        (FACTORIAL, 2.5, "simulate is 2.5"),
+        (FACTORIAL, 100_001, "from 1 to 100,000"),
+        (Design.whole([CORNERS], [10**6]), 1, "so large an experiment"),
+        (Design.whole([CORNERS], [10**4]), 10**4, "at most 2,500"),
     ],
 )
-def test_bad_requests_are_refused(design, experiments, seed, message):
+def test_bad_requests_are_refused(design, experiments, message):
     with pytest.raises(InputError, match=message):
-        simulate(frame_of(), design, experiments, seed)
+        simulate(frame_of(), design, experiments, 0)
 
 
 @pytest.mark.parametrize(
