@@ -5,6 +5,7 @@ The names in `__all__` are the whole public API. Each is imported on first use, 
 """
 
 from importlib import import_module
+from typing import Any
 
 _HOMES = {
     "Block": "blockopt._result",
@@ -33,7 +34,7 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'blockopt' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -40,9 +40,10 @@ class Curve:
     efficiencies: tuple[float, ...]
     is_independent: bool
 
-    def tabulated(self) -> list[tuple[float, float]]:
-        """The value and the efficiency at each quantile of `TABULATED`."""
-        return [(self.values[i], self.efficiencies[i]) for i in map(QUANTILES.index, TABULATED)]
+
+def tabulated(curve: Curve) -> list[tuple[float, float]]:
+    """The value and the efficiency at each quantile of `TABULATED`."""
+    return [(curve.values[i], curve.efficiencies[i]) for i in map(QUANTILES.index, TABULATED)]
 
 
 @dataclass(frozen=True)

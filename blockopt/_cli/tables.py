@@ -51,13 +51,13 @@ def echo_comparison(comparison: "Comparison") -> None:
 
 def echo_profiles(profiles: "Mapping[str, Profile]") -> None:
     """By the names of their methods; a lone design's has none."""
-    from designer.profile import TABULATED
+    from designer.profile import TABULATED, tabulated
 
     if curves := next(iter(profiles.values())).curves:
         click.echo("\nMean local efficiency, given one parameter:")
         rows = []
         for name, curve in curves.items():
-            columns = [profile.curves[name].tabulated() for profile in profiles.values()]
+            columns = [tabulated(profile.curves[name]) for profile in profiles.values()]
             lead = name if curve.is_independent else f"{name} (not independent)"
             for share, *points in zip(TABULATED, *columns, strict=True):
                 rows.append([lead, f"{share:.0%}", f"{points[0][0]:.4g}", *(f"{e:.1%}" for _, e in points)])

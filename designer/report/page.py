@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from designer.findings import Findings
-from designer.profile import TABULATED, Profile
+from designer.profile import TABULATED, Profile, tabulated
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
@@ -74,6 +74,7 @@ def _template() -> jinja2.Template:
         "at_least": percent_at_least,
         "thousands": "{:,}".format,
         "blocks": power.blocks,
+        "tabulated": tabulated,
         "literal": lambda value: json.dumps(value, ensure_ascii=False),
     }
     environment.filters |= filters
