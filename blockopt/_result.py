@@ -13,7 +13,7 @@ from designer.findings import Findings
 from designer.methods import SurrogateUse
 from designer.verdict import verdict
 from surrogates.errors import InputError
-from surrogates.runtime import Progress
+from surrogates.runtime import Progress, Runtime
 
 if TYPE_CHECKING:
     from designer.precision import Precision
@@ -194,5 +194,5 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         precision=findings.precision,
         simulation=findings.simulation,
         warnings=tuple(warnings),
-        _findings=findings,
+        _findings=findings.on(Runtime()),  # the call's threads, cluster and listeners end with it
     )

@@ -33,7 +33,7 @@ class Findings:
         return self.check.frame
 
     def on(self, runtime: Runtime) -> "Findings":
-        """For more work, after the runtime that made them has closed."""
+        """For more work, or none, after the runtime that made them has closed."""
         check, reference = self.check, self.reference
         information = replace(check.information, runtime=runtime)
         check = replace(check, frame=replace(check.frame, runtime=runtime), information=information)

@@ -125,7 +125,9 @@ class Profiles(dict[str, Profile]):
 
 
 def check_draws(count: int | None) -> None:
-    if count is not None and (type(count) is not int or not FEWEST_DRAWS <= count <= MOST_DRAWS):
+    if count is not None and not (
+        isinstance(count, int | np.integer) and FEWEST_DRAWS <= count <= MOST_DRAWS
+    ):
         raise InputError(
             f"the profile's draws are {count!r}; give a whole number from {FEWEST_DRAWS} to {MOST_DRAWS}"
         )

@@ -46,11 +46,7 @@ def simulate(frame: Frame, design: Design, experiments: int, seed: int) -> Simul
 
 def check_experiments(study: Study, experiments: int) -> None:
     """The refusals that need no design, and so can come before a search."""
-    if (
-        isinstance(experiments, bool)
-        or not isinstance(experiments, int)
-        or not 1 <= experiments <= MAX_EXPERIMENTS
-    ):
+    if not np.issubdtype(type(experiments), np.integer) or not 1 <= experiments <= MAX_EXPERIMENTS:
         raise InputError(f"simulate is {experiments!r}; give a whole number from 1 to {MAX_EXPERIMENTS:,}")
     effects = len(study.model.random_columns or (0,))
     if effects > MAX_EFFECTS:

@@ -1,5 +1,6 @@
 """What `design` promises of any study."""
 
+import copy
 import itertools
 import math
 
@@ -132,6 +133,13 @@ def test_runs_keep_their_order_only_if_the_method_chose_it():
         found = {tuple(run["x"] for run in block.runs) for block in result.blocks}
         on_sheet = set(map(tuple, np.reshape([row["x"] for row in result.run_sheet()], (10, 4))))
         assert (on_sheet == found) == is_kept
+
+
+def test_a_result_can_be_copied_and_counts_may_be_numpys():
+    result = blockopt.design(two_factors(BETA, 1, 2), blocks=np.int64(4), simulate=np.int64(3), workers=2)
+    copied = copy.deepcopy(result)
+    assert (copied, copied.run_sheet(), copied.simulation.experiments) == (result, result.run_sheet(), 3)
+    assert copied.profile(draws=np.int64(10)).mean == pytest.approx(result.efficiency)
 
 
 def test_a_sampled_prior_costs_little():
