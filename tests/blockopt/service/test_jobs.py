@@ -4,15 +4,18 @@ import io
 import json
 import signal
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from functools import partial
 
 import httpx
 import numpy as np
 import psutil
+from distributed import Client as DaskClient
 
 import blockopt
-from tests.blockopt.service.posts import TRAINING, study
-from tests.processes import Service, wait_for
+from tests.blockopt.service.posts import NPY, TRAINING, npy, study
+from tests.processes import LOOPBACK, Cluster, Service, wait_for
 
 ENDLESS = {"block_size": 4, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 30, "points": 100_000}
 SLOW = {"block_size": 2, "sigma2": 1, "eta_max": 8, "link": "probit", "trials": 60, "points": 2000}
@@ -72,15 +75,29 @@ def freeze(worker, store):
         wait_for(lambda: worker.status() == psutil.STATUS_STOPPED)
 
 
+def keep_predicting(url, surrogate, seed):
+    """Each client has its own η, so answers that crossed would show."""
+    rng, path = np.random.default_rng(seed), f"/surrogates/{surrogate.record.id}/predict"
+    with Client(base_url=url, timeout=120, trust_env=False) as client:
+        for _ in range(5):
+            few, many = rng.uniform(-10, 10, (3, 2)), rng.uniform(-10, 10, (20_000, 2))
+            assert (
+                client.post(path, json={"eta": few.tolist()}).json()["q"] == surrogate.predict(few).tolist()
+            )
+            assert client.post(path, content=npy(many), headers=NPY).content == npy(surrogate.predict(many))
+
+
 def test_jobs_run_side_by_side_can_be_cancelled_and_outlive_the_server(tmp_path, store, id):
     whole = study(design={"blocks": 3, "starts": 1})
     with serving(tmp_path, store.location, "--max-cost", "inf") as (server, client):
+        assert client.base_url.host == LOOPBACK
         endless = client.start("/trainings", ENDLESS)
         assert client.job_once(endless, has_labels)["progress"]["step"].startswith("Labelling")
         trainer, waiting = job_process(server), client.start("/trainings", TRAINING)
         assert trainer.nice() > psutil.Process(server.pid).nice()
-        answer = client.post(f"/surrogates/{id}/predict", json={"eta": [[1, 2]]})
-        assert answer.json()["q"] == store.load(id).predict([[1, 2]]).tolist()
+        with ThreadPoolExecutor(8) as threads:
+            list(threads.map(partial(keep_predicting, server.url, store.load(id)), range(8)))
+        assert client.get(f"/jobs/{endless}").json()["status"] == "running"
         singular = client.start("/designs", study(design={"blocks": 1}))
         assert "coefficients" in client.job_once(singular)["error"]
         assert client.get(f"/jobs/{waiting}").json()["status"] == "queued"
@@ -141,3 +158,14 @@ def test_kill_9_loses_no_job_and_no_label_and_a_second_server_takes_over(tmp_pat
     assert 0 < result["provenance"]["labels_computed"] <= unbroken.provenance["labels_computed"] - saved
     verified = blockopt.Store(store).verify()
     assert (verified.ok, len(verified.intact)) == (True, 2)
+
+
+def test_a_scheduler_takes_the_jobs_labels(tmp_path):
+    with Cluster(tmp_path / "cluster") as cluster:
+        cluster.add_workers(1)
+        with serving(tmp_path, tmp_path / "store", "--scheduler", cluster.address) as (_, client):
+            job = client.job_once(client.start("/trainings", TRAINING))
+        with DaskClient(cluster.address, set_as_default=False) as dask:
+            (tasks_run,) = dask.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    assert tasks_run > 0
+    assert job["result"]["id"] == blockopt.train(**TRAINING).id
