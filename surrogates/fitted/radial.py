@@ -15,6 +15,7 @@ from surrogates.protocol import Array
 
 TILE = 64  # centres whose values wait in the first-level cache
 GROUP = 5  # outputs summed at once, in registers; the weights are padded to a multiple
+_LEAD = 4  # distances run this far ahead of φ, so that the slow roots overlap its multiplications
 
 _POWER_OF_TWO = tuple(  # on [−½, ½], from the highest power down
     Polynomial([math.log(2) ** k / math.factorial(k) for k in range(16)])
@@ -78,9 +79,11 @@ def add_sums(points: Array, centres: Array, power: int, weights: Array, sums: Ar
     for start in range(0, len(centres), TILE):
         near, scales = centres[start : start + TILE], weights[start : start + TILE]
         for first in range(0, points.shape[1], WIDTH):
-            for centre in range(len(near)):
+            for centre in range(min(_LEAD, len(near))):
                 store(tile, centre, _distance(points, first, near, centre))
             for centre in range(len(near)):
+                if centre + _LEAD < len(near):
+                    store(tile, centre + _LEAD, _distance(points, first, near, centre + _LEAD))
                 store(tile, centre, _profile(load(tile, centre), power)[0])
             for e in range(0, len(sums), GROUP):
                 s0 = s1 = s2 = s3 = s4 = splat(0.0)
