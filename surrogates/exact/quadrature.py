@@ -18,6 +18,7 @@ from surrogates.response import Response
 
 FIRST, STEP, COUNT = range(3)  # a rule has the nodes z = (FIRST + k) × STEP, for k below COUNT
 _FARTHEST_NODE = 36.0  # the normal density underflows soon after
+_CLOGLOG_SURE = 2.0  # of η; past it, a failure is rarer than 1 in 1,000
 _LOGIT, _PROBIT, _CLOGLOG = range(3)
 _LINK_CODES = {"logit": _LOGIT, "probit": _PROBIT, "cloglog": _CLOGLOG}
 
@@ -69,9 +70,10 @@ def _fill_rules(
         if sigma2[row] == 0:  # one node, of weight 1
             rules[row, FIRST], rules[row, STEP], rules[row, COUNT] = 0.0, math.sqrt(2 * math.pi), 1.0
             continue
-        above = below = 0.0
+        above, lowest = 0.0, math.inf
         for j in range(eta.shape[1]):
-            above, below = max(above, eta[row, j]), max(below, -eta[row, j])
+            above, lowest = max(above, eta[row, j]), min(lowest, eta[row, j])
+        below = max(-lowest, 0.0)
         # A run far out in a tail is informative only when the block effect pulls it back: follow it there,
         # as far as the slope of its log information makes that worth the loss of normal density.
         slope_above = slope_below = 1.0
@@ -82,6 +84,12 @@ def _fill_rules(
         sigma = math.sqrt(sigma2[row])
         down = min(reach + min(above / sigma, slope_above * sigma), _FARTHEST_NODE)
         up = min(reach + min(below / sigma, slope_below * sigma), _FARTHEST_NODE)
-        density = math.sqrt(normal_term + link_term * sigma2[row])
+        # Where every cloglog run is all but sure to succeed, Q comes from a peak in z that is narrower than
+        # the normal density. Its curvature is 1 + W(σ² exp η), and Lambert's W(x) is below log(1 + x).
+        curvature = 1.0
+        if link == _CLOGLOG and lowest > _CLOGLOG_SURE:
+            rate = math.exp(min(lowest, 700.0)) - math.exp(_CLOGLOG_SURE)
+            curvature += min(math.log1p(sigma2[row] * rate), _FARTHEST_NODE * sigma)
+        density = math.sqrt(normal_term * curvature + link_term * sigma2[row])
         first, last = -int(down * density + 0.5), int(up * density + 0.5)
         rules[row, FIRST], rules[row, STEP], rules[row, COUNT] = first, 1 / density, last - first + 1

@@ -70,7 +70,7 @@ class ProductQuadrature:
     def _rule(self, eta: Array, axes: Array) -> tuple[Array, Array]:
         """Nodes z on a disc, and their log weights."""
         trapezoid = Trapezoid(self.response, self.accuracy)
-        steps = trapezoid.rules(np.zeros((axes.shape[1], len(eta))), (axes**2).max(0))[:, STEP]
+        steps = trapezoid.rules(np.tile(eta, (axes.shape[1], 1)), (axes**2).max(0))[:, STEP]
         # The disc reaches as far as any one run would need alone.
         alone = trapezoid.rules(eta[:, None].copy(), (axes**2).sum(1))
         radius = (np.maximum(-alone[:, FIRST], alone[:, FIRST] + alone[:, COUNT] - 1) * alone[:, STEP]).max()

@@ -10,6 +10,7 @@ from scipy import special, stats
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.enumeration import Enumeration
+from surrogates.exact.slopes import ProductQuadrature
 from surrogates.response import Response
 from tests.surrogates.contract import Case, InformationContract
 
@@ -67,6 +68,17 @@ def test_fast_routes_meet_the_accuracy_asked_for(link, trials, eta, sigma2, accu
     assert (
         np.abs(exact(link, trials, accuracy).q([eta], sigma2) - truth).max() <= accuracy * truth.max() + 1e-90
     )
+
+
+@pytest.mark.parametrize(("eta", "sigma2"), [(3.5, 0.03), (4.5, 0.1), (6.0, 0.3), (9.0, 1.0)])
+def test_a_cloglog_run_that_is_all_but_sure_meets_the_accuracy(eta, sigma2):
+    z = np.arange(-30, 30, 0.01)
+    rate = np.exp(eta + np.sqrt(sigma2) * z)
+    fails = 0.01 * stats.norm.pdf(z) * np.exp(-rate)
+    truth = (fails @ rate) ** 2 / (fails.sum() * (1 - fails.sum()))
+    slopes = ProductQuadrature(Response(link="cloglog"), 1e-8)
+    for q in (exact("cloglog").q([[eta]], sigma2), slopes.q([[eta]], [[[np.sqrt(sigma2)]]])):
+        np.testing.assert_allclose(q.item(), truth, rtol=1e-8)
 
 
 @pytest.mark.parametrize("link", LINKS)
