@@ -29,7 +29,7 @@ class BlockInformation:
     model: Model
     basis: Array
     draws: Draws
-    method: Any  # an `Information`, or with random slopes a `SlopeInformation`
+    method: Any  # an `Information`, or with random slopes its like that takes loadings for σ²
     seconds_per_q: float
     runtime: Runtime = field(default_factory=Runtime)
 

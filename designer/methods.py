@@ -30,7 +30,7 @@ class SurrogateUse:
 @dataclass(frozen=True)
 class Method:
     name: str
-    information: Any  # an `Information`, or with random slopes a `SlopeInformation`
+    information: Any  # an `Information`, or with random slopes its like that takes loadings for σ²
     seconds_per_q: float
     rho: float | None = None
     is_ordered: bool = False  # whether the order of a block's runs changes Q by more than a permutation

@@ -31,13 +31,6 @@ class Information(Protocol):
         """Nominal seconds per Q on one core, from a count of operations and never from a clock."""
 
 
-class SlopeInformation(Protocol):
-    """Q for a block with r random effects: η + L z with z ~ N(0, I), and `loadings` L of shape (n, m, r)."""
-
-    def q(self, eta: Array, loadings: Array) -> Array:
-        """Q for each row, as (n, m, m)."""
-
-
 def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
     """Check a batch, and return it as contiguous, writable float64 arrays of shapes (n, m) and (n,)."""
     eta = _writable(eta)
