@@ -21,6 +21,15 @@ def test_the_bioassay_trains_a_surrogate_that_another_study_reuses():
     assert len(blockopt.Store().list()) == 1
 
 
+def test_one_surrogate_serves_a_prior_on_the_variance_and_any_value_in_it():
+    stored = blockopt.train(block_size=2, sigma2=(1, 10), eta_max=8)
+    for sigma2 in ({"uniform": [1, 10]}, 3):
+        study = two_factors((0, 2, 1), sigma2, 2, prior={"draws": 16})
+        result, exact = (blockopt.design(study, method=method) for method in ("surrogate", "exact"))
+        assert (result.surrogate.id, result.surrogate.trained) == (stored.id, False)
+        assert result.search_criterion == pytest.approx(exact.criterion, abs=3e-3)
+
+
 def test_auto_leaves_cheap_studies_to_exact_q(tmp_path):
     result = blockopt.design(shipped("example2"), store=tmp_path / "unused")
     assert (result.method, result.surrogate) == ("exact", None)
