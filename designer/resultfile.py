@@ -10,6 +10,8 @@ import numpy as np
 
 from designer.design import Design
 from designer.files import read_text
+from designer.files.cells import quoted
+from designer.files.keys import with_distinct_keys
 from designer.runsheet import settings_from_runs
 from designer.study import Study
 from designer.study.schema import MAX_BLOCKS
@@ -22,7 +24,9 @@ _WEIGHT_SLACK = 0.01  # weights typed to two or three places
 def read_result(path: Path, study: Study) -> Design:
     text = read_text(path, _MAX_BYTES)
     try:
-        result = json.loads(text)
+        result = json.loads(text, object_pairs_hook=with_distinct_keys)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: this is not valid JSON ({error}); give a result of `blockopt design`"
@@ -74,7 +78,13 @@ def _positive(entry: Mapping[str, Any], key: str, place: str) -> float:
     value = entry.get(key)
     if value is None:
         return math.nan
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= MAX_BLOCKS:
+    if isinstance(value, str):
+        raise InputError(f"{place}: the {key} is the text {quoted(value)}; give a number, without quotes")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float | np.integer)
+        or not 0 < value <= MAX_BLOCKS
+    ):
         raise InputError(
             f"{place}: the {key} is {str(value)[:40]}; give a number above 0, or delete the block"
         )

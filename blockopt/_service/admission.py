@@ -6,7 +6,7 @@ from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any
 
-from blockopt._service.bodies import json_object, require_distinct_keys, validated
+from blockopt._service.bodies import json_object, validated
 from blockopt._service.ledger import Order
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
@@ -14,6 +14,7 @@ from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
 from blockopt._training import for_study, stated_domain
 from designer.choice import search_seconds
 from designer.coverage import needed_domain
+from designer.files.keys import with_distinct_keys
 from designer.methods import variants_of
 from designer.study import Study, StudySchema, load_study
 from designer.study.messages import quoted
@@ -62,7 +63,7 @@ def _document(body: bytes) -> dict[str, Any]:
             f"the body has over {MAX_JOB_VALUES:,} values, which is the limit; give fewer rows of draws",
         )
     document = json_object(body)
-    require_distinct_keys(body)
+    json.loads(body, object_pairs_hook=with_distinct_keys)  # the strict parser has no such hook
     return document
 
 

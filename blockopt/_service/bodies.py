@@ -1,8 +1,6 @@
 """Reading a request's body: only of a stated type, only up to a stated size, and only as data."""
 
 import codecs
-import json
-from collections import Counter
 from collections.abc import Collection, Mapping
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -68,17 +66,6 @@ def json_object(body: bytes) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError("the body is not a JSON object; give keys and values in braces")
     return document
-
-
-def require_distinct_keys(body: bytes) -> None:
-    """A parser keeps the last of two equal keys, so a study could lose a factor in silence."""
-
-    def check(pairs: list[tuple[str, object]]) -> None:
-        for key, count in Counter(key for key, _ in pairs).items():
-            if count > 1:
-                raise InputError(f"the key {quoted(key)} is given {count} times in one object; give it once")
-
-    json.loads(body, object_pairs_hook=check)
 
 
 def validated(model: type[Model], document: Mapping[str, Any]) -> Model:

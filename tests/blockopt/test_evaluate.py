@@ -102,6 +102,11 @@ def test_a_singular_design_names_the_terms_that_it_confounds():
         ({"blocks": [{"weight": 1}]}, 'block 1: there is no list "runs"'),
         ({"blocks": [{"weight": 1, "runs": [{"x1": 0}]}]}, "no column for x2"),
         ({"blocks": [{"weight": -1, "runs": FACTORIAL}]}, "the weight is -1"),
+        ({"blocks": [{"weight": "1", "runs": FACTORIAL}]}, "the weight is the text '1'"),
+        (
+            '{"blocks": [{"count": 3, "count": 1, "runs": []}]}',
+            "result.json: the key 'count' is given 2 times",
+        ),
         ({"blocks": [{"weight": 0.5, "runs": FACTORIAL}]}, "sum to 0.5"),
         ({"blocks": [{"count": 1.5, "runs": FACTORIAL}]}, "whole numbers"),
         ({"blocks": [{"count": 1, "weight": 0.2, "runs": FACTORIAL}]}, "do not match"),
