@@ -136,10 +136,11 @@ def compare(
         rows = dict(
             zip(methods, compare_methods(Frame.of(loaded, chooser.runtime), chooser, methods), strict=True)
         )
-    return Comparison(
-        {name: result_of(row.findings, warnings) for name, row in rows.items()},
-        {name: row.seconds for name, row in rows.items()},
-    )
+        results = {name: result_of(row.findings, warnings + row.warnings) for name, row in rows.items()}
+        for row in rows.values():
+            for message in row.warnings:
+                chooser.runtime.warn(message)
+    return Comparison(results, {name: row.seconds for name, row in rows.items()})
 
 
 def _with(study: Study, **options: object) -> Study:

@@ -23,6 +23,7 @@ from surrogates.runtime import Runtime
 class Compared(NamedTuple):
     findings: Findings
     seconds: float  # of processor time, in the method's searches
+    warnings: list[str]  # of this design alone; the frame's runtime has not heard them
 
 
 def compare_methods(frame: Frame, chooser: Chooser, names: Sequence[str]) -> list[Compared]:
@@ -48,8 +49,11 @@ def compare_methods(frame: Frame, chooser: Chooser, names: Sequence[str]) -> lis
         findings = Findings(
             check, design, method, reason, score, search_value(check, method, design), reference
         )
+        warnings: list[str] = []
+        findings = findings.on(replace(frame.runtime, warn=warnings.append))
         warn_of_search(findings)
-        compared.append(Compared(with_precision(findings), sum(seconds for _, seconds in searches[name])))
+        seconds = sum(each for _, each in searches[name])
+        compared.append(Compared(with_precision(findings), seconds, warnings))
     return compared
 
 

@@ -187,6 +187,13 @@ def test_the_papers_warning():
     assert len(result.warnings) == 1
 
 
+def test_a_compared_result_has_no_other_methods_warning():
+    study, heard = two_factors((1, 2, 3), 50, prior={"scale": "marginal"}), []
+    results = blockopt.compare(study, ["adjusted-mql", "exact"], warn=heard.append).results
+    assert ["replicates within a block" in warning for warning in heard] == [True]
+    assert [list(result.warnings) for result in results.values()] == [heard, []]
+
+
 def with_slopes(formula, covariance):
     return two_factors(BETA, None, 3, prior={"covariance": covariance}) | {
         "model": {"formula": formula, "block_size": 3}
