@@ -160,7 +160,7 @@ def _project(f: Fence, problem: int, metric: Array, least_role: np.intp) -> bool
     """Hildreth's method: shift `move` until, clipped to its bounds, it keeps to the rows.
 
     Returns whether that has settled. A few sweeps do, except in a narrow wedge, where Nesterov's
-    momentum takes over.
+    momentum takes over. Sweeps then go there and back: one-way sweeps would spiral, and never settle.
     """
     size = 1.0 if least_role == _LOOSE else 0.0
     for i in range(len(f.move)):
@@ -172,7 +172,8 @@ def _project(f: Fence, problem: int, metric: Array, least_role: np.intp) -> bool
         rows, run_up = range(first, first + f.rows_per_block), 0
         for _ in range(_MOST_SWEEPS):
             has_moved, agreement = False, 0.0
-            for row in rows:
+            for turn in range(len(rows) if run_up <= _PLAIN_SWEEPS else 2 * len(rows) - 1):
+                row = rows.stop - 1 - abs(len(rows) - 1 - turn)
                 if f.role[problem, row] >= least_role:
                     change = _relaxation(f, problem, row, metric, _PRECISION * size)
                     has_moved |= _push(f, problem, row, metric, change)
