@@ -23,7 +23,7 @@ _REMEDIES = {
     "factor": "put the factor's levels in quotes",
     "as.factor": "put the factor's levels in quotes",
 }
-_COMPLEX_STEP = 1e-40
+_COMPLEX_STEP, _STEP_AT_A_ROOT = 1e-40, 1e-4  # the second is a share of the range
 _LARGEST = 1e60
 
 
@@ -31,6 +31,7 @@ _LARGEST = 1e60
 class Expression:
     tree: Node
     columns: dict[str, int]  # of the factors that it uses
+    ranges: dict[str, tuple[float, float]]  # of those under a root, whose slope may be infinite at an end
 
     @classmethod
     def of(cls, tree: Node, factors: Sequence[Factor]) -> "Expression":
@@ -45,16 +46,22 @@ class Expression:
                 raise InputError(f"{quoted(node.text)} cannot be used in {quoted(str(tree))}; {remedy}")
             elif node.kind == "call" and len(node.operands) > 1:
                 raise InputError(f"{node.text} takes one argument, and {quoted(str(node))} gives it more")
-        return cls(tree, columns)
+        rooted = {part.text for node in tree.walk() if _is_root(node) for part in node.operands[0].walk()}
+        return cls(tree, columns, {f.name: (f.low, f.high) for f in factors if f.name in rooted})
 
     def value(self, x: Array) -> Array:
         return _evaluate(self.tree, self._settings(x))
 
     def derivative(self, x: Array, name: str) -> Array:
-        """By the complex step, which is exact to rounding."""
+        """By the complex step, which is exact to rounding. A long one keeps sqrt's slope finite at 0."""
         settings = self._settings(x)
-        settings[name] = settings[name] + 1j * _COMPLEX_STEP
-        return _evaluate(self.tree, settings).imag / _COMPLEX_STEP
+        step: Array | float = _COMPLEX_STEP
+        if name in self.ranges:
+            low, high = self.ranges[name]
+            is_inside = (low < settings[name]) & (settings[name] < high)
+            step = np.where(is_inside, step, _STEP_AT_A_ROOT * (high - low))
+        settings[name] = settings[name] + 1j * step
+        return _evaluate(self.tree, settings).imag / step
 
     def is_finite(self, x: Array) -> bool:
         """At the settings `x` and between them: a divisor that changes sign passes through 0."""
@@ -70,6 +77,12 @@ class Expression:
 
     def _settings(self, x: Array) -> dict[str, Any]:
         return {name: x[..., k] for name, k in self.columns.items()}
+
+
+def _is_root(node: Node) -> bool:
+    if node.is_operator("^"):
+        return not node.operands[1].text.isdigit()
+    return (node.kind, node.text) == ("call", "sqrt")
 
 
 def _without_identity(node: Node) -> Node:
