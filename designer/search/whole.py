@@ -33,6 +33,7 @@ class _Search:
     problem: Problem
     rough: Problem
     support: Support
+    rounded: Support
     donors: Array
     blocks: int
     seed: int
@@ -40,7 +41,9 @@ class _Search:
 
     def best_of_group(self, group: int) -> Climbed:
         rng, rough = np.random.default_rng([self.seed, group]), self.rough
-        starts = _starts(rough, self.support, self.blocks, rng, is_first=group == 0)
+        starts = self.rounded.x[None], self.rounded.weights[None]
+        if _moves_separately(self.support, self.blocks):
+            starts = _starts(rough, self.support, self.blocks, rng, is_first=group == 0)
         x, weights, value = climb(rough, *starts, self.tolerance)
         active = np.arange(len(x))
         for _ in range(_MOST_SWEEPS):
@@ -64,8 +67,7 @@ def optimise_whole(
     Each start depends only on the seed and its own number, so more starts never give a worse design.
     """
     runtime, support = problem.information.runtime, optimum.design
-    counts = apportion(support.weights, blocks)
-    rounded = Support(support.x[counts > 0], counts[counts > 0] / blocks)
+    rounded = _rounded(problem, support, blocks)
     tolerance = float(np.clip((optimum.value - problem.value_of(rounded)) / 1000, 1e-7, 2e-5))
     best = climb(problem, rounded.x[None], rounded.weights[None], tolerance / 30)
 
@@ -77,7 +79,8 @@ def optimise_whole(
         enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
     groups = 0 if best.value[0] > enough else -(-starts // _GROUP) if is_separate else 1
     donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
-    search = _Search(problem.on(Runtime()), rough.on(Runtime()), support, donors, blocks, seed, tolerance)
+    alone = problem.on(Runtime()), rough.on(Runtime())
+    search = _Search(*alone, support, rounded, donors, blocks, seed, tolerance)
     for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
         runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
         best = found if found.value[0] > best.value[0] else best
@@ -86,11 +89,22 @@ def optimise_whole(
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
 
-def apportion(weights: Array, blocks: int) -> Indices:
+def _apportion(weights: Array, blocks: int) -> Indices:
     """Whole counts that sum to `blocks`, by the largest remainders."""
-    counts = np.floor(weights * blocks).astype(int)
-    counts[np.argsort(counts - weights * blocks, kind="stable")[: blocks - counts.sum()]] += 1
+    shares = weights / weights.sum() * blocks
+    counts = np.floor(shares).astype(int)
+    counts[np.argsort(counts - shares, kind="stable")[: blocks - counts.sum()]] += 1
     return counts
+
+
+def _rounded(problem: Problem, support: Support, blocks: int) -> Support:
+    """A block too light to earn a copy gets one if that is better: some term may rest on it alone."""
+    counts = _apportion(support.weights, blocks)
+    plain = Support(support.x[counts > 0], counts[counts > 0] / blocks)
+    if counts.all() or blocks < len(counts):
+        return plain
+    counts = 1 + _apportion(np.maximum(support.weights * blocks - 1, 1e-9), blocks - len(counts))
+    return max(plain, Support(support.x, counts / blocks), key=problem.value_of)
 
 
 def _with_copies_merged(problem: Problem, design: Support, value: float) -> Support:
@@ -119,14 +133,12 @@ def _seconds_per_group(rough: Problem, slots: int) -> float:
 def _starts(
     problem: Problem, support: Support, blocks: int, rng: np.random.Generator, *, is_first: bool
 ) -> tuple[Array, Array]:
-    """Half are random roundings of the optimum, and half are random. Very many blocks get one rounding."""
-    counts = apportion(support.weights, blocks)
-    if not _moves_separately(support, blocks):
-        return support.x[None, counts > 0], counts[None, counts > 0] / blocks
+    """Half are random roundings of the optimum, and half are random."""
+    counts = _apportion(support.weights, blocks)
     x = random_blocks(problem.space, rng, _GROUP * blocks).reshape(_GROUP, blocks, *support.x.shape[1:])
     for start in range(_GROUP // 2):
         if start > 0 or not is_first:
-            counts = apportion(rng.dirichlet(2 * blocks * support.weights + 0.1), blocks)
+            counts = _apportion(rng.dirichlet(2 * blocks * support.weights + 0.1), blocks)
         x[start] = support.x.repeat(counts, axis=0)
     return x, np.full((_GROUP, blocks), 1 / blocks)
 
