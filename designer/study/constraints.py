@@ -13,6 +13,7 @@ from surrogates.errors import InputError
 from surrogates.protocol import Array
 
 _STRICT_MARGIN = 1e-6
+_FINE, _MOST_MAGNIFICATION = 1e-5, 1e4  # more would magnify rounding errors past the slack
 
 
 def linear_rows(text: str, factors: Sequence[Factor]) -> Iterator[Array]:
@@ -34,9 +35,21 @@ def linear_rows(text: str, factors: Sequence[Factor]) -> Iterator[Array]:
     for symbol, row, span in zip(symbols, rows, spans, strict=True):
         if not abs(row[-1]) / 1e30 < span < np.inf:
             raise InputError("it limits no factor, or is not finite; correct it, or leave it out")
-        row /= span
+        row = _magnified(row / span, factors)
         row[-1] += _STRICT_MARGIN * (symbol in ("<", ">"))
         yield from (row, -row) if symbol == "==" else (row,)
+
+
+def _magnified(row: Array, factors: Sequence[Factor]) -> Array:
+    """A rule on picomoles, in a range that reaches millimoles, would be lost in the slack."""
+    size = abs(row[-1]) or min(abs(a) * _finest(f) for a, f in zip(row, factors, strict=False) if a)
+    return row * np.clip(_FINE / size, 1, _MOST_MAGNIFICATION)
+
+
+def _finest(factor: Factor) -> float:
+    if factor.values is not None:
+        return float(np.diff(np.sort(factor.values)).min())
+    return min(factor.high - factor.low, factor.low if factor.low > 0 else np.inf)
 
 
 def _linear(node: Node, factors: Sequence[Factor]) -> Array:
@@ -68,21 +81,37 @@ class Exclusion:
     """Runs that have one of the `levels` of each factor there, and lie inside each of the `intervals`."""
 
     levels: dict[int, Array]
+    ends: dict[int, tuple[float, float]]
     intervals: Array  # rows a for which a · (x, 1) > 0 inside
 
     @classmethod
     def of(
         cls, given: Mapping[str, float | str | Sequence[float | str]], factors: Sequence[Factor]
     ) -> "Exclusion":
-        levels, intervals = {}, [np.eye(len(factors) + 1)[-1]]
+        levels, ends, intervals = {}, {}, [np.eye(len(factors) + 1)[-1]]
         for name, value in given.items():
             k = column_of(name, factors)
             values = [value] if isinstance(value, str | float | int) else list(value)
             if factors[k].values is None:
-                intervals.extend(_interval_rows(k, values, factors))
+                ends[k] = _interval(factors[k], values)
+                intervals.extend(_interval_rows(k, ends[k], factors))
+            elif not values:
+                raise InputError(f"{name} is [], so nothing is ruled out; list its levels, or leave it out")
             else:
                 levels[k] = np.array([_setting(factors[k], level) for level in values])
-        return cls(levels, np.array(intervals))
+        return cls(levels, ends, np.array(intervals))
+
+    def touches(self, other: "Exclusion") -> bool:
+        """Whether the two share a side, which as the end of both intervals would stay allowed."""
+        shared = self.levels.keys() & other.levels.keys()
+        if not all(np.isin(self.levels[k], other.levels[k]).any() for k in shared):
+            return False
+        overlaps = [
+            min(high, other.ends[k][1]) - max(low, other.ends[k][0])
+            for k, (low, high) in self.ends.items()
+            if k in other.ends
+        ]
+        return overlaps.count(0) == 1 and min(overlaps) == 0
 
     def excess(self, x: Array) -> Array:
         """The way out through the nearest side."""
@@ -99,18 +128,23 @@ class Exclusion:
         return np.all([np.ones(x.shape[:-1], bool), *matches], axis=0)
 
 
-def _interval_rows(k: int, ends: list[float | str], factors: Sequence[Factor]) -> Iterator[Array]:
-    factor, numbers = factors[k], [end for end in ends if not isinstance(end, str)]
+def _interval(factor: Factor, ends: list[float | str]) -> tuple[float, float]:
+    numbers = [end for end in ends if not isinstance(end, str)]
     if not len(ends) == len(numbers) == 2 or not max(numbers[0], factor.low) < min(numbers[1], factor.high):
         raise InputError(
             f"{factor.name} is {quoted(ends)}; give an interval [low, high] that meets its range, "
             f"{factor.low:g} to {factor.high:g}"
         )
-    for sign, end, limit in zip((1, -1), numbers, (factor.low, factor.high), strict=True):
+    return numbers[0], numbers[1]
+
+
+def _interval_rows(k: int, ends: tuple[float, float], factors: Sequence[Factor]) -> Iterator[Array]:
+    factor = factors[k]
+    for sign, end, limit in zip((1, -1), ends, (factor.low, factor.high), strict=True):
         if sign * end > sign * limit:  # else there is no way out on this side
             row = np.zeros(len(factors) + 1)
             row[k], row[-1] = sign, -sign * end
-            yield row / (factor.high - factor.low)
+            yield _magnified(row / (factor.high - factor.low), factors)
 
 
 def _setting(factor: Factor, level: float | str) -> float:

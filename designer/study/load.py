@@ -101,7 +101,12 @@ def _region(given: StudySchema) -> Region:
             rows.extend(linear_rows(text, factors))
     for number, combination in enumerate(given.design.disallow, 1):
         with at(f"[design] disallow, entry {number}"):
-            exclusions.append(Exclusion.of(combination, factors))
+            exclusions.append(new := Exclusion.of(combination, factors))
+            if touched := [i for i, old in enumerate(exclusions, 1) if new.touches(old)]:
+                raise InputError(
+                    f"it and entry {touched[0]} meet at the end of an interval, so runs on the seam would be "
+                    "allowed; make the two overlap, or leave a gap"
+                )
     region = Region(tuple(factors), np.reshape(rows, (-1, len(factors) + 1)), tuple(exclusions))
     region.sample(np.random.default_rng(0), 1, 1)  # refuses an empty region
     return region

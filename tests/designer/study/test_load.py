@@ -59,6 +59,7 @@ def changed(study, path, value):
         ("design.constraints", ["x1 + x2 >= 2.5"], "leave no room"),
         ("design.disallow", [{"x1": [-1, 1]}], "leave no room"),
         ("design.disallow", [{"x1": 0.5}], "give an interval"),
+        ("design.disallow", [{"x1": [-1, 0], "x2": [0, 1]}, {"x1": [0, 1]}], "entry 2: .* entry 1 .* seam"),
     ],
 )
 def test_a_bad_study_is_explained(path, value, message):
@@ -168,3 +169,25 @@ def test_disallowed_combinations():
     x, lot = np.meshgrid([-1, 0, 0.2, 0.5, 0.9, 1], range(3))
     allowed = load_study(study).region.allows(np.stack([x, lot], axis=-1))
     assert allowed.astype(int).tolist() == [[1, 1, 0, 1, 1, 1], [1, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 1]]
+
+
+def test_intervals_may_meet_at_a_corner_or_at_other_levels():
+    lots = {"lot": {"levels": list("AB")}}
+    for entries in (
+        [{"x1": [-1, 0], "x2": [-1, 0]}, {"x1": [0, 1], "x2": [0, 1]}],
+        [{"x1": [-1, 0], "lot": "A"}, {"x1": [0, 1], "lot": "B"}],
+    ):
+        load_study(two_factors((0, 1, 1), 1, factors=lots, design={"disallow": entries}))
+    with pytest.raises(InputError, match="nothing is ruled out"):
+        load_study(two_factors((0, 1, 1), 1, factors=lots, design={"disallow": [{"lot": []}]}))
+
+
+@pytest.mark.parametrize(
+    ("rule", "truth"), [("a <= b", np.less_equal), ("a < b", np.less), ("a >= 5e-12", lambda a, _: a > 5e-12)]
+)
+def test_constraints_tell_the_smallest_levels_apart(rule, truth):
+    levels = [0, 1e-12, 1e-11, 1e-9, 1e-3]
+    factors = {name: {"levels": levels} for name in "ab"}
+    study = coded("a", {"intercept": 0, "a": 0}, 1, factors=factors, design={"constraints": [rule]})
+    a, b = np.meshgrid(levels, levels)
+    np.testing.assert_array_equal(load_study(study).region.allows(np.stack([a, b], axis=-1)), truth(a, b))
