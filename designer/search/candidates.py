@@ -1,8 +1,11 @@
 """Random blocks, and random changes to blocks, for a search to start from or to try."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from designer.search.ascent import Indices
 from designer.search.space import SEPARATION, Space
+from designer.study.region import SLACK
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
@@ -26,15 +29,10 @@ def random_blocks(space: Space, rng: np.random.Generator, count: int) -> Array:
 
 
 def _without_repeats(space: Space, spare: Array) -> Array:
-    """From each row of spare runs, the first m that are far enough apart."""
-    unit = np.where(space.is_continuous, space.to_unit(spare), 1e9 * spare)
-    rows, is_free = np.arange(len(spare)), np.ones(spare.shape[:2], dtype=bool)
-    x = np.empty((len(spare), space.block_size, spare.shape[2]))
-    for run in range(space.block_size):
-        chosen = is_free.argmax(axis=1)
-        x[:, run] = spare[rows, chosen]
-        is_free &= np.abs(unit - unit[rows, chosen][:, None]).max(axis=2) >= SEPARATION
-    x = x[space.allows(x)]
+    x = _spread(space, spare)
+    if len(x) == 0:  # random runs jam with a quarter of a range unused; those on a lattice do not
+        lattice = space.from_unit((space.to_unit(spare) / SEPARATION).round() * SEPARATION)
+        x = _spread(space, np.where(space.is_continuous & _varies_by_run(space), lattice, spare))
     if len(x) == 0:
         raise InputError(
             f"[design] repeats = false: no block of {space.block_size} different runs was found (two runs "
@@ -42,6 +40,19 @@ def _without_repeats(space: Space, spare: Array) -> Array:
             "blocks"
         )
     return np.resize(x, (len(spare), *x.shape[1:]))
+
+
+def _spread(space: Space, spare: Array) -> Array:
+    """From each row of spare runs that has them, the first m that are allowed and far enough apart."""
+    unit = np.where(space.is_continuous, space.to_unit(spare), spare)
+    least = (SEPARATION - SLACK) * space.is_continuous
+    rows, is_free = np.arange(len(spare)), space.region.allows(spare)
+    x = np.empty((len(spare), space.block_size, spare.shape[2]))
+    for run in range(space.block_size):
+        chosen = is_free.argmax(axis=1)
+        x[:, run] = spare[rows, chosen]
+        is_free &= (np.abs(unit - unit[rows, chosen][:, None]) > least).any(axis=2)
+    return x[space.allows(x)]
 
 
 def offspring(space: Space, rng: np.random.Generator, parents: Array, strangers: Array) -> Array:
@@ -64,7 +75,7 @@ def variations(space: Space, rng: np.random.Generator, x: Array, run: int | None
     """
     count, m, _ = x.shape
     where = slice(None) if run is None else slice(run, run + 1)
-    current, choices = x[:, where.start or 0], []
+    current, choices, changed = x[:, where.start or 0], [], []
     far_end = space.from_unit(1 - space.to_unit(current).round())
     anywhere = space.from_unit(rng.random(current.shape))
     for k, factor in enumerate(space.region.factors):
@@ -75,21 +86,51 @@ def variations(space: Space, rng: np.random.Generator, x: Array, run: int | None
             for setting in settings:
                 choices.append(x.copy())
                 choices[-1][:, where, k] = setting[:, None]
+                changed.append(k)
     for _ in range(0 if run is None else _BORROWED_RUNS):
         borrowed = donors[rng.integers(len(donors), size=count), rng.integers(m, size=count)]
         choices.append(x.copy())
         choices[-1][:, run] = np.where(_varies_by_run(space), borrowed, current)
-    return np.stack(choices, axis=1) if choices else np.empty((count, 0, *x.shape[1:]))
+        changed.append(-1)
+    if not choices:
+        return np.empty((count, 0, *x.shape[1:]))
+    stacked = np.stack(choices, axis=1)
+    if space.region.ties_levels:
+        stacked[:, :, where] = _made_up_for(space, rng, stacked[:, :, where], np.array(changed))
+    return stacked
+
+
+def _made_up_for(space: Space, rng: np.random.Generator, x: Array, changed: Indices) -> Array:
+    """Where a choice breaks a constraint, another factor gives way. In a mixture, no level can move alone."""
+    rows, factors = space.region.rows, space.region.factors
+    excess = x @ rows[:, :-1].T + rows[:, -1]
+    worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
+    may_give = (normal != 0) & _varies_by_run(space) & (np.arange(len(factors)) != changed[:, None, None])
+    unit = space.to_unit(x)
+    may_give &= np.where(normal > 0, unit > 0, unit < 1) & (worst > SLACK)[..., None]
+    giver = np.where(may_give.any(axis=-1), (may_give * rng.random(x.shape)).argmax(axis=-1), -1)
+    for k in np.unique(giver[giver >= 0]):
+        factor, gives = factors[k], giver == k
+        slope = normal[gives, k]
+        if factor.values is None:
+            x[gives, k] = np.clip(x[gives, k] - worst[gives] / slope, factor.low, factor.high)
+        else:
+            order = np.sort(factor.values)
+            limit = x[gives, k] - (worst[gives] - SLACK / 2) / slope
+            x[gives, k] = order.take(np.searchsorted(order, limit) - (slope > 0), mode="clip")
+    return x
 
 
 def _levels(rng: np.random.Generator, values: Array, current: Array) -> list[Array]:
-    """Every other level; or of very many, the neighbours and some at random."""
+    """Every other level; or of very many, the neighbours, the ends, and some near and far on either side."""
     order = np.sort(values)
-    shifts = np.arange(1, len(order))
-    if len(shifts) > _MOST_LEVELS_TRIED:
-        shifts = np.append([1, -1], rng.choice(shifts, _MOST_LEVELS_TRIED - 2, replace=False))
-    return [order[(np.searchsorted(order, current) + shift) % len(order)] for shift in shifts]
+    place, count = np.searchsorted(order, current), len(order)
+    if count <= _MOST_LEVELS_TRIED + 1:
+        return [order[(place + shift) % count] for shift in range(1, count)]
+    near, far = (np.ceil(count ** rng.uniform(low, low + 0.5, len(place))).astype(int) for low in (0, 0.5))
+    sizes = 1, near, far, count
+    return [order.take(place + sign * size, mode="clip") for size in sizes for sign in (1, -1)]
 
 
-def _varies_by_run(space: Space) -> Array:
+def _varies_by_run(space: Space) -> NDArray[np.bool_]:
     return np.array([not factor.per_block for factor in space.region.factors])

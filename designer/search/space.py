@@ -124,7 +124,7 @@ class Space:
         """For each of the blocks (b, m, factors), the first within `distance` of it in every setting."""
         ordered = self.in_order(x)
         unit = self.to_unit(ordered)
-        flat = np.where(self.is_continuous, unit, 1e9 * ordered).reshape(len(x), -1)
+        flat = np.where(self.is_continuous, unit, 1e15 * unit).reshape(len(x), -1)
         # One product rules most pairs out, by their Euclidean distance.
         products = unit.reshape(flat.shape) @ unit.reshape(flat.shape).T
         squares = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
@@ -141,9 +141,9 @@ class Space:
         kept, twin = np.unique(self.twins(design.x, distance), return_inverse=True)
         return Support(design.x[kept], np.bincount(twin, design.weights).astype(float))
 
-    @cached_property
+    @property
     def is_continuous(self) -> NDArray[np.bool_]:
-        return np.array([factor.values is None for factor in self.region.factors])
+        return self.region.is_continuous
 
     @cached_property
     def _continuous(self) -> tuple[Indices, Indices]:

@@ -30,6 +30,11 @@ class Region:
     def is_constrained(self) -> bool:
         return bool(len(self.rows) or self.exclusions)
 
+    @cached_property
+    def ties_levels(self) -> bool:
+        """Whether a constraint holds a factor that has levels."""
+        return bool(self.rows[:, :-1][:, ~self.is_continuous].any())
+
     def excess(self, x: Array) -> Array:
         """By how much each rule is broken, as (..., rules); at most 0 where it is kept."""
         linear = x @ self.rows[:, :-1].T + self.rows[:, -1]
@@ -63,7 +68,7 @@ class Region:
     def _allowed_runs(self, rng: np.random.Generator, count: int) -> Array:
         """Runs of the pool, moved part of the way to others where that is allowed."""
         one, other = self._pool[rng.integers(len(self._pool), size=(2, count))]
-        between = np.where(self._is_continuous, one + rng.random((count, 1)) ** 2 * (other - one), one)
+        between = np.where(self.is_continuous, one + rng.random((count, 1)) ** 2 * (other - one), one)
         return np.where(self.allows(between)[:, None], between, one)
 
     @cached_property
@@ -76,7 +81,7 @@ class Region:
             if len(outside) <= _POOL // 2 and sweep > 0:
                 break
             x[outside] = self._projected(x[outside], everything)
-            for k in rng.permutation(np.flatnonzero(~self._is_continuous)):
+            for k in rng.permutation(np.flatnonzero(~self.is_continuous)):
                 changed = x.copy()
                 changed[:, k] = rng.choice(self.factors[k].ticks(0), len(x))
                 is_nearer = self._breach(changed) < self._breach(x)
@@ -92,7 +97,7 @@ class Region:
     def _projected(self, x: Array, may_move: NDArray[np.bool_]) -> Array:
         """Polyak's steps on the continuous settings, toward the region."""
         low, high = np.array([(factor.low, factor.high) for factor in self.factors]).T
-        span, x, active = (high - low) * (may_move & self._is_continuous), x.copy(), np.arange(len(x))
+        span, x, active = (high - low) * (may_move & self.is_continuous), x.copy(), np.arange(len(x))
         for step_number in range(_PROJECTIONS):
             excess = np.maximum(self.excess(x[active]), 0)
             descent = -np.einsum("nc,nck->nk", excess, self.excess_gradient(x[active])) * span
@@ -118,5 +123,5 @@ class Region:
         return np.stack(columns, axis=1)
 
     @cached_property
-    def _is_continuous(self) -> NDArray[np.bool_]:
+    def is_continuous(self) -> NDArray[np.bool_]:
         return np.array([factor.values is None for factor in self.factors])
