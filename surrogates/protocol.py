@@ -3,6 +3,7 @@
 A block of m runs with model matrix F carries the information Fᵀ Q(η, σ²) F, where η = Fβ.
 """
 
+from abc import ABC, abstractmethod
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -29,6 +30,21 @@ class Information(Protocol):
 
     def cost(self, block_size: int, sigma2: float) -> float:
         """Nominal seconds per Q on one core, from a count of operations and never from a clock."""
+
+
+class OnePass(ABC):
+    """The checks of an `Information` whose Q and gradient come from one routine."""
+
+    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
+        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
+
+    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
+        eta, sigma2 = as_batch(eta, sigma2)
+        return self._evaluate(eta, sigma2, as_matrices(a, eta))
+
+    @abstractmethod
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+        """Q; and the gradient, unless `a` is empty."""
 
 
 def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surrogates.compiled.jit import helper, kernel
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
 MAX_CLOSE_RUNS = 20
@@ -28,7 +28,7 @@ _SMALLEST_PROBABILITY = 1e-200
 
 
 @dataclass(frozen=True)
-class Asymptotic:
+class Asymptotic(OnePass):
     """For the logit link with one trial a run, and a lone intercept of large variance.
 
     Conditions (A) and (B) take a first run as close only within 3 of ηⱼ. They can take later ones at
@@ -46,17 +46,28 @@ class Asymptotic:
                 "use the method exact or mql"
             )
 
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return _evaluate(*as_batch(eta, sigma2), NO_GRADIENT, self.guarded)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return _evaluate(eta, sigma2, as_matrices(a, eta), self.guarded)
-
     def cost(self, block_size: int, sigma2: float) -> float:
         _check_variance(sigma2)
         close_runs = min(block_size / math.sqrt(1 + sigma2), MAX_CLOSE_RUNS)
         return 2e-8 * block_size**2 * 2**close_runs + 1e-7
+
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+        _check_variance(sigma2.min(initial=1))
+        n, m = eta.shape
+        if m > MAX_CLOSE_RUNS:
+            ordered = np.sort(eta)
+            if (ordered[:, :-MAX_CLOSE_RUNS] > ordered[:, MAX_CLOSE_RUNS:] - _GAMMA).any():
+                raise OutOfReachError(
+                    f"a block has over {MAX_CLOSE_RUNS} runs with η within {_GAMMA:g} of each other, so the "
+                    f"asymptotic method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; "
+                    "use the method exact"
+                )
+        farthest = _FARTHEST_FIRST if self.guarded else math.inf
+        runs = _Runs._make([*np.zeros((7, m)), *np.zeros((3, m, m)), farthest])
+        runs.harmonic[1:] = np.cumsum(1 / np.arange(1, m))
+        q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
+        _information(eta, eta.argsort(kind="stable"), sigma2, a, runs, q, gradient)
+        return q, gradient
 
 
 class _Runs(NamedTuple):
@@ -78,25 +89,6 @@ class _Runs(NamedTuple):
 def _check_variance(sigma2: float) -> None:
     if sigma2 < _SMALLEST_VARIANCE:
         raise InputError(f"σ² is {sigma2:g}, and the asymptotic method is for large σ²; use the method exact")
-
-
-def _evaluate(eta: Array, sigma2: Array, a: Array, guarded: bool) -> tuple[Array, Array]:
-    _check_variance(sigma2.min(initial=1))
-    n, m = eta.shape
-    if m > MAX_CLOSE_RUNS:
-        ordered = np.sort(eta)
-        if (ordered[:, :-MAX_CLOSE_RUNS] > ordered[:, MAX_CLOSE_RUNS:] - _GAMMA).any():
-            raise OutOfReachError(
-                f"a block has over {MAX_CLOSE_RUNS} runs with η within {_GAMMA:g} of each other, so the "
-                f"asymptotic method would sum over {2**MAX_CLOSE_RUNS:,} outcomes or more; "
-                "use the method exact"
-            )
-    farthest = _FARTHEST_FIRST if guarded else math.inf
-    runs = _Runs._make([*np.zeros((7, m)), *np.zeros((3, m, m)), farthest])
-    runs.harmonic[1:] = np.cumsum(1 / np.arange(1, m))
-    q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
-    _information(eta, eta.argsort(kind="stable"), sigma2, a, runs, q, gradient)
-    return q, gradient
 
 
 @kernel

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surrogates.attenuation import attenuation
 from surrogates.links import weights
 from surrogates.loadings import as_slope_batch
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass, as_matrices
 from surrogates.response import Response
 from surrogates.shares import from_shares, linear_information, nominal_cost
 
@@ -23,7 +22,7 @@ def marginal_weights(response: Response, eta: Array, sigma2: Array, adjusted: bo
 
 
 @dataclass(frozen=True)
-class MarginalQuasiLikelihood:
+class MarginalQuasiLikelihood(OnePass):
     """For a lone intercept. Sections 3.1 and 3.3 of Waite and Woods (2015)."""
 
     response: Response
@@ -32,13 +31,6 @@ class MarginalQuasiLikelihood:
     def __post_init__(self) -> None:
         if self.adjusted:
             attenuation(self.response.link, 0.0)  # refuses a link that has none
-
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
 
     def cost(self, block_size: int, sigma2: float) -> float:
         return nominal_cost(block_size)

@@ -6,17 +6,16 @@ With μ = exp(η + σ²/2), Cov y = diag μ + (exp σ² − 1) μ μᵀ, and Q =
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surrogates.errors import InputError
 from surrogates.links import MAX_LOG_MEAN, poisson_means
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 from surrogates.shares import from_shares, linear_information, nominal_cost
 
 
 @dataclass(frozen=True)
-class DirectQuasiLikelihood:
+class DirectQuasiLikelihood(OnePass):
     """Section 6.1 of Waite and Woods (2015)."""
 
     response: Response
@@ -28,18 +27,10 @@ class DirectQuasiLikelihood:
                 "use the method mql or exact"
             )
 
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return _evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return _evaluate(eta, sigma2, as_matrices(a, eta))
-
     def cost(self, block_size: int, sigma2: float) -> float:
         return nominal_cost(block_size)
 
-
-def _evaluate(eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-    means = poisson_means(eta + sigma2[:, None] / 2)
-    overdispersion = np.expm1(np.minimum(sigma2, MAX_LOG_MEAN))
-    return from_shares(means, *linear_information(np.einsum("nm->n", means), overdispersion), a)
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
+        means = poisson_means(eta + sigma2[:, None] / 2)
+        overdispersion = np.expm1(np.minimum(sigma2, MAX_LOG_MEAN))
+        return from_shares(means, *linear_information(np.einsum("nm->n", means), overdispersion), a)

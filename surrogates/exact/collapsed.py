@@ -20,7 +20,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surrogates.compiled.functions import exp
 from surrogates.compiled.jit import inlined, kernel
@@ -49,7 +48,7 @@ from surrogates.exact.totals import (
     integrate_by_ratios,
     is_moderate,
 )
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
 MAX_TOTALS = 50_000
@@ -59,18 +58,11 @@ _TURN = 1.01  # of ratio / odds. A little past 1, so that a tiny chance of failu
 
 
 @dataclass(frozen=True)
-class CollapsedLogit:
+class CollapsedLogit(OnePass):
     """Costs about (n + 2) m operations a node and n m³ once. Enumeration costs (n + 1)ᵐ m a node."""
 
     response: Response
     accuracy: float
-
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
 
     def cost(self, block_size: int, sigma2: float) -> float:
         totals = self._totals(block_size)

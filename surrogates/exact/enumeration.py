@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import roots_hermitenorm
 
 from surrogates.errors import InputError
@@ -16,7 +15,7 @@ from surrogates.exact import DEFAULT_ACCURACY
 from surrogates.exact.outcomes import count_outcomes, log_binomials
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
 from surrogates.links import log_likelihood
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
 MAX_OUTCOMES = 1 << 16
@@ -24,7 +23,7 @@ _NUMBERS_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class Enumeration:
+class Enumeration(OnePass):
     """Q = Σ D Dᵀ / P over all outcomes, with D = ∂P/∂η, as in section 4.2 of the paper."""
 
     response: Response
@@ -34,19 +33,12 @@ class Enumeration:
         if self.response.family != "binomial":
             raise InputError("enumeration needs a binomial response, as counts have no end; use exact")
 
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._evaluate(*as_batch(eta, sigma2), None)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
-
     def cost(self, block_size: int, sigma2: float) -> float:
         outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)
         nodes = Trapezoid(self.response, self.accuracy).typical_count(block_size, sigma2)
         return 1e-8 * nodes * block_size * (outcomes + 4)
 
-    def _evaluate(self, eta: Array, sigma2: Array, a: Array | None) -> tuple[Array, Array]:
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         (n, m), trials = eta.shape, self.response.trials
         outcomes = count_outcomes(self.response, m, MAX_OUTCOMES)
         successes = np.indices(m * (trials + 1,)).reshape(m, outcomes)
@@ -79,7 +71,7 @@ class Enumeration:
                         np.arange(m)[:, None],
                         successes[:, start : start + outcomes_at_once],
                     )
-                    terms = _sum_outcomes(runs, chosen, weights[part], None if a is None else a[rows])
+                    terms = _sum_outcomes(runs, chosen, weights[part], a[rows] if len(a) else None)
                     q[rows] += terms[0]
                     gradient[rows] += terms[1]
         return q, gradient

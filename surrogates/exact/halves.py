@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surrogates.compiled.functions import exp
 from surrogates.compiled.jit import helper, inlined, kernel
@@ -21,7 +21,7 @@ from surrogates.compiled.links import cloglog_terms, probit_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
 from surrogates.exact.outcomes import count_outcomes, log_binomials
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
 MAX_OUTCOMES = 1 << 22
@@ -32,18 +32,11 @@ _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
-class SplitEnumeration:
+class SplitEnumeration(OnePass):
     """Costs (m + 1)(n + 1)ᵐ multiply-adds per node."""
 
     response: Response
     accuracy: float
-
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
 
     def cost(self, block_size: int, sigma2: float) -> float:
         outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)

@@ -13,14 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import ArrayLike
 
 from surrogates.compiled.jit import helper, kernel
 from surrogates.exact import DEFAULT_ACCURACY
 from surrogates.exact.limits import check_accuracy, check_variances
 from surrogates.exact.poisson_total import log_information
 from surrogates.links import poisson_means
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 from surrogates.shares import from_shares, linear_information, nominal_cost
 
 _TILE_WIDTH = 3.0  # in λ / √(1 + σ²); a tile's height in log σ² is 1
@@ -30,20 +29,13 @@ _NOISE = 1e-12
 
 
 @dataclass(frozen=True)
-class ExactPoisson:
+class ExactPoisson(OnePass):
     """`accuracy` bounds the relative error of I, and so of every eigenvalue of Q, down to about 1e-11."""
 
     accuracy: float = DEFAULT_ACCURACY
 
     def __post_init__(self) -> None:
         check_accuracy(self.accuracy)
-
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
 
     def cost(self, block_size: int, sigma2: float) -> float:
         return nominal_cost(block_size) + 2e-7

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, padded
 from surrogates.domain import Domain
@@ -13,7 +12,7 @@ from surrogates.fitted import radial, restore
 from surrogates.fitted.costs import kriging_cost
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.protocol import Export
-from surrogates.protocol import Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 
 _ROWS = 512  # at a time, so that temporaries stay in cache however long the batch
 
@@ -38,7 +37,7 @@ class Covariance:
 
 
 @dataclass(frozen=True, eq=False)
-class Kriging:
+class Kriging(OnePass):
     """`centres` are the encoded inputs of the labels, and `weights` has a row for each."""
 
     encoding: Encoding
@@ -78,14 +77,7 @@ class Kriging:
     def cost(self, block_size: int, sigma2: float) -> float:
         return kriging_cost(self.domain, len(self.centres))
 
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._predict(*as_batch(eta, sigma2), None)[0]
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        return self._predict(eta, sigma2, as_matrices(a, eta))
-
-    def _predict(self, eta: Array, sigma2: Array, a: Array | None) -> tuple[Array, Array]:
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         self.domain.check(eta, sigma2)
         m, outputs, ranges = eta.shape[1], len(self.mean), self.covariance.ranges
         q, gradient = np.empty((len(eta), m, m)), np.empty(eta.shape)
@@ -98,7 +90,7 @@ class Kriging:
             radial.add_sums(points, *self._terms, sums, tile)
             matrices = folded.unpack(sums[:outputs, :count].T + self.mean)
             q[rows] = matrices @ matrices if self.encoding.warp else matrices
-            if a is not None:
+            if len(a):
                 pull = a[rows] @ matrices if self.encoding.warp else a[rows] / 2
                 sums[:outputs, :count] = folded.pull_back(pull + pull.mT).T
                 slopes = aligned_zeros(*points.shape)

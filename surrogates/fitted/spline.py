@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from surrogates.compiled.lanes import WIDTH
 from surrogates.domain import Domain
@@ -18,14 +18,14 @@ from surrogates.fitted import lookup, multisets, restore
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, spline_cost
 from surrogates.fitted.protocol import Export
 from surrogates.fitted.warp import Warp
-from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
+from surrogates.protocol import Array, OnePass
 
 PARTS = ("diagonal", "off_diagonal")  # the coefficients of f, then of g
 _MAX_CELLS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class Spline:
+class Spline(OnePass):
     """Each of `parts` has axes: layer of σ², multiset of the entry's own runs, multiset of the others."""
 
     warp: Warp
@@ -63,18 +63,10 @@ class Spline:
     def cost(self, block_size: int, sigma2: float) -> float:
         return spline_cost(self.domain, self.degree)
 
-    def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
-        return self._look_up(*as_batch(eta, sigma2), NO_GRADIENT, np.empty((0, 0)))
-
-    def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
-        eta, sigma2 = as_batch(eta, sigma2)
-        gradient = np.empty(eta.shape)
-        return self._look_up(eta, sigma2, as_matrices(a, eta), gradient), gradient
-
-    def _look_up(self, eta: Array, sigma2: Array, a: Array, gradient: Array) -> Array:
+    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         domain, warp = self.domain, self.warp
         domain.check(eta, sigma2)
-        q = np.empty((*eta.shape, domain.block_size))
+        q, gradient = np.empty((*eta.shape, domain.block_size)), np.empty((len(a), domain.block_size))
         lookup.specialised(domain.block_size, self.degree)(
             *self._table,
             (warp.eta_scale, warp.eta_reach, float(self.cells)),
@@ -86,7 +78,7 @@ class Spline:
             gradient,
             np.zeros(lookup.SCRATCH),
         )
-        return q
+        return q, gradient
 
     @cached_property
     def _table(self) -> tuple[NDArray[np.float32], NDArray[np.intp], int, int]:
