@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.search.ascent import Indices
 from designer.search.space import SEPARATION, Space
 from designer.study.region import SLACK
 from surrogates.errors import InputError
@@ -12,6 +11,7 @@ from surrogates.protocol import Array
 _SPARE_RUNS = 12  # for each run needed, where repeats are forbidden
 _MOST_LEVELS_TRIED = 8
 _BORROWED_RUNS = 4
+_MENDINGS = 2
 
 
 def random_blocks(space: Space, rng: np.random.Generator, count: int) -> Array:
@@ -23,6 +23,7 @@ def random_blocks(space: Space, rng: np.random.Generator, count: int) -> Array:
         unit = np.where(rng.random(shape) < rng.random((count, 1, 1)), unit.round(), unit)
         columns, moved = space.columns(continuous=True, per_block=per_block), x.copy()
         moved[..., columns] = space.from_unit(unit)[..., columns]
+        _mend(space, rng, moved)
         is_allowed = space.region.allows(moved)[..., None]
         x = np.where(is_allowed.all(axis=1, keepdims=True) if per_block else is_allowed, moved, x)
     return x if space.allows_repeats else _without_repeats(space, x)
@@ -75,7 +76,7 @@ def variations(space: Space, rng: np.random.Generator, x: Array, run: int | None
     """
     count, m, _ = x.shape
     where = slice(None) if run is None else slice(run, run + 1)
-    current, choices, changed = x[:, where.start or 0], [], []
+    current, choices = x[:, where.start or 0], []
     far_end = space.from_unit(1 - space.to_unit(current).round())
     anywhere = space.from_unit(rng.random(current.shape))
     for k, factor in enumerate(space.region.factors):
@@ -86,39 +87,36 @@ def variations(space: Space, rng: np.random.Generator, x: Array, run: int | None
             for setting in settings:
                 choices.append(x.copy())
                 choices[-1][:, where, k] = setting[:, None]
-                changed.append(k)
     for _ in range(0 if run is None else _BORROWED_RUNS):
         borrowed = donors[rng.integers(len(donors), size=count), rng.integers(m, size=count)]
         choices.append(x.copy())
         choices[-1][:, run] = np.where(_varies_by_run(space), borrowed, current)
-        changed.append(-1)
     if not choices:
         return np.empty((count, 0, *x.shape[1:]))
     stacked = np.stack(choices, axis=1)
-    if space.region.ties_levels:
-        stacked[:, :, where] = _made_up_for(space, rng, stacked[:, :, where], np.array(changed))
+    _mend(space, rng, stacked[:, :, where])
     return stacked
 
 
-def _made_up_for(space: Space, rng: np.random.Generator, x: Array, changed: Indices) -> Array:
-    """Where a choice breaks a constraint, another factor gives way. In a mixture, no level can move alone."""
-    rows, factors = space.region.rows, space.region.factors
-    excess = x @ rows[:, :-1].T + rows[:, -1]
-    worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
-    may_give = (normal != 0) & _varies_by_run(space) & (np.arange(len(factors)) != changed[:, None, None])
-    unit = space.to_unit(x)
-    may_give &= np.where(normal > 0, unit > 0, unit < 1) & (worst > SLACK)[..., None]
-    giver = np.where(may_give.any(axis=-1), (may_give * rng.random(x.shape)).argmax(axis=-1), -1)
-    for k in np.unique(giver[giver >= 0]):
-        factor, gives = factors[k], giver == k
-        slope = normal[gives, k]
-        if factor.values is None:
-            x[gives, k] = np.clip(x[gives, k] - worst[gives] / slope, factor.low, factor.high)
-        else:
-            order = np.sort(factor.values)
-            limit = x[gives, k] - (worst[gives] - SLACK / 2) / slope
-            x[gives, k] = order.take(np.searchsorted(order, limit) - (slope > 0), mode="clip")
-    return x
+def _mend(space: Space, rng: np.random.Generator, x: Array) -> None:
+    """Where a run breaks a constraint, some factor gives way: in a mixture, no setting can move alone."""
+    rows = space.region.rows
+    for _ in range(_MENDINGS if len(rows) else 0):
+        excess, unit = x @ rows[:, :-1].T + rows[:, -1], space.to_unit(x)
+        worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
+        has_room = ((normal > 0) & (unit > 0)) | ((normal < 0) & (unit < 1))
+        may_give = has_room & _varies_by_run(space) & (worst > SLACK)[..., None]
+        giver = np.where(may_give.any(axis=-1), (may_give * rng.random(x.shape)).argmax(axis=-1), -1)
+        for k in np.unique(giver[giver >= 0]):
+            factor, gives = space.region.factors[k], giver == k
+            slope = normal[gives, k]
+            limit = x[gives, k] - worst[gives] / slope
+            if factor.values is None:
+                x[gives, k] = limit.clip(factor.low, factor.high)
+            else:
+                order = np.sort(factor.values)
+                place = np.searchsorted(order, limit + SLACK / 2 / slope) - (slope > 0)
+                x[gives, k] = order.take(place, mode="clip")
 
 
 def _levels(rng: np.random.Generator, values: Array, current: Array) -> list[Array]:

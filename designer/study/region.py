@@ -30,11 +30,6 @@ class Region:
     def is_constrained(self) -> bool:
         return bool(len(self.rows) or self.exclusions)
 
-    @cached_property
-    def ties_levels(self) -> bool:
-        """Whether a constraint holds a factor that has levels."""
-        return bool(self.rows[:, :-1][:, ~self.is_continuous].any())
-
     def excess(self, x: Array) -> Array:
         """By how much each rule is broken, as (..., rules); at most 0 where it is kept."""
         linear = x @ self.rows[:, :-1].T + self.rows[:, -1]
