@@ -5,10 +5,9 @@ from designer.study.load import Study, StudyLike, load_study
 from designer.study.model import Model
 from designer.study.prior import Draws, Prior
 from designer.study.region import Region
-from designer.study.schema import METHODS, Options, StudySchema
+from designer.study.schema import Options, StudySchema
 
 __all__ = [
-    "METHODS",
     "Draws",
     "Factor",
     "Model",

@@ -1,7 +1,7 @@
 """The keys of a study, their types and their limits."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
 
@@ -24,7 +24,6 @@ MethodName = Literal[
     "adjusted-gee",
     "quasi-likelihood",
 ]
-METHODS: tuple[str, ...] = get_args(MethodName)
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
