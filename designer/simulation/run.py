@@ -9,7 +9,7 @@ from designer.frame import Frame
 from designer.simulation.experiment import Experiment
 from designer.simulation.fit import Fits, fit
 from designer.simulation.likelihood import TOLERANCES
-from designer.simulation.summary import Simulation, summarise
+from designer.simulation.summary import Simulation, overconfident_terms, summarise
 from designer.study import Study
 from surrogates.errors import InputError, OutOfReachError
 
@@ -41,7 +41,14 @@ def simulate(frame: Frame, design: Design, experiments: int, seed: int) -> Simul
     for done, batch in zip(numbers, runtime.split(of_batch, numbers), strict=True):
         batches.append(batch)
         runtime.progress("Simulating, experiments", done.stop, experiments)
-    return summarise(study, batches, seed)
+    simulation = summarise(study, batches, seed)
+    if names := overconfident_terms(simulation):
+        runtime.warn(
+            f"the simulated fits report too small a standard error for {', '.join(names)}, as is usual with "
+            "few blocks. Such a test rejects too often even with no effect, so its power is overstated; to "
+            "see how often, simulate with that coefficient at 0"
+        )
+    return simulation
 
 
 def check_experiments(study: Study, experiments: int) -> None:

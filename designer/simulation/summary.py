@@ -57,6 +57,18 @@ def summarise(study: Study, batches: Sequence[Fits], seed: int) -> Simulation:
     return Simulation(count, seed, float(fits.is_separated.mean()), float(failed.mean()), terms)
 
 
+def overconfident_terms(simulation: Simulation) -> list[str]:
+    """Those whose reported error is a tenth below their spread, by more than the sampling error."""
+    usable = simulation.experiments * (1 - simulation.separated - simulation.failed)
+    return [
+        name
+        for name, term in simulation.terms.items()
+        if term.mean_standard_error and term.standard_deviation and term.robust_deviation
+        if term.mean_standard_error
+        < (0.9 - (2 / usable) ** 0.5) * min(term.standard_deviation, term.robust_deviation)
+    ]
+
+
 def _term(coefficient: float, estimates: Array, errors: Array, critical: float, count: int) -> TermSimulation:
     power = int((np.abs(estimates) > critical * errors).sum()) / count
     if len(estimates) < 2:

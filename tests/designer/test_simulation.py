@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+import blockopt
 from designer.design import Design
 from designer.precision import measure_precision
 from designer.simulation import simulate
@@ -14,6 +15,7 @@ from designer.simulation.separation import are_separated
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.runtime import Runtime, local_runtime
 from tests.designer.corners import CORNERS, FACTORIAL, SLOPES, UNEQUAL, frame_of
+from tests.studies import two_factors
 from tests.surrogates.plain import MEANS
 
 
@@ -210,3 +212,15 @@ def test_bad_requests_are_refused(design, experiments, message):
 def test_extreme_models_are_refused(model, message):
     with pytest.raises(OutOfReachError, match=message):
         simulate(frame_of(**model), FACTORIAL, 10, 0)
+
+
+@pytest.mark.parametrize(("blocks", "is_flagged"), [(6, True), (80, False)])
+def test_a_test_that_rejects_a_true_null_too_often_is_flagged(blocks, is_flagged):
+    study = two_factors([0, 0, 0.5], 1, 2, trials=30)
+    rows = [{"block": b, "x1": b % 2 * 2 - 1, "x2": x2} for b in range(blocks) for x2 in (-1, 1)]
+    result = blockopt.evaluate(study, rows, simulate=1000, warn=str)
+    assert (result.simulation.terms["x1"].power > 0.1) == is_flagged
+    assert (
+        any("too small a standard error" in each and "x1" in each for each in result.warnings) == is_flagged
+    )
+    assert not any("x2" in each for each in result.warnings)
