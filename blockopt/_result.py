@@ -126,10 +126,11 @@ class Result:
         write_atomically(Path(path), f"{json.dumps(self.to_dict(), indent=2, allow_nan=False)}\n".encode())
 
     def write_runs(self, path: str | os.PathLike[str]) -> None:
-        """The run sheet, as .csv or .xlsx."""
-        from designer.runsheet import run_sheet_bytes
+        """The run sheet, as .csv or .xlsx. It replaces no file but a sheet that is still blank."""
+        from designer.runsheet import require_no_records, run_sheet_bytes
 
         require_writable(Path(path), RUNS_SUFFIXES)
+        require_no_records(Path(path))
         write_atomically(Path(path), run_sheet_bytes(*self._sheet(), Path(path).suffix))
 
     def write_report(

@@ -1,13 +1,17 @@
 """What a result's reader must be told."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from designer.design import Design
+from designer.files.headers import listed
 from designer.findings import Findings
 from designer.frame import Frame
 from designer.methods import MARGINAL
+from designer.study.region import SLACK, Region
+from surrogates.protocol import Array
 
 MOST_DISAGREEMENT = 0.005
 _WIDEST_GAP = 0.02
@@ -43,6 +47,15 @@ def warn_of_search(findings: Findings) -> None:
         )
 
 
+def warn_of_pending(frame: Frame) -> None:
+    recorded = frame.already_run.recorded if frame.already_run else ()
+    if labels := [block.label for block in recorded if block.is_pending]:
+        frame.runtime.warn(
+            f"every block of the sheet to augment is taken as run, though some are marked as not done and "
+            f"have no response ({listed(labels)}); delete their rows if they will not be run"
+        )
+
+
 def warn_of_design(frame: Frame, design: Design) -> None:
     """Ways in which someone's design differs from those that it is measured against."""
     study, warn = frame.study, frame.runtime.warn
@@ -67,13 +80,20 @@ def warn_of_design(frame: Frame, design: Design) -> None:
             )
         if factor.per_block and any(np.ptp(block[:, k]) > 0 for block in design.blocks):
             faults.append(f"{factor.name} changes within a block")
-    if not faults and (broken := np.sum(~study.region.allows(runs))):
-        faults.append(f"{broken} of its distinct runs break a constraint")
+    faults = faults or list(_broken_rules(study.region, runs))
     spaces = {size: replace(frame.space, block_size=size) for size in sizes}
     if not (faults or study.options.repeats or all(spaces[len(b)].allows(b) for b in design.blocks)):
         faults.append("a block repeats a run, or nearly, and [design] repeats is false")
     if faults:
         warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
+
+
+def _broken_rules(region: Region, runs: Array) -> Iterator[str]:
+    for rule, excess in zip(region.rules, region.excess(runs).T, strict=True):
+        if excess.max() > SLACK:
+            worst = zip(region.factors, runs[excess.argmax()], strict=True)
+            settings = ", ".join(f"{factor.name} = {factor.label(x)}" for factor, x in worst)
+            yield f"{rule} is broken, as by the run with {settings}"
 
 
 def _is_nearly_singular(findings: Findings) -> bool:

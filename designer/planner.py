@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from designer.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_search
+from designer.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_pending, warn_of_search
 from designer.check import Check, Score
 from designer.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.design import Design
@@ -25,6 +25,7 @@ _REFINEMENT = 5  # each divides the surrogate's error by this
 
 def plan(frame: Frame, chooser: Chooser, surrogate_id: str | None = None) -> Findings:
     """The best design for the frame's study."""
+    warn_of_pending(frame)
     findings = _optimum(Check.of(frame), chooser, frame.study.options.method, surrogate_id)
     warn_of_search(findings)
     return with_precision(findings)

@@ -31,6 +31,7 @@ class Recorded(NamedTuple):
     label: str
     runs: Array
     responses: Sequence[str]
+    is_pending: bool = False  # marked as not done, and without any response
 
 
 def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
@@ -77,12 +78,9 @@ def run_sheet_rows(
             (blocks[i] for i in random.permutation(len(blocks))), 1 + int(max([len(already_run), *taken]))
         )
     ]
-    done = "done"
-    while done in (factor.name.casefold() for factor in study.region.factors):
-        done += "?"
     rows: list[dict[str, Any]] = []
-    for index, (label, runs, responses) in enumerate([*already_run, *new]):
-        mark = {done: "yes" if index < len(already_run) else "no"} if already_run else {}
+    for index, (label, runs, responses, _) in enumerate([*already_run, *new]):
+        mark = {_done_column(study): "yes" if index < len(already_run) else "no"} if already_run else {}
         for run, response in zip(runs.tolist(), responses, strict=True):
             settings = {f.name: f.label(x) for f, x in zip(study.region.factors, run, strict=True)}
             rows.append(
@@ -114,6 +112,32 @@ def run_sheet_bytes(
     return csv_bytes([list(Levels(header).guarded.values()), *body])
 
 
+def require_no_records(path: Path) -> None:
+    """A new run sheet may take the place only of one that nobody has filled in."""
+    if path.exists() and path.stat().st_size and not _is_blank_sheet(path):
+        raise InputError(f"{path} may hold your results, which would be lost; move it, or give another name")
+
+
+def _is_blank_sheet(path: Path) -> bool:
+    names = Names(["block", "run", "response"])
+    try:
+        with open_table(path, names) as table:
+            first = names.locate(table.header, table.place)["response"]
+            later = {
+                str(k): k for k, name in enumerate(table.header) if k >= first and name.rstrip("?") != "done"
+            }
+            return not any(any(cells) for piece in table.pieces(later) for cells in piece.columns.values())
+    except InputError:
+        return False
+
+
+def _done_column(study: Study) -> str:
+    name = "done"
+    while name in (factor.name.casefold() for factor in study.region.factors):
+        name += "?"
+    return name
+
+
 def _typed(text: str) -> int | str | None:
     """A whole number, where that loses nothing of how it was written."""
     return int(text) if re.fullmatch(r"0|[1-9][0-9]{0,14}", text) else text or None
@@ -125,7 +149,7 @@ def _is_ordered(study: Study) -> bool:
 
 def _columns_of(study: Study) -> Names:
     required = ["block", *(factor.name for factor in study.region.factors)]
-    return Names(required, ["response", "run"] if _is_ordered(study) else ["response"])
+    return Names(required, ["response", _done_column(study), *["run"] * _is_ordered(study)])
 
 
 def _levels_of(study: Study) -> dict[str, Levels | None]:
@@ -163,18 +187,23 @@ def _blocks(pieces: Iterable[Piece], study: Study, reader: NumberReader) -> list
     labels, levels = BlockLabels(), _levels_of(study)
     parts, prefix = [], ""
     responses: list[str] = []
+    marks: list[str] = []
     for piece in pieces:
         prefix, rows = piece.prefix, np.array(piece.row_numbers)
         runs = piece.numbers("run", reader) if "run" in piece.columns else np.full(len(rows), np.nan)
         parts.append((labels.read(piece, "block"), _settings(piece, levels, reader), runs, rows))
-        responses.extend(piece.columns.get("response", len(rows) * [""]))
+        for cells, name in ((responses, "response"), (marks, _done_column(study))):
+            cells.extend(map(str.strip, piece.columns.get(name, len(rows) * [""])))
     owners, settings, runs, rows = map(np.concatenate, zip(*parts, strict=True))
     reader.finish()
     sizes = np.bincount(owners)
     labels.finish(sizes, study.block_size)
     members = np.split(_run_order(owners, runs, rows, prefix), sizes.cumsum()[:-1])
+    is_pending = np.array(
+        [mark.casefold() == "no" and not cell for mark, cell in zip(marks, responses, strict=True)]
+    )
     return [
-        Recorded(label, settings[own], [responses[row].strip() for row in own.tolist()])
+        Recorded(label, settings[own], [responses[row] for row in own.tolist()], bool(is_pending[own].all()))
         for label, own in zip(labels, members, strict=True)
     ]
 

@@ -63,18 +63,20 @@ def _running(command: Callable[..., None]) -> Callable[..., None]:
 @_rho
 @_simulate
 @_out
-@click.option("--runs", type=FILE, metavar="RUNS.csv|.xlsx", help="Write a randomised run sheet.")
+@click.option(
+    "--runs", type=FILE, multiple=True, metavar="RUNS.csv|.xlsx", help="Write a randomised run sheet."
+)
 @_report
 @_profiling
 @_running
-def design(study: Path, runs: Path | None, **options: Any) -> None:
+def design(study: Path, runs: tuple[Path, ...], **options: Any) -> None:
     """Find the best design for a study, and check it."""
     from blockopt import _designing
     from blockopt._result import NEEDS_WHOLE_BLOCKS
     from designer.study import load_study
 
     loaded = load_study(study)
-    if runs is not None and options["blocks"] is None and loaded.options.blocks is None:
+    if runs and options["blocks"] is None and loaded.options.blocks is None:
         raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
     _deliver(
         lambda **rest: _designing.design(loaded, **rest),
@@ -100,7 +102,7 @@ def evaluate(study: Path, design: Path, **options: Any) -> None:
     """
     from blockopt import _designing
 
-    _deliver(lambda **rest: _designing.evaluate(study, design, **rest), [study, design], None, **options)
+    _deliver(lambda **rest: _designing.evaluate(study, design, **rest), [study, design], (), **options)
 
 
 @click.command()
@@ -165,7 +167,7 @@ def _draws_file(path: Path, study: "Study") -> Path | None:
 def _deliver(
     find: Callable[..., "Result"],
     inputs: list[Path | None],
-    runs: Path | None,
+    runs: tuple[Path, ...],
     out: Path | None,
     report: Path | None,
     plot: Path | None,
@@ -178,14 +180,18 @@ def _deliver(
     from blockopt._cli.terminal import open_terminal
     from blockopt._result import REPORT_SUFFIXES, RESULT_SUFFIXES, RUNS_SUFFIXES
     from designer.files import require_writable
+    from designer.runsheet import require_no_records
 
     is_profiled = plot is not None or report is not None
     _check_profile(plot, draws, is_wanted=is_profiled)
-    for path, suffixes in ((out, RESULT_SUFFIXES), (runs, RUNS_SUFFIXES), (report, REPORT_SUFFIXES)):
+    sheets = [(sheet, RUNS_SUFFIXES) for sheet in runs]
+    for path, suffixes in ((out, RESULT_SUFFIXES), *sheets, (report, REPORT_SUFFIXES)):
         if path is not None:
             require_writable(path, suffixes)
             if path.resolve() in (given.resolve() for given in inputs if given is not None):
                 raise InputError(f"{path} is an input too, and would be lost; give another name to write to")
+    for sheet in runs:
+        require_no_records(sheet)
     with open_terminal() as terminal:
         result = find(**options, progress=terminal.progress, warn=terminal.warn)
         terminal.close()
@@ -193,8 +199,8 @@ def _deliver(
             echo_result(result)
         if out is not None:
             result.write_json(out)
-        if runs is not None:
-            result.write_runs(runs)
+        for sheet in runs:
+            result.write_runs(sheet)
         document = result.to_dict()
         if is_profiled:
             profile = result.profile(draws=draws, **_means(options), progress=terminal.progress)
@@ -210,5 +216,5 @@ def _deliver(
             )
     if as_json:
         echo_json(document)
-    elif written := [str(path) for path in (out, runs, plot, report) if path is not None]:
+    elif written := [str(path) for path in (out, *runs, plot, report) if path is not None]:
         click.echo(f"\nWrote {', '.join(written)}.")

@@ -21,6 +21,8 @@ def echo_result(result: "Result") -> None:
     echo_table(("block", share, *result.blocks[0].runs[0]), _runs(result))
     if result.precision is not None:
         _echo_precision(result.precision)
+    elif result.blocks[0].count is None:
+        click.echo("\nFor standard errors, power and a run sheet, design with --blocks N.")
     if result.simulation is not None:
         _echo_simulation(result.simulation)
     error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"

@@ -93,21 +93,24 @@ def _built(document: object, folder: Path | None) -> Study:
 def _region(given: StudySchema) -> Region:
     factors, exclusions = [], []
     rows: list[Array] = []
+    rules: list[str] = []
     for name, factor in given.factors.items():
         with at(f"[factors] {name[:100]}"):
             factors.append(Factor.of(name, factor))
     for text in given.design.constraints:
-        with at(f"[design] constraints, {quoted(text)}"):
+        with at(place := f"[design] constraints, {quoted(text)}"):
             rows.extend(linear_rows(text, factors))
+        rules += (len(rows) - len(rules)) * [place]
     for number, combination in enumerate(given.design.disallow, 1):
-        with at(f"[design] disallow, entry {number}"):
+        rules.append(place := f"[design] disallow, entry {number}")
+        with at(place):
             exclusions.append(new := Exclusion.of(combination, factors))
             if touched := [i for i, old in enumerate(exclusions, 1) if new.touches(old)]:
                 raise InputError(
                     f"it and entry {touched[0]} meet at the end of an interval, so runs on the seam would be "
                     "allowed; make the two overlap, or leave a gap"
                 )
-    region = Region(tuple(factors), np.reshape(rows, (-1, len(factors) + 1)), tuple(exclusions))
+    region = Region(tuple(factors), np.reshape(rows, (-1, len(factors) + 1)), tuple(exclusions), tuple(rules))
     region.sample(np.random.default_rng(0), 1, 1)  # refuses an empty region
     return region
 

@@ -25,6 +25,7 @@ class Region:
     factors: tuple[Factor, ...]
     rows: Array  # (constraints, factors + 1): a run needs row · (x, 1) ≤ 0
     exclusions: tuple[Exclusion, ...] = ()
+    rules: tuple[str, ...] = ()  # where the study states each of the rows, and then each exclusion
 
     @property
     def is_constrained(self) -> bool:

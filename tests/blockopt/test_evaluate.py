@@ -116,3 +116,15 @@ def test_a_bad_result_file_is_explained(tmp_path, content, message):
     (tmp_path / "result.json").write_text(content if isinstance(content, str) else json.dumps(content))
     with pytest.raises(InputError, match=message):
         blockopt.evaluate(two_factors(BETA, 1), tmp_path / "result.json")
+
+
+def test_a_broken_rule_is_named_with_a_run_that_breaks_it():
+    study = two_factors(BETA, 1, 4)
+    study["design"] = {
+        "constraints": ["-3 <= x1 <= 3", "x1 + x2 <= 1"],
+        "disallow": [{"x1": [-2, -0.5], "x2": [0.5, 2]}],
+    }
+    (warning,) = blockopt.evaluate(study, FACTORIAL, warn=str).warnings
+    assert "'x1 + x2 <= 1' is broken, as by the run with x1 = 1.0, x2 = 1.0" in warning
+    assert "disallow, entry 1 is broken, as by the run with x1 = -1.0, x2 = 1.0" in warning
+    assert "-3 <=" not in warning
