@@ -99,7 +99,8 @@ class Profile:
         if not self.has_true_optima:
             yield f"The local optima are only those of {self.optima_by}, so the truth may be lower."
         elif count > 1:
-            yield f"The local optima were found to within about {100 * self.optima_tolerance:g}%."
+            excuse = ", so a figure can pass 100%" * (max(self.efficiencies) > 1.0005)
+            yield f"The local optima were found to within about {100 * self.optima_tolerance:g}%{excuse}."
         if self.checked_by != "exact":
             yield "Every figure carries Monte Carlo error."
         if error is not None:

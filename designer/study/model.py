@@ -106,7 +106,14 @@ class Model:
                 _spelling, (self.names[j], in_r, self.names[j] if column else "Intercept")
             ):
                 return j
-        raise InputError(f"{quoted(name)} is not a term of the formula; {suggestion(name, self.names)}")
+        factor = name.partition("[")[0].strip()
+        levels = [str(c[0]) for c in self.columns if len(c) == 1 and c[0].variable == factor and c[0].level]
+        remedy = suggestion(name, self.names)
+        if levels and ":" not in name:
+            remedy = (
+                f"{factor} has {', '.join(levels[:20])}, and a level without a term is the baseline for these"
+            )
+        raise InputError(f"{quoted(name)} is not a term of the formula; {remedy}")
 
     def uses(self, column: int) -> bool:
         """Whether a factor enters the model."""

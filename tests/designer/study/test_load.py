@@ -191,3 +191,12 @@ def test_constraints_tell_the_smallest_levels_apart(rule, truth):
     study = coded("a", {"intercept": 0, "a": 0}, 1, factors=factors, design={"constraints": [rule]})
     a, b = np.meshgrid(levels, levels)
     np.testing.assert_array_equal(load_study(study).region.allows(np.stack([a, b], axis=-1)), truth(a, b))
+
+
+@pytest.mark.parametrize("name", ["lot", "lot[A]"])
+def test_a_prior_for_no_level_or_the_baseline_names_the_terms(name):
+    study = coded("lot", {"intercept": 0, name: 1}, 1, 2, factors={"lot": {"levels": ["A", "B", "C"]}})
+    with pytest.raises(
+        InputError, match=r"lot has lot\[B\], lot\[C\], and a level without a term is the baseline"
+    ):
+        load_study(study)
