@@ -11,6 +11,7 @@ from designer.findings import Findings
 from designer.frame import Frame
 from designer.methods import MARGINAL
 from designer.study.region import SLACK, Region
+from surrogates.links import weights
 from surrogates.protocol import Array
 
 MOST_DISAGREEMENT = 0.005
@@ -18,6 +19,13 @@ _WIDEST_GAP = 0.02
 _LARGE_SIGMA2 = {"logit": 10.0, "cloglog": 5.0, "probit": 3.0}  # three times the link's own variance
 _LEAST_SPREAD = 2e-3
 _REPLICATE_DISTANCE = 0.01
+_LEAST_WEIGHT = 1e-3  # about the expected number of rare outcomes in a run
+_NEGLECT = {
+    "Ds": "some of the terms that [design] terms leaves out, so the whole model may fail to fit; list them "
+    "too, or drop them from the formula",
+    "A": "some terms, as A adds variances in the coefficients' own units and others dwarf theirs; centre and "
+    "scale the factors, as in I((x - 5) / 2), or use D",
+}
 
 
 def warn_of_search(findings: Findings) -> None:
@@ -34,11 +42,9 @@ def warn_of_search(findings: Findings) -> None:
             "the search stopped before the equivalence theorem confirmed its optimum; another seed may do "
             "better"
         )
-    if frame.study.options.criterion == "Ds" and _is_nearly_singular(findings):
-        warn(
-            "this design all but gives up on some of the terms that [design] terms leaves out, so the whole "
-            "model may fail to fit; list them too, or drop them from the formula"
-        )
+    if (criterion := frame.study.options.criterion) != "D" and _is_nearly_singular(findings):
+        warn(f"this design all but gives up on {_NEGLECT[criterion]}")
+    _warn_of_certainty(frame, findings.design)
     if method.name in MARGINAL and _has_large_variance(findings) and _has_replicates(frame, findings.design):
         warn(
             f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
@@ -59,6 +65,7 @@ def warn_of_pending(frame: Frame) -> None:
 def warn_of_design(frame: Frame, design: Design) -> None:
     """Ways in which someone's design differs from those that it is measured against."""
     study, warn = frame.study, frame.runtime.warn
+    _warn_of_certainty(frame, design)
     sizes = sorted({len(block) for block in design.blocks})
     if sizes != [study.block_size]:
         warn(
@@ -86,6 +93,19 @@ def warn_of_design(frame: Frame, design: Design) -> None:
         faults.append("a block repeats a run, or nearly, and [design] repeats is false")
     if faults:
         warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
+
+
+def _warn_of_certainty(frame: Frame, design: Design) -> None:
+    """The best of useless designs is still 100% efficient."""
+    study, mean = frame.study, frame.study.prior.mean()
+    eta = mean.beta @ study.model.matrix(np.concatenate(design.blocks)).T
+    reach = 3 * np.sqrt(mean.sigma2[0])
+    if weights(study.response, eta - np.clip(eta, -reach, reach))[0].max() < _LEAST_WEIGHT:
+        frame.runtime.warn(
+            f"at the prior mean, every run's response is all but certain (η runs from {eta.min():.3g} to "
+            f"{eta.max():.3g}), so the experiment may teach next to nothing; check the prior against the "
+            "factors' units"
+        )
 
 
 def _broken_rules(region: Region, runs: Array) -> Iterator[str]:

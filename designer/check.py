@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designer.design import Design
-from designer.estimability import require_estimable
+from designer.estimability import require_estimable, require_moderate_counts
 from designer.frame import Frame
 from designer.information import BlockInformation, sandwich
 from designer.inverse import invert
 from designer.samples import scoring_draws
+from designer.search.candidates import random_blocks
+from designer.search.space import Space
 from designer.study import Draws
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
@@ -41,6 +43,9 @@ class Check:
         """The draws depend on the study alone, so a design scores the same wherever it comes from."""
         size = frame.study.block_size
         draws = scoring_draws(frame.study, _exact(frame, size)[1])
+        if frame.study.response.family == "poisson":
+            runs = random_blocks(Space(frame.study.region, 1), np.random.default_rng(0), 256)[:, 0]
+            require_moderate_counts(frame.study.model, runs, draws)
         size = max(size, largest_block, *map(len, frame.already_run.blocks if frame.already_run else ()))
         method, seconds = _exact(frame, size)
         if seconds * len(draws) <= _LONGEST_EXACT_SECONDS:
@@ -59,6 +64,8 @@ class Check:
         """A design that cannot estimate the model is refused."""
         blocks, weights = design.blocks, design.weights
         require_estimable(self.frame.study.model, self.frame.basis, blocks)
+        if self.frame.study.response.family == "poisson":
+            require_moderate_counts(self.frame.study.model, np.concatenate(blocks), self.draws)
         self.frame.runtime.progress("Checking", 0, None)
         if self.is_exact:
             total = self.information.of_blocks(blocks, weights)

@@ -94,7 +94,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Estimable:
-    """A criterion with a trace of D mixed in, as a Ds optimum may leave the other terms inestimable."""
+    """A criterion with a trace of D mixed in, as an A or Ds optimum may all but drop some terms."""
 
     main: Criterion
     guard: Determinant

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designer.study import Model, Study
+from designer.study import Draws, Model, Study
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
 _REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinear, at no harm
 _DESIGN_TOLERANCE = 1e-8
 _LARGEST_TERM = 1e150  # its square must be finite
+_MOST_COUNT_BY_VARIANCE = 1e12
 
 
 def orthonormal_basis(model: Model, runs: Array) -> Array:
@@ -37,6 +38,16 @@ def require_defined(study: Study, blocks: Sequence[Array]) -> None:
         raise InputError(
             f"the design has a run with {', '.join(settings)}, where the term {study.model.names[term]} is "
             "undefined or too large; correct or delete the run, or shift the term as in log(dose + 1)"
+        )
+
+
+def require_moderate_counts(model: Model, runs: Array, draws: Draws) -> None:
+    """Information between blocks is about 1/σ², and is what is left of terms as large as the mean count."""
+    log_means = (draws.beta @ model.matrix(runs).T).max(axis=1) + draws.sigma2 / 2
+    if draws.weight @ (draws.sigma2 * np.exp(np.minimum(log_means, 300))) > _MOST_COUNT_BY_VARIANCE:
+        raise InputError(
+            f"[prior]: a run's mean count reaches exp({log_means.max():.3g}), and rounding would spoil the "
+            "result; check the coefficients against the factors' units, and that sigma2 is on the log scale"
         )
 
 

@@ -60,7 +60,7 @@ class Frame:
     def problem(self, method: Method, draws: Draws) -> Problem:
         """The choice of the blocks not yet run."""
         criterion = self.criterion
-        if self.study.options.criterion == "Ds":
+        if self.study.options.criterion != "D":
             criterion = Estimable(criterion, Determinant(self.basis))
         information = self.information(method.information, method.seconds_per_q, draws)
         problem = Problem(

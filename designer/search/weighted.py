@@ -96,8 +96,10 @@ def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
     if design.x.size > _MANY_SETTINGS:
         # So many peaks are all but level that a scout on few draws would only chase its own noise.
         return Look(starts, 0.3, min(32, max(8, len(problem.information.draws) // 4))), Look(starts, 1.0, 64)
-    is_rugged = not problem.space.is_continuous.all() or len(design.x) > 8
-    return Look(starts, 0.3 * is_rugged, 8), Look(3 * starts, 1.0, 16)
+    has_levels = not problem.space.is_continuous.all()
+    is_rugged = has_levels or len(design.x) > 8
+    effort = 9 if has_levels and len(problem.space.region.rows) else 3  # constraints hem in the exchanges
+    return Look(starts, 0.3 * is_rugged, 8), Look(effort * starts, 1.0, 16)
 
 
 def _first_design(problem: Problem, rng: np.random.Generator) -> Support:

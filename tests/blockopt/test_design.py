@@ -238,3 +238,38 @@ def test_rho_is_tuned_on_the_exact_criterion():
     assert all(
         tuned.criterion >= blockopt.design(study, method="adjusted-gee", rho=r).criterion for r in (0.1, 0.7)
     )
+
+
+def test_a_in_tiny_units_keeps_every_term_and_says_what_it_neglects():
+    factors = {"x": {"range": [0, 1e-6]}}
+    study = coded(
+        "x + z", {"intercept": 0, "x": 1e6, "z": 1}, 0, 1, factors=factors, design={"criterion": "A"}
+    )
+    with pytest.warns(blockopt.BlockoptWarning, match="A adds variances in the coefficients' own units"):
+        result = blockopt.design(study)
+    assert result.efficiency_bound > 0.995
+
+
+@pytest.mark.parametrize("slope", [50, 100, 1000])
+def test_counts_too_large_for_the_arithmetic_are_refused(slope):
+    with pytest.raises(blockopt.InputError, match="mean count reaches exp"):
+        blockopt.design(two_factors((0, slope, 1), 1, 2, family="poisson"))
+
+
+def test_the_largest_counts_allowed_lose_no_accuracy():
+    """For large counts, a unit more of intercept multiplies the information on each slope by e."""
+    rows = [{"block": 1, "x1": x1, "x2": x2} for x1 in (-1, 1) for x2 in (-1, 1)]
+    low, high = (
+        blockopt.evaluate(two_factors((intercept, 0.5, 0.5), 1, 4, family="poisson"), rows).criterion
+        for intercept in (16, 26)
+    )
+    assert high - low == pytest.approx(20, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("slope", "response"), [(1, {}), (0.04, {"link": "probit"}), (-0.1, {"family": "poisson"})]
+)
+def test_a_prior_in_the_wrong_units_is_flagged(slope, response):
+    study = coded("x", {"intercept": 0, "x": slope}, 0.1, 2, factors={"x": {"range": [150, 220]}}, **response)
+    with pytest.warns(blockopt.BlockoptWarning, match="every run's response is all but certain"):
+        blockopt.design(study, method="exact")
