@@ -12,7 +12,15 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import RATIO_HEADER, best_seconds, duration, print_table, ratio_row, seconds
+from benchmarks.common import (
+    RATIO_HEADER,
+    best_in_turn,
+    best_seconds,
+    duration,
+    print_table,
+    ratio_row,
+    seconds,
+)
 from benchmarks.surrogates import BIOASSAY, LOGIT
 from store import Store
 from store.record import Labels
@@ -128,7 +136,7 @@ def two_core_ratios() -> Iterator[list[str]]:
     fit = partial(kriging.fit, *large, kriging.best_wendland)
     for name, work in (("labelling 1,500 bioassay points", label), ("`wendland` fit to 8,000 labels", fit)):
         with local_runtime(2) as runtime:
-            two, one = (best_seconds(partial(work, on), 1) for on in (runtime, Runtime()))
+            two, one = best_in_turn(partial(work, runtime), partial(work, Runtime()), repeats=3)
         yield ratio_row(f"{name}, two cores against one", two, one, 1.7)
 
 
