@@ -57,7 +57,7 @@ def warn_of_pending(frame: Frame) -> None:
     recorded = frame.already_run.recorded if frame.already_run else ()
     if labels := [block.label for block in recorded if block.is_pending]:
         frame.runtime.warn(
-            f"every block of the sheet to augment is taken as run, though some are marked as not done and "
+            "every block of the sheet to augment is taken as run, though some are marked as not done and "
             f"have no response ({listed(labels)}); delete their rows if they will not be run"
         )
 
@@ -111,9 +111,7 @@ def _warn_of_certainty(frame: Frame, design: Design) -> None:
 def _broken_rules(region: Region, runs: Array) -> Iterator[str]:
     for rule, excess in zip(region.rules, region.excess(runs).T, strict=True):
         if excess.max() > SLACK:
-            worst = zip(region.factors, runs[excess.argmax()], strict=True)
-            settings = ", ".join(f"{factor.name} = {factor.label(x)}" for factor, x in worst)
-            yield f"{rule} is broken, as by the run with {settings}"
+            yield f"{rule} is broken, as by the run with {region.describe(runs[excess.argmax()])}"
 
 
 def _is_nearly_singular(findings: Findings) -> bool:

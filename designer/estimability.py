@@ -12,6 +12,7 @@ _REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinea
 _DESIGN_TOLERANCE = 1e-8
 _LARGEST_TERM = 1e150  # its square must be finite
 _MOST_COUNT_BY_VARIANCE = 1e12
+_NUMBERS_AT_ONCE = 1 << 20
 
 
 def orthonormal_basis(model: Model, runs: Array) -> Array:
@@ -34,16 +35,18 @@ def require_defined(study: Study, blocks: Sequence[Array]) -> None:
         faults = np.argwhere(~(np.abs(study.model.matrix(runs)) < _LARGEST_TERM))
     if len(faults):
         run, term = faults[0]
-        settings = (f"{f.name} = {f.label(x)}" for f, x in zip(study.region.factors, runs[run], strict=True))
+        settings = study.region.describe(runs[run])
         raise InputError(
-            f"the design has a run with {', '.join(settings)}, where the term {study.model.names[term]} is "
+            f"the design has a run with {settings}, where the term {study.model.names[term]} is "
             "undefined or too large; correct or delete the run, or shift the term as in log(dose + 1)"
         )
 
 
 def require_moderate_counts(model: Model, runs: Array, draws: Draws) -> None:
     """Information between blocks is about 1/σ², and is what is left of terms as large as the mean count."""
-    log_means = (draws.beta @ model.matrix(runs).T).max(axis=1) + draws.sigma2 / 2
+    terms = model.matrix(runs).T
+    pieces = np.array_split(draws.beta, 1 + len(draws) * len(runs) // _NUMBERS_AT_ONCE)
+    log_means = np.concatenate([(beta @ terms).max(axis=1) for beta in pieces]) + draws.sigma2 / 2
     if draws.weight @ (draws.sigma2 * np.exp(np.minimum(log_means, 300))) > _MOST_COUNT_BY_VARIANCE:
         raise InputError(
             f"[prior]: a run's mean count reaches exp({log_means.max():.3g}), and rounding would spoil the "

@@ -78,9 +78,10 @@ def run_sheet_rows(
             (blocks[i] for i in random.permutation(len(blocks))), 1 + int(max([len(already_run), *taken]))
         )
     ]
+    done = _done_column(study)
     rows: list[dict[str, Any]] = []
     for index, (label, runs, responses, _) in enumerate([*already_run, *new]):
-        mark = {_done_column(study): "yes" if index < len(already_run) else "no"} if already_run else {}
+        mark = {done: "yes" if index < len(already_run) else "no"} if already_run else {}
         for run, response in zip(runs.tolist(), responses, strict=True):
             settings = {f.name: f.label(x) for f, x in zip(study.region.factors, run, strict=True)}
             rows.append(

@@ -45,6 +45,9 @@ class Region:
     def allows(self, x: Array) -> NDArray[np.bool_]:
         return np.asarray((self.excess(x) <= SLACK).all(axis=-1))
 
+    def describe(self, run: Array) -> str:
+        return ", ".join(f"{f.name} = {f.label(x)}" for f, x in zip(self.factors, run, strict=True))
+
     def sample(self, rng: np.random.Generator, blocks: int, block_size: int) -> Array:
         """Allowed blocks, as (blocks, block_size, factors). They are uniform only in a plain box."""
         is_shared = np.array([factor.per_block for factor in self.factors])
