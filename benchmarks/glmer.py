@@ -17,12 +17,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import best_seconds, duration, print_table
-from designer.design import Design
-from designer.frame import Frame
-from designer.precision import measure_precision
-from designer.simulation.experiment import Experiment
-from designer.simulation.fit import fit
+from designer.assess.precision import measure_precision
+from designer.assess.simulation.experiment import Experiment
+from designer.assess.simulation.fit import fit
+from designer.objective.frame import Frame
 from designer.study import load_study
+from designer.study.design import Design
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 

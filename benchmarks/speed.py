@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 import blockopt
 from benchmarks.baselines import Enumeration, ReachedError, largest_error, papers_search
 from benchmarks.common import RATIO_HEADER, best_in_turn, best_seconds, print_table, ratio_row
-from designer.criterion import Determinant
-from designer.frame import Frame
-from designer.methods import variants_of
-from designer.optimise import search
+from designer.criteria.criterion import Determinant
+from designer.methods.variants import variants_of
+from designer.objective.frame import Frame
+from designer.search.stages import search
 from designer.study import load_study
 from surrogates.exact import exact_information
 from surrogates.protocol import Array

@@ -10,7 +10,7 @@ from typing import Any
 _HOMES = {
     "Block": "blockopt._result",
     "Comparison": "blockopt._designing",
-    "Profile": "designer.profile",
+    "Profile": "blockopt._profile",
     "Result": "blockopt._result",
     "compare": "blockopt._designing",
     "design": "blockopt._designing",

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from blockopt._result import NEEDS_WHOLE_BLOCKS, Result, result_of
 from blockopt._runtime import Warn, open_runtime, warn_in_python
 from designer import planner
-from designer.choice import Chooser
-from designer.design import Design
-from designer.findings import Findings
-from designer.frame import Frame
+from designer.assess.findings import Findings
+from designer.methods.choice import Chooser
+from designer.objective.frame import Frame
 from designer.study import Study, StudyLike, load_study
+from designer.study.design import Design
 from surrogates.errors import InputError
 from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
     import store as storage
+    from blockopt._profile import Profiles
     from blockopt._store import StoreLike
-    from designer.profile import Profiles
 
 DesignLike: TypeAlias = Result | Mapping[str, Any] | Iterable[Mapping[str, Any]] | str | os.PathLike[str]
 
@@ -104,11 +104,13 @@ class Comparison:
         progress: Progress | None = None,
     ) -> "Profiles":
         """Each result's `profile`, by the same names. The local optima are found once for all."""
-        from designer.profile import Profiles, profile_designs
+        from blockopt._profile import Profile, Profiles
+        from designer.assess.profile import profile_designs
 
         with open_runtime(workers, scheduler, progress) as runtime:
             rivals = [result._findings.on(runtime) for result in self.results.values()]
-            return Profiles(zip(self.results, profile_designs(rivals, draws), strict=True))
+            profiles = (Profile(**vars(each)) for each in profile_designs(rivals, draws))
+            return Profiles(zip(self.results, profiles, strict=True))
 
 
 def compare(
@@ -176,8 +178,8 @@ def _session(
 
 
 def _read_design(given: DesignLike, study: Study) -> Design:
-    from designer.resultfile import design_from_result, read_result
-    from designer.runsheet import blocks_from_rows, canonical, read_run_sheet
+    from designer.io.resultfile import design_from_result, read_result
+    from designer.io.runsheet import blocks_from_rows, canonical, read_run_sheet
 
     if isinstance(given, Result | Mapping):
         return design_from_result(
@@ -197,7 +199,7 @@ def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) 
         return
     if not is_whole:
         raise InputError(f"a simulation {NEEDS_WHOLE_BLOCKS}")
-    from designer.simulation import check_experiments
+    from designer.assess.simulation import check_experiments
 
     check_experiments(study, experiments)
 
@@ -205,7 +207,7 @@ def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) 
 def _with_simulation(findings: Findings, experiments: int | None) -> Findings:
     if experiments is None:
         return findings
-    from designer.simulation import simulate
+    from designer.assess.simulation import simulate
 
     frame = findings.frame
     return replace(

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from blockopt._arguments import whole_number
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, Surrogate, open_store
-from designer.files import require_writable
-from designer.files.eta import EtaLike, open_eta
-from designer.methods import information_named
-from designer.prediction import Outputs, gathered, predictions, written
+from blockopt._streaming import Outputs, gathered, predictions, written
+from designer.io import require_writable
+from designer.io.eta import EtaLike, open_eta
+from designer.methods.variants import information_named
 from surrogates.errors import InputError
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from blockopt._runtime import open_runtime
-from designer.files import require_writable, write_atomically
-from designer.findings import Findings
-from designer.methods import SurrogateUse
-from designer.verdict import verdict
+from designer.assess.findings import Findings
+from designer.assess.verdict import verdict
+from designer.io import require_writable, write_atomically
+from designer.methods.variants import SurrogateUse
 from surrogates.errors import InputError
 from surrogates.runtime import Progress, Runtime
 
 if TYPE_CHECKING:
-    from designer.precision import Precision
-    from designer.profile import Profile
-    from designer.runsheet import Recorded
-    from designer.simulation import Simulation
+    from blockopt._profile import Profile
+    from designer.assess.precision import Precision
+    from designer.assess.simulation import Simulation
+    from designer.io.runsheet import Recorded
     from designer.study import Study
     from surrogates.protocol import Array
 
@@ -103,7 +103,7 @@ class Result:
 
     def run_sheet(self) -> list[dict[str, Any]]:
         """A row for each run, in an order that is randomised by the study's seed."""
-        from designer.runsheet import run_sheet_rows
+        from designer.io.runsheet import run_sheet_rows
 
         return run_sheet_rows(*self._sheet())
 
@@ -116,10 +116,11 @@ class Result:
         progress: Progress | None = None,
     ) -> "Profile":
         """Local efficiency over the prior. By default, at 16 to 64 `draws`: as many as are quick."""
-        from designer.profile import profile_designs
+        from blockopt._profile import Profile
+        from designer.assess.profile import profile_designs
 
         with open_runtime(workers, scheduler, progress) as runtime:
-            return profile_designs([self._findings.on(runtime)], draws)[0]
+            return Profile(**vars(profile_designs([self._findings.on(runtime)], draws)[0]))
 
     def write_json(self, path: str | os.PathLike[str]) -> None:
         require_writable(Path(path), RESULT_SUFFIXES)
@@ -127,7 +128,7 @@ class Result:
 
     def write_runs(self, path: str | os.PathLike[str]) -> None:
         """The run sheet, as .csv or .xlsx. It replaces no file but a sheet that is still blank."""
-        from designer.runsheet import require_no_records, run_sheet_bytes
+        from designer.io.runsheet import require_no_records, run_sheet_bytes
 
         require_writable(Path(path), RUNS_SUFFIXES)
         require_no_records(Path(path))
@@ -151,7 +152,7 @@ class Result:
         write_atomically(Path(path), page.encode())
 
     def _sheet(self) -> "tuple[Study, list[Array], int, Sequence[Recorded]]":
-        from designer.runsheet import numbered
+        from designer.io.runsheet import numbered
 
         frame, design = self._findings.frame, self._findings.design
         if design.counts is None:

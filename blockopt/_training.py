@@ -98,7 +98,7 @@ def train(
 
 def for_study(study: "Study", options: Options) -> tuple[Domain, Options]:
     """So that `design` will find the surrogate both wide and fine enough."""
-    from designer.coverage import needed_domain
+    from designer.methods.coverage import needed_domain
 
     if options.tolerance is None and options.points is None and options.recipe == "default":
         options = replace(options, tolerance=study.options.tolerance)

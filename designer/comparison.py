@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.cautions import warn_of_search
-from designer.check import Check
-from designer.choice import Chooser
-from designer.findings import Findings
-from designer.frame import Frame
-from designer.methods import Method
-from designer.optimise import Found, search
+from designer.assess.cautions import warn_of_search
+from designer.assess.check import Check
+from designer.assess.findings import Findings
+from designer.methods.choice import Chooser
+from designer.methods.variants import Method
+from designer.objective.frame import Frame
 from designer.planner import best_known, best_of, search_value, with_precision
 from designer.search.climb import climb
+from designer.search.stages import Found, search
 from surrogates.runtime import Runtime
 
 

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from designer.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_pending, warn_of_search
-from designer.check import Check, Score
-from designer.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
-from designer.design import Design
-from designer.estimability import require_defined
-from designer.findings import Findings
-from designer.frame import Frame
-from designer.methods import Method, variants_of
-from designer.optimise import Found, search
-from designer.reference import find_reference
+from designer.assess.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_pending, warn_of_search
+from designer.assess.check import Check, Score
+from designer.assess.findings import Findings
+from designer.assess.reference import find_reference
+from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
+from designer.methods.variants import Method, variants_of
+from designer.objective.estimability import require_defined
+from designer.objective.frame import Frame
+from designer.search.stages import Found, search
+from designer.study.design import Design
 from surrogates.errors import DomainError, InputError, StoreError
 from surrogates.runtime import Runtime
 
@@ -133,6 +133,6 @@ def search_value(check: Check, method: Method, design: Design) -> float | None:
 def with_precision(findings: Findings) -> Findings:
     if findings.design.counts is None:
         return findings
-    from designer.precision import measure_precision
+    from designer.assess.precision import measure_precision
 
     return replace(findings, precision=measure_precision(findings.frame, findings.design))

@@ -146,8 +146,9 @@ def compare(
 
 
 def _check_profile(plot: Path | None, draws: int | None, *, is_wanted: bool) -> None:
-    from designer.files import require_writable
-    from designer.profile import PLOT_SUFFIXES, check_draws
+    from blockopt._profile import PLOT_SUFFIXES
+    from designer.assess.profile import check_draws
+    from designer.io import require_writable
 
     if plot is not None:
         require_writable(plot, PLOT_SUFFIXES)
@@ -179,8 +180,8 @@ def _deliver(
     from blockopt._cli.tables import echo_profiles, echo_result
     from blockopt._cli.terminal import open_terminal
     from blockopt._result import REPORT_SUFFIXES, RESULT_SUFFIXES, RUNS_SUFFIXES
-    from designer.files import require_writable
-    from designer.runsheet import require_no_records
+    from designer.io import require_writable
+    from designer.io.runsheet import require_no_records
 
     is_profiled = plot is not None or report is not None
     _check_profile(plot, draws, is_wanted=is_profiled)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import click
 
 from blockopt._cli.common import echo_table
-from designer.verdict import CRITERIA
+from designer.assess.verdict import CRITERIA
 
 if TYPE_CHECKING:
     from blockopt._designing import Comparison
+    from blockopt._profile import Profile
     from blockopt._result import Result
-    from designer.precision import Precision
-    from designer.profile import Profile
-    from designer.simulation import Simulation
+    from designer.assess.precision import Precision
+    from designer.assess.simulation import Simulation
 
 
 def echo_result(result: "Result") -> None:
@@ -53,7 +53,7 @@ def echo_comparison(comparison: "Comparison") -> None:
 
 def echo_profiles(profiles: "Mapping[str, Profile]") -> None:
     """By the names of their methods; a lone design's has none."""
-    from designer.profile import TABULATED, tabulated
+    from designer.assess.profile import TABULATED, tabulated
 
     if curves := next(iter(profiles.values())).curves:
         click.echo("\nMean local efficiency, given one parameter:")

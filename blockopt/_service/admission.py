@@ -12,10 +12,10 @@ from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
 from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
 from blockopt._training import for_study, stated_domain
-from designer.choice import search_seconds
-from designer.coverage import needed_domain
-from designer.files.keys import with_distinct_keys
-from designer.methods import variants_of
+from designer.io.keys import with_distinct_keys
+from designer.methods.choice import search_seconds
+from designer.methods.coverage import needed_domain
+from designer.methods.variants import variants_of
 from designer.study import Study, StudySchema, load_study
 from designer.study.messages import quoted
 from store import Store

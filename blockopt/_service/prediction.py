@@ -17,7 +17,7 @@ from blockopt._service.bodies import JSON, NPY, json_object, validated
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import Batch
 from blockopt._store import Store, Surrogate
-from designer.files.npy import NpyFile
+from designer.io.npy import NpyFile
 from store.record import Record
 from surrogates.errors import InputError
 from surrogates.protocol import Array

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from designer.design import Design
-from designer.frame import Frame
+from designer.objective.frame import Frame
 from designer.report.drawing import (
     COLOURS,
     MARKERS,
@@ -21,6 +20,7 @@ from designer.report.drawing import (
     width_for,
 )
 from designer.study import Factor
+from designer.study.design import Design
 from surrogates.protocol import Array
 
 MOST_RUNS_LISTED = 1000

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.findings import Findings
-from designer.local import local_values
+from designer.assess.findings import Findings
+from designer.assess.local import local_values
+from designer.objective.samples import thin
 from designer.report.drawing import COLOURS, GREY, INK, WIDE, Plot, finished, in_percent, panel
-from designer.samples import thin
 from designer.search.candidates import random_blocks
 
 _SECONDS = 0.4  # nominal, for each set of blocks or draws that is scored for a plot

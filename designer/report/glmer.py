@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from designer.design import Design
-from designer.files.labels import Levels
-from designer.precision import has_lone_trials
+from designer.assess.precision import has_lone_trials
+from designer.io.tables.labels import Levels
 from designer.study import Factor, Study
+from designer.study.design import Design
 
 _NODES = 25
 _RESERVED = frozenset(

@@ -9,19 +9,19 @@ from typing import Any
 
 import jinja2
 
-from designer.findings import Findings
-from designer.profile import TABULATED, Profile, tabulated
+from designer.assess.findings import Findings
+from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
+from designer.assess.verdict import CRITERIA, percent_at_least, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
 from designer.report.profiles import profile_plots
 from designer.study.prior import Rows
-from designer.verdict import CRITERIA, percent_at_least, verdict
 
 _LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn", "matplotlib")
 
 
-def report_html(findings: Findings, profile: Profile, warnings: Sequence[str]) -> str:
+def report_html(findings: Findings, profile: EfficiencyProfile, warnings: Sequence[str]) -> str:
     """`warnings` is read last, so that it may gather those of the findings' runtime."""
     frame, design, study = findings.frame, findings.design, findings.frame.study
     frame.runtime.progress("Writing the report", 0, None)

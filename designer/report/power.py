@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from designer.findings import Findings
-from designer.precision import Precision, TermPrecision, measure_precision, wald_power
+from designer.assess.findings import Findings
+from designer.assess.precision import Precision, TermPrecision, measure_precision, wald_power
 from designer.report.drawing import (
     COLOURS,
     GREY,

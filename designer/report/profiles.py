@@ -9,21 +9,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from designer.profile import Profile
+from designer.assess.profile import EfficiencyProfile
 from designer.report.drawing import COLOURS, INK, Plot, finished, in_percent, panel, styled, width_for
 
 MOST_PANELS = 11
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def profile_plots(profile: Profile) -> list[Plot]:
+def profile_plots(profile: EfficiencyProfile) -> list[Plot]:
     if len(profile.efficiencies) == 1:
         return []
     names = _panels([profile])
     return [finished(axes := panel(width_for(len(names))), _draw(axes, [profile], name)) for name in names]
 
 
-def profile_image(profiles: Mapping[str, Profile], format: str) -> bytes:
+def profile_image(profiles: Mapping[str, EfficiencyProfile], format: str) -> bytes:
     each = list(profiles.values())
     names = _panels(each)
     columns = 2 if len(names) in (1, 2, 4) else 3 if len(names) < 10 else 4
@@ -46,7 +46,7 @@ def profile_image(profiles: Mapping[str, Profile], format: str) -> bytes:
     return image.getvalue()
 
 
-def _panels(profiles: Sequence[Profile]) -> list[str | None]:
+def _panels(profiles: Sequence[EfficiencyProfile]) -> list[str | None]:
     """None for the distribution over the prior; then the parameters, or of many, those that matter most."""
     names = list(profiles[0].parameters)
     if profiles[0].curves:
@@ -55,7 +55,7 @@ def _panels(profiles: Sequence[Profile]) -> list[str | None]:
     return [None, *(name for name in profiles[0].parameters if name in names[:MOST_PANELS])]
 
 
-def _draw(axes: Axes, profiles: Sequence[Profile], name: str | None) -> str:
+def _draw(axes: Axes, profiles: Sequence[EfficiencyProfile], name: str | None) -> str:
     """Returns the panel's title."""
     for i, profile in enumerate(profiles):
         colour, efficiencies = COLOURS[i % len(COLOURS)], np.array(profile.efficiencies)

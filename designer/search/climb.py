@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from designer.search.ascent import Indices, maximise
-from designer.search.fence import Rows
+from designer.search.active_set import Rows
+from designer.search.lbfgs import Indices, maximise
 from designer.search.space import Space
 from surrogates.protocol import Array
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.criterion import Criterion
-from designer.information import BlockInformation
-from designer.samples import representatives
+from designer.criteria.criterion import Criterion
+from designer.objective.information import BlockInformation
+from designer.objective.samples import representatives
 from designer.search.space import Space, Support
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.search.ascent import Indices
-from designer.search.fence import Rows
+from designer.search.active_set import Rows
+from designer.search.lbfgs import Indices
 from designer.study import Region
 from designer.study.region import SLACK
 from surrogates.protocol import Array

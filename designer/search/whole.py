@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from designer.search.ascent import Indices
 from designer.search.candidates import random_blocks
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
+from designer.search.lbfgs import Indices
 from designer.search.problem import Problem
 from designer.search.space import Support
 from designer.search.weighted import Optimum

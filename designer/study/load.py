@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from designer.study.beliefs import read_prior
 from designer.study.constraints import Exclusion, linear_rows
 from designer.study.factors import Factor
 from designer.study.messages import at, quoted
 from designer.study.model import Model
 from designer.study.prior import Prior
+from designer.study.prior_section import read_prior
 from designer.study.region import Region
 from designer.study.schema import Options, StudySchema, validated
 from surrogates.errors import InputError
@@ -58,7 +58,7 @@ def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
         return source
     if not allow_files or not isinstance(source, str | os.PathLike):
         return _built(source, Path() if allow_files else None)
-    from designer.files import read_text
+    from designer.io import read_text
 
     path = Path(source)
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page

@@ -26,7 +26,9 @@ def test_the_manual_has_every_argument_attribute_and_method(name):
         expected = {spelt(name, value)}
     else:
         fields = [each.name for each in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-        members = dict.fromkeys(fields) | vars(value)
+        members = dict.fromkeys(fields)
+        for base in reversed(value.__mro__):
+            members |= vars(base) if base.__module__ != "builtins" else {}
         expected = {
             spelt(key, member) if inspect.isfunction(member) else key
             for key, member in members.items()

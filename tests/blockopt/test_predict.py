@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from scipy.special import expit
 
 import blockopt
+from blockopt import _streaming as streaming
 from blockopt._cli import main
-from designer import prediction
 from tests.store.toys import FORMAT_1
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/q_values.json").read_text())
@@ -27,9 +27,9 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _small_tasks(monkeypatch):
-    monkeypatch.setattr(prediction, "_ENTRIES_PER_TASK", 7 * 4)
-    monkeypatch.setattr("designer.files.eta._VALUES_AT_ONCE", 2 * 20)
-    monkeypatch.setattr("designer.files.table._CELLS_AT_ONCE", 2 * 20)
+    monkeypatch.setattr(streaming, "_ENTRIES_PER_TASK", 7 * 4)
+    monkeypatch.setattr("designer.io.eta._VALUES_AT_ONCE", 2 * 20)
+    monkeypatch.setattr("designer.io.tables.table._CELLS_AT_ONCE", 2 * 20)
 
 
 @pytest.fixture

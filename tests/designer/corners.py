@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from designer.design import Design
-from designer.frame import Frame
+from designer.objective.frame import Frame
 from designer.study import load_study
+from designer.study.design import Design
 from surrogates.runtime import Runtime
 
 CORNERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1.0]])

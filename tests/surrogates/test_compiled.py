@@ -46,7 +46,7 @@ def test_kernels_work_with_no_cache_folder():
     # This locator serves notebook cells only, so numba finds nowhere to write.
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     code = (
-        "import numpy as np; from designer.inverse import _invert, invert; "
+        "import numpy as np; from designer.criteria.inverse import _invert, invert; "
         "print(_invert.stats.cache_path, invert(4 * np.eye(1)).inverse.item())"
     )
     result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)

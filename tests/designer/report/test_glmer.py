@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy.special import expit, ndtr
 
-from designer.design import Design
+from designer.io.runsheet import numbered, run_sheet_bytes
 from designer.report.glmer import analysis_script
-from designer.runsheet import numbered, run_sheet_bytes
 from designer.study import Factor, Model, load_study
+from designer.study.design import Design
 from designer.study.schema import FactorSchema
 
 X, LOT = {"range": [-1, 1]}, {"levels": ["z", "NA", "a"]}

@@ -111,8 +111,8 @@ def test_every_kind_of_result_has_a_whole_report(kind, tmp_path):
 
 
 def test_a_monte_carlo_check_is_named_with_its_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("designer.check._LONGEST_EXACT_SECONDS", 0)
-    monkeypatch.setattr("designer.check._MONTE_CARLO_SECONDS", 0)
+    monkeypatch.setattr("designer.assess.check._LONGEST_EXACT_SECONDS", 0)
+    monkeypatch.setattr("designer.assess.check._MONTE_CARLO_SECONDS", 0)
     result = design(study())
     text = words(page_of(result, tmp_path / "report.html"))
     assert f"± {result.criterion_se:.2g}" in text

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from designer.frame import Frame
-from designer.inverse import invert
-from designer.methods import variants_of
-from designer.search.ascent import maximise
+from designer.criteria.inverse import invert
+from designer.methods.variants import variants_of
+from designer.objective.frame import Frame
 from designer.search.candidates import random_blocks
+from designer.search.lbfgs import maximise
 from designer.search.space import Support
 from designer.study import load_study
 from surrogates.runtime import Runtime

@@ -1,0 +1,112 @@
+"""The locally optimal designs at some of the prior's draws: what could be had if the truth were known."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.assess.check import Check
+from designer.assess.findings import Findings
+from designer.methods.choice import exact_search_seconds
+from designer.methods.variants import Method, variants_of
+from designer.objective.frame import Frame
+from designer.objective.samples import thin
+from designer.search.weighted import Optimum, optimise_weighted
+from designer.study import Draws
+from designer.study.design import Design
+from surrogates.errors import DomainError
+from surrogates.protocol import Array
+from surrogates.runtime import Runtime
+
+COUNTS = (16, 32, 64)
+_SECONDS = 8.0  # nominal; the draws are the most of `COUNTS` that fit
+_LONGEST_EXACT_SECONDS = 60.0
+_ROUGH_GAP, _FINE_GAP = 0.02, 0.005  # the criterion is flat at its optimum, so only part of a gap is lost
+
+
+class LocalOptima(NamedTuple):
+    draws: Draws
+    values: Array  # Φ of each draw's optimum at that draw, by the check
+    method: str  # that found them
+    gap: float  # at which their searches stopped
+
+
+class _Start(NamedTuple):
+    """A method's optimum at the prior mean, and the gap that its other searches can afford."""
+
+    method: Method
+    optimum: Optimum
+    gap: float
+
+
+def local_optima(rivals: Sequence[Findings], count: int | None) -> LocalOptima:
+    """For findings that share a check."""
+    check, frame, reference = rivals[0].check, rivals[0].frame, rivals[0].reference
+    if len(check.draws) == 1:
+        return LocalOptima(check.draws, np.array([reference.value]), reference.method, reference.gap or 0.0)
+    frame.runtime.progress("Local optima", 0, None)
+    serial = rivals[0].on(Runtime()).check
+    starts = [_start(serial.frame, method) for method in _methods(rivals)]
+    designs = [start.optimum.design.x for start in starts]
+    seconds = sum(_search_seconds(start.method, x.size) for start, x in zip(starts, designs, strict=True))
+    seconds += (sum(map(len, designs)) + len(rivals[0].design.blocks)) * check.information.seconds_per_q
+    draws = thin(check.draws, count or max(n for n in COUNTS if n * seconds <= _SECONDS or n == COUNTS[0]))
+
+    singles, values = (draws.take(np.array([i])) for i in range(len(draws))), np.empty(len(draws))
+    for i, value in enumerate(frame.runtime.spread(partial(_best_value, serial, starts), singles)):
+        values[i] = value
+        frame.runtime.progress("Local optima", i + 1, len(draws))
+    if not starts[0].method.aims_at_exact:  # then a design may itself be the best known at a draw
+        for findings in (each for each in rivals if each.efficiency <= 1.0001):
+            values = np.maximum(values, local_values(check, findings.design, draws))
+    return LocalOptima(draws, values, " and ".join(start.method.name for start in starts), starts[0].gap)
+
+
+def local_values(check: Check, design: Design, draws: Draws) -> Array:
+    """Φ by the check's Q at each draw, as if it were the whole prior."""
+    total = replace(check.information, draws=draws).of_blocks(design.blocks, design.weights)
+    return check.frame.criterion.value(total[:, None], np.ones(1))
+
+
+def _methods(rivals: Sequence[Findings]) -> list[Method]:
+    """The quickest that aims at exact Q; or, if none is quick enough, the closed forms."""
+    study = rivals[0].frame.study
+    methods = [findings.method for findings in rivals if findings.method.surrogate]
+    if exact_search_seconds(study) < math.inf:
+        methods += variants_of("exact", study)
+    quickest = min(methods, key=lambda method: method.seconds_per_q, default=None)
+    settings = study.block_size * len(study.model.names)
+    if quickest and COUNTS[0] * _search_seconds(quickest, settings) <= _LONGEST_EXACT_SECONDS:
+        return [quickest]
+    is_adjustable = study.response.is_symmetric and study.model.random_columns is None
+    return [variants_of(name, study)[0] for name in (("mql", "adjusted-mql") if is_adjustable else ("mql",))]
+
+
+def _start(frame: Frame, method: Method) -> _Start:
+    mean = frame.study.prior.mean()
+    rough = _search(frame, method, mean, None, _ROUGH_GAP)
+    if COUNTS[1] * _search_seconds(method, rough.design.x.size) > _SECONDS:
+        return _Start(method, rough, _ROUGH_GAP)
+    return _Start(method, _search(frame, method, mean, rough, _FINE_GAP / 5), _FINE_GAP)
+
+
+def _search_seconds(method: Method, settings: int) -> float:
+    """Nominal, at one draw and from a good start, for an optimum with so many settings in all."""
+    return (20 + settings) * (1e-3 + 40 * method.seconds_per_q)
+
+
+def _best_value(check: Check, starts: list[_Start], draw: Draws) -> float:
+    optima = (_search(check.frame, method, draw, optimum, gap) for method, optimum, gap in starts)
+    designs = (check.frame.design_of(optimum.design, whole=False) for optimum in optima)
+    return max(local_values(check, design, draw).item() for design in designs)
+
+
+def _search(frame: Frame, method: Method, draw: Draws, start: Optimum | None, gap: float) -> Optimum:
+    problem, rng = frame.problem(method, draw), np.random.default_rng(0)
+    try:
+        return optimise_weighted(problem, rng, start and start.design, least_gap=gap, thorough=start is None)
+    except DomainError:  # a curved model's η can pass the largest that was foreseen for the surrogate
+        return _search(frame, variants_of("exact", frame.study)[0], draw, start, gap)

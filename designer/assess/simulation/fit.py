@@ -1,0 +1,137 @@
+"""Maximum likelihood for many experiments at once, by Newton's method.
+
+The entries of Λ are free, so a variance of 0 is an ordinary maximum and needs no constraint. The likelihood
+is concave in β, so each step eliminates β, and only the small profile in Λ may need its curvature mended.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.assess.simulation.experiment import Experiment
+from designer.assess.simulation.likelihood import TOLERANCES, Likelihood, Surface, root_of
+from designer.assess.simulation.separation import are_separated
+from designer.criteria.inverse import invert
+from surrogates.links import weights
+from surrogates.protocol import Array
+
+_MOST_STEPS = 50
+_CLOSE_ENOUGH = 1e-6  # the squared length of a step, in standard errors
+_FLAT = 1e-3  # a curvature in Λ, on the scale of Λ's own size
+_NUDGE = 1e-5
+
+
+class Fits(NamedTuple):
+    """A row for each experiment, in the study's own terms. The numbers are NaN where a fit is not usable."""
+
+    is_separated: NDArray[np.bool_]
+    estimates: Array
+    standard_errors: Array
+    spread: Array  # the largest standard deviation that the fitted random effects give a run
+
+    @property
+    def is_usable(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.spread)
+
+
+class _Newton(NamedTuple):
+    step: Array
+    is_at_maximum: NDArray[np.bool_]
+    covariance: Array  # of β; NaN where the data leave β open
+
+
+def fit(experiment: Experiment, y: Array) -> Fits:
+    """Fit each row of responses. A fit is given up once its spread passes `largest_spread`."""
+    n, p = len(y), len(experiment.beta)
+    fits = Fits(
+        are_separated(experiment, y), np.full((n, p), np.nan), np.full((n, p), np.nan), np.full(n, np.nan)
+    )
+    likelihood, resolution, largest = (
+        Likelihood(experiment, y),
+        _resolution(experiment),
+        largest_spread(experiment),
+    )
+    theta = np.tile(_start(experiment, resolution), (n, 1))
+    step, best = np.zeros_like(theta), np.full(n, -np.inf)
+    noise = TOLERANCES[len(experiment.root)] * np.sqrt(len(experiment.sizes))
+    active = np.flatnonzero(~fits.is_separated)
+    for _ in range(_MOST_STEPS):
+        if len(active) == 0:
+            break
+        trial = theta[active] + step[active]
+        size = np.linalg.norm(trial[:, p:], axis=1) + resolution
+        surface = likelihood.at(active, trial, _NUDGE * size)
+        is_better = surface.value >= best[active] - noise
+        retreating = active[~is_better & np.isfinite(surface.value)]
+        step[retreating] /= 2
+
+        moved, size = active[is_better], size[is_better]
+        theta[moved], best[moved] = trial[is_better], surface.value[is_better]
+        newton = _newton(Surface(*(part[is_better] for part in surface)), p, size)
+        step[moved] = _shortened(experiment, theta[moved], newton.step, size)
+        spread = experiment.spreads(root_of(experiment, theta[moved])).max(1, initial=0)
+
+        is_done = newton.is_at_maximum & (spread <= largest) & np.isfinite(newton.covariance).all((1, 2))
+        done, to_terms = moved[is_done], experiment.to_terms
+        final = theta[done] + step[done]
+        fits.estimates[done] = final[:, :p] @ to_terms.T
+        fits.standard_errors[done] = np.sqrt((to_terms @ newton.covariance[is_done] * to_terms).sum(2))
+        fits.spread[done] = experiment.spreads(root_of(experiment, final)).max(1, initial=0)
+        active = np.union1d(retreating, moved[~newton.is_at_maximum & (spread <= largest)])
+    return fits
+
+
+def largest_spread(experiment: Experiment) -> float:
+    """Past this, a variance is taken to diverge, as it may when each block by itself is separated."""
+    margin = 10 if len(experiment.root) < 3 else 3  # the work grows as the spread to the power r
+    return margin + 3 * float(experiment.spreads(experiment.root).max())
+
+
+def _resolution(experiment: Experiment) -> float:
+    """The smallest block effect that one block can show, or 1 if that is less."""
+    information = weights(experiment.response, experiment.x @ experiment.beta)[0].sum() / len(
+        experiment.sizes
+    )
+    return max(float(information), 1) ** -0.5
+
+
+def _start(experiment: Experiment, resolution: float) -> Array:
+    """The truth, moved off the boundary, where the gradient in Λ is always 0."""
+    if experiment.is_variance_known:
+        return experiment.beta
+    root, r = experiment.root, len(experiment.root)
+    inside = np.linalg.cholesky(root @ root.T + (resolution / 2) ** 2 * np.eye(r))
+    return np.append(experiment.beta, inside[np.tril_indices(r)])
+
+
+def _newton(surface: Surface, p: int, size: Array) -> _Newton:
+    gradient, information, size = surface.gradient[:, :, None], surface.information, size[:, None, None]
+    given_root = invert(information[:, :p, :p])
+    cross = information[:, :p, p:]
+    follow = given_root.inverse @ cross  # how the best β falls as Λ rises
+    curvature, axes = np.linalg.eigh(size**2 * (information[:, p:, p:] - cross.mT @ follow))
+    curvature, axes = curvature[:, :, None], size * axes
+    slope = axes.mT @ (gradient[:, p:] - follow.mT @ gradient[:, :p])
+    bent = np.maximum(np.abs(curvature), _FLAT)
+    is_saddle = curvature < -_FLAT
+    along = np.where(is_saddle, np.copysign(np.maximum(np.abs(slope) / bent, 0.2), slope), slope / bent)
+    in_root = axes @ along
+    step = np.concatenate([given_root.inverse @ gradient[:, :p] - follow @ in_root, in_root], axis=1)
+    is_at_maximum = ((step * gradient).sum((1, 2)) < _CLOSE_ENOUGH) & ~is_saddle.any((1, 2))
+
+    # Λ may be flat along an axis, as at a singular G. That does no harm unless β moves along it too.
+    shifts = follow @ axes / np.sqrt(bent.mT)
+    firm, loose = shifts * (curvature.mT > _FLAT), shifts * (curvature.mT <= _FLAT)
+    covariance = given_root.inverse + firm @ firm.mT
+    is_open = (loose * (information[:, :p, :p] @ loose)).sum((1, 2)) > 1
+    covariance[given_root.is_singular | is_open] = np.nan
+    return _Newton(step[:, :, 0], is_at_maximum, covariance)
+
+
+def _shortened(experiment: Experiment, theta: Array, step: Array, size: Array) -> Array:
+    """No step may more than about double the predictors or Λ: far points are dear to integrate."""
+    p = len(experiment.beta)
+    eta, change = (np.abs(part[:, :p] @ experiment.x.T).max(1, initial=0) for part in (theta, step))
+    excess = np.maximum(change / (2 + eta), np.linalg.norm(step[:, p:], axis=1) / (0.7 * size))
+    return step / np.maximum(excess, 1)[:, None]

@@ -1,0 +1,34 @@
+"""One reading of a file as rows of cells, whether it is text or a workbook."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from designer.io.tables.cells import trimmed
+
+Row: TypeAlias = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
+
+HEAD_ROWS = 200  # a header is looked for in so many
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` starts again from the top, and leaves out empty rows. `head` holds the first few.
+
+    A workbook has no delimiter, and no `lines` of text.
+    """
+
+    place: str
+    delimiter: str | None
+    head: list[Row]
+    rows: Callable[[], Iterator[Row]]
+    lines: Callable[[], Iterator[str]] = lambda: iter(())
+
+
+def has_content(cells: list[str]) -> bool:
+    """False for an empty row, and for a comment: a lone cell that starts with "# "."""
+    first = cells[0] if cells else ""
+    if first[-1:].isalnum() and first[0] != "#":  # most rows, and quickly
+        return True
+    is_comment = first.startswith("# ") or first == "#"
+    return any(map(trimmed, cells[is_comment:]))

@@ -1,0 +1,76 @@
+"""Writing a file whole or not at all."""
+
+import csv
+import errno
+import io
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from designer.io.tables.text import reason
+from surrogates.errors import BlockoptError, InputError
+
+_FAULTS_OF_THE_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+def require_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
+    """Refuse, before any long work, a path that could not be written. Without `suffixes`, any will do."""
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: give a name that ends in {' or '.join(suffixes)}")
+    try:
+        target = path.resolve()
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {target.parent}; make it, or give another path")
+        if target.exists():
+            if not target.is_file():
+                raise InputError(f"{path} is a folder or a device; give the name of a file")
+            target.open("r+b").close()  # fails if it is read-only, or open in Excel
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise _refusal(path, error) from None
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    with open_atomically(path) as stream:
+        stream.write(data)
+
+
+@contextmanager
+def open_atomically(path: Path) -> Iterator[BinaryIO]:
+    """A new file that takes the place of `path` if the block ends well, and is deleted if it does not."""
+    require_writable(path)
+    target = path.resolve()  # a link stays a link
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        with draft.open("xb") as stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise _refusal(path, error) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """UTF-8. Excel needs a byte-order mark to read beyond ASCII; other programs do better without one."""
+    csv.writer(buffer := io.StringIO()).writerows(rows)
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _refusal(path: Path, error: Exception) -> BlockoptError:
+    cause = f"{path} cannot be written ({reason(error)})"
+    if getattr(error, "errno", None) in _FAULTS_OF_THE_DISK:
+        return BlockoptError(f"{cause}; free some space, or write to another disk")
+    return InputError(f"{cause}; close any program that has it open, or give another path")

@@ -1,0 +1,42 @@
+"""The domain that a surrogate must cover to serve a study."""
+
+import numpy as np
+
+from designer.objective.samples import every_beta
+from designer.search.space import Space
+from designer.study import Study
+from surrogates.domain import Domain
+from surrogates.errors import InputError
+
+_RUNS, _CLIMBS, _GRID, _SWEEPS = 256, 128, 33, 3
+
+
+def needed_domain(study: Study) -> Domain:
+    if study.model.random_columns is not None:
+        raise InputError(
+            "a surrogate needs a lone random intercept, and this formula has random slopes; use mql"
+        )
+    return Domain(
+        study.response, study.block_size, study.prior.sigma2_support, max(_largest_eta(study), 1e-3)
+    )
+
+
+def _largest_eta(study: Study) -> float:
+    """max |η| over the draws and the whole box, since a search strays past constraints on its way.
+
+    Coordinate ascent from the most extreme draws finds it exactly for a model that is linear in each factor.
+    """
+    rng, factors, matrix = np.random.default_rng(0), study.region.factors, study.model.matrix
+    ticks = Space(study.region, 1).from_unit(np.linspace(0, 1, _GRID)[:, None].repeat(len(factors), axis=1))
+    grids = [ticks[:, k] if factor.values is None else factor.values for k, factor in enumerate(factors)]
+    runs = np.stack([rng.choice(grid, _RUNS) for grid in grids], axis=1)
+    beta = every_beta(study)
+    beta = np.concatenate([beta, -beta])
+    eta = beta @ matrix(runs).T
+    extreme = np.argsort(-eta.max(axis=1))[:_CLIMBS]
+    beta, x = beta[extreme], runs[eta[extreme].argmax(axis=1)]
+    for k, grid in _SWEEPS * list(enumerate(grids)):
+        trials = x[:, None].repeat(len(grid), axis=1)
+        trials[..., k] = grid
+        x[:, k] = grid[np.vecdot(matrix(trials), beta[:, None]).argmax(axis=1)]
+    return float(np.vecdot(matrix(x), beta).max())

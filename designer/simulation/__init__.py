@@ -1,6 +1,0 @@
-"""Simulated experiments, each fitted as its analyst would fit it."""
-
-from designer.simulation.run import check_experiments, simulate
-from designer.simulation.summary import Simulation, TermSimulation
-
-__all__ = ["Simulation", "TermSimulation", "check_experiments", "simulate"]
