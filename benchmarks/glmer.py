@@ -20,8 +20,8 @@ from benchmarks.common import best_seconds, duration, print_table
 from designer.assess.precision import measure_precision
 from designer.assess.simulation.experiment import Experiment
 from designer.assess.simulation.fit import fit
-from designer.objective.frame import Frame
-from designer.study import load_study
+from designer.io.studyfile import load_study
+from designer.objective.definition import Objective
 from designer.study.design import Design
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
@@ -44,14 +44,14 @@ class Case(NamedTuple):
     variance: dict[str, Any]
     blocks: tuple[tuple[int, Any], ...] = ((12, _CORNERS),)
 
-    def frame(self) -> Frame:
+    def objective(self) -> Objective:
         coefficients = dict(zip(("intercept", "x1", "x2"), self.beta, strict=True))
         study = {
             "model": {"formula": "x1 + x2", "block_size": 4, **self.model},
             "factors": {name: {"range": [-1, 1]} for name in ("x1", "x2")},
             "prior": {"coefficients": coefficients, **self.variance},
         }
-        return Frame.of(load_study(study), Runtime())
+        return Objective.of(load_study(study))
 
     def design(self, blocks: int) -> Design:
         counts = [count * blocks // 12 for count, _ in self.blocks]
@@ -78,16 +78,16 @@ CASES = (
 )
 
 
-def glmer(frame: Frame, design: Design, y: Array) -> tuple[Array, Array, Array]:
+def glmer(objective: Objective, design: Design, y: Array) -> tuple[Array, Array, Array]:
     """Estimates, standard errors and seconds for each row of responses; NaN where glmer gives an error."""
-    model, response = frame.study.model, frame.study.response
+    model, response = objective.study.model, objective.study.response
     runs = np.vstack([np.insert(block, 0, k, axis=1) for k, block in enumerate(design.every_block())])
     settings = (
         model.r_formula(),
         response.family,
         response.link,
         response.trials,
-        1 if model.random_columns else 25,
+        25 if model.effects.is_lone_intercept else 1,
     )
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, name) for name in ("runs.csv", "responses.csv", "fits.csv")]
@@ -103,10 +103,12 @@ def listed(values: Iterable[float]) -> str:
 
 
 def large_row(case: Case) -> list[str]:
-    frame, design = case.frame(), case.design(LARGE_BLOCKS)
-    y = Experiment.at_prior_mean(frame.study, design).draw(0, range(LARGE_SETS))
-    ours = np.array([term.standard_error for term in measure_precision(frame, design).terms.values()])
-    theirs = glmer(frame, design, y)[1]
+    objective, design = case.objective(), case.design(LARGE_BLOCKS)
+    y = Experiment.at_prior_mean(objective.study, design).draw(0, range(LARGE_SETS))
+    ours = np.array(
+        [term.standard_error for term in measure_precision(objective, design, Runtime()).terms.values()]
+    )
+    theirs = glmer(objective, design, y)[1]
     gap, noise = theirs.mean(0) / ours - 1, theirs.std(0, ddof=1) / ours / np.sqrt(LARGE_SETS)
     worst, scale = np.abs(gap).argmax(), np.sqrt(LARGE_BLOCKS)
     return [
@@ -119,11 +121,11 @@ def large_row(case: Case) -> list[str]:
 
 def small_rows(case: Case) -> tuple[list[str], list[str]]:
     """A row on the agreement of the fits, and one on power and time."""
-    frame, design = case.frame(), case.design(SMALL_BLOCKS)
-    experiment = Experiment.at_prior_mean(frame.study, design)
+    objective, design = case.objective(), case.design(SMALL_BLOCKS)
+    experiment = Experiment.at_prior_mean(objective.study, design)
     y = experiment.draw(0, range(SMALL_SETS))
     ours, elapsed = fit(experiment, y), best_seconds(lambda: fit(experiment, y), 3)
-    estimates, errors, times = glmer(frame, design, y)
+    estimates, errors, times = glmer(objective, design, y)
     both = ours.is_usable & np.isfinite(errors).all(1)
     apart = (np.abs(estimates - ours.estimates) / ours.standard_errors)[both].max(1)
     unlike = np.abs(errors / ours.standard_errors - 1)[both].max(1)
@@ -138,7 +140,7 @@ def small_rows(case: Case) -> tuple[list[str], list[str]]:
     we_reject = np.abs(ours.estimates[:, 1]) > _CRITICAL * ours.standard_errors[:, 1]
     they_reject = np.abs(estimates[:, 1]) > _CRITICAL * errors[:, 1]
     powers = (
-        measure_precision(frame, design).terms["x1"].power,
+        measure_precision(objective, design, Runtime()).terms["x1"].power,
         we_reject.mean(),
         (they_reject & ours.is_usable).mean(),
         they_reject.mean(),

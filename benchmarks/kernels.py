@@ -17,9 +17,9 @@ from benchmarks.surrogates import BIOASSAY, LOGIT
 from surrogates.domain import Domain
 from surrogates.exact import DEFAULT_ACCURACY, collapsed, exact_information, halves
 from surrogates.exact.quadrature import COUNT, Trapezoid
+from surrogates.families import response_of
 from surrogates.fitted import lookup, radial
 from surrogates.protocol import Information
-from surrogates.response import Response
 
 
 class Work(NamedTuple):
@@ -42,7 +42,7 @@ def nodes(domain: Domain) -> float:
 
 def works() -> Iterator[Work]:
     for m in (4, 12):
-        domain = Domain(Response(), m, (5.0, 5.0), 5.0)
+        domain = Domain(response_of(), m, (5.0, 5.0), 5.0)
         # A node takes m for its polynomial, 6 for its weight, and 2 for each of the 2m + 1 totals.
         operations = nodes(domain) * (5 * m + 8) + (m + 1) * m * (1.5 * m + 15)
         exact = exact_information(domain.response)
@@ -51,7 +51,14 @@ def works() -> Iterator[Work]:
         )
     operations = 11**4 * (5 * nodes(BIOASSAY) + 14)
     exact = exact_information(BIOASSAY.response)
-    yield Work("exact probit, bioassay", exact, BIOASSAY, halves._information, operations, 8 * 5 * 11**4)
+    yield Work(
+        "exact probit, bioassay",
+        exact,
+        BIOASSAY,
+        halves._kernel_for(exact.compiled_link()),
+        operations,
+        8 * 5 * 11**4,
+    )
     entries, corners = 10, 4**4
     spline, operations = trained(BIOASSAY)[0], entries * (corners + 64 + 16)
     yield Work(

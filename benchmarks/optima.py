@@ -9,7 +9,8 @@ import numpy as np
 
 import blockopt
 from benchmarks.common import duration, print_table
-from designer.search.peaks import Look, find_peaks
+from designer.assess.reference import exact_sensitivity
+from designer.search.peaks import Effort, find_peaks
 from surrogates.runtime import local_runtime
 from tests import studies
 from tests.studies import BIOASSAY_OPTIMUM, EXAMPLE2_OPTIMUM, shipped
@@ -27,9 +28,9 @@ def audited_bound(result: blockopt.Result) -> float:
     findings = result._findings
     reference = findings.reference
     with local_runtime() as runtime:
-        sensitivity = findings.on(runtime).reference.sensitivity
-        look = Look(starts=1000, exchanging=1.0, scouting_draws=64)
-        peaks = find_peaks(sensitivity, reference.peaks.x[:50], np.random.default_rng(99), look, 1e-7)
+        sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
+        effort = Effort(starts=1000, exchanging=1.0, fewest_draws=64)
+        peaks = find_peaks(sensitivity, reference.peaks.x[:50], np.random.default_rng(99), effort, 1e-7)
     return min(
         result.efficiency_bound, math.exp(findings.score.value - sensitivity.design_value - peaks.log_d[0])
     )
@@ -54,7 +55,7 @@ def known_optima(store: str) -> Iterator[list[str]]:
         ("8 factors, 20 terms, blocks of 8, 200 draws", studies.eight_factors(), None),
     ):
         result, elapsed = timed(study, store=store)
-        p = len(result._findings.frame.study.model.names)
+        p = len(result._findings.study.model.names)
         share = "" if best is None else f"{math.exp((result.criterion - best) / p):.3%}"
         audit = "" if result.surrogate and "bioassay" in name else f"{audited_bound(result):.4f}"
         yield [

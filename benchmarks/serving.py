@@ -26,11 +26,11 @@ from store import Store
 from store.record import Labels
 from surrogates.domain import Domain
 from surrogates.exact import exact_information
+from surrogates.families import response_of
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.kriging import Kriging
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array, Information
-from surrogates.response import Response
 from surrogates.runtime import Runtime, local_runtime
 from training import ensure_surrogate, kriging, serving_cost, training_cost
 from training.gp import SharedGP, most_likely_matern
@@ -145,10 +145,10 @@ def break_even_rows() -> Iterator[list[str]]:
         return f"{float(f'{training / (exact - serving):.2g}'):,.0f}" if exact > serving else "never"
 
     for m in (2, 4, 8):  # so that no training below compiles
-        trained(Domain(Response("binomial", "probit"), m, (1.0, 1.0), 1.0))
+        trained(Domain(response_of("binomial", "probit"), m, (1.0, 1.0), 1.0))
     for link in ("logit", "probit", "cloglog"):
         for trials, m in ((1, 2), (1, 4), (1, 8), (10, 2), (10, 4)):
-            domain = Domain(Response("binomial", link, trials), m, (1.0, 1.0), 8.0)
+            domain = Domain(response_of("binomial", link, trials), m, (1.0, 1.0), 8.0)
             exact = exact_information(domain.response)
             direct = per_q(exact, domain)
             fitted, training = trained(domain)

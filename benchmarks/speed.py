@@ -15,14 +15,15 @@ from threadpoolctl import threadpool_limits
 import blockopt
 from benchmarks.baselines import Enumeration, ReachedError, largest_error, papers_search
 from benchmarks.common import RATIO_HEADER, best_in_turn, best_seconds, print_table, ratio_row
-from designer.criteria.criterion import Determinant
-from designer.methods.variants import variants_of
-from designer.objective.frame import Frame
+from designer.criteria.determinant import Determinant
+from designer.io.studyfile import load_study
+from designer.methods.variants import method_for
+from designer.objective.definition import Objective
 from designer.search.stages import search
-from designer.study import load_study
 from surrogates.exact import exact_information
+from surrogates.families import response_of
+from surrogates.methods import EXACT
 from surrogates.protocol import Array
-from surrogates.response import Response
 from surrogates.runtime import Runtime
 from tests.studies import DATA, EXAMPLE2_OPTIMUM, SHIPPED
 
@@ -36,7 +37,7 @@ def exact_q() -> Iterator[list[str]]:
         eta = rng.uniform(-5, 5, (2000, m))
         probe = eta[: max(rows // 4, 20)]
         truth, baseline = Enumeration(5, 201, 10).q(probe), Enumeration.cheapest(probe, 5, 1e-8)
-        methods = (exact_information(Response(), asked) for asked in np.geomspace(1e-5, 1e-8, 13))
+        methods = (exact_information(response_of(), asked) for asked in np.geomspace(1e-5, 1e-8, 13))
         exact = next(method for method in methods if largest_error(method.q(probe, 5), truth) <= 1e-8)
         for name, theirs in (("tuned", baseline.q), ("broadcast", baseline.q_as_written)):
             assert largest_error(theirs(probe), truth) <= 1e-8
@@ -45,9 +46,9 @@ def exact_q() -> Iterator[list[str]]:
             yield ratio_row(work, ours / len(eta), other / rows, target)
 
     for response, m, rows in (
-        (Response(), 4, 20_000),
-        (Response(), 12, 5000),
-        (Response("binomial", "probit", 10), 4, 100),
+        (response_of(), 4, 20_000),
+        (response_of(), 12, 5000),
+        (response_of("binomial", "probit", 10), 4, 100),
     ):
         method, eta, a = exact_information(response), rng.uniform(-5, 5, (rows, m)), np.ones((rows, m, m))
         calls = partial(method.q_and_gradient, eta, 5, a), partial(method.q, eta, 5)
@@ -76,10 +77,10 @@ def example2() -> Iterator[list[str]]:
     enumeration = Enumeration.cheapest(np.vecdot(runs, beta[:, None]), 5, 1e-6)
 
     def our_search(seed: int) -> None:
-        frame = Frame.of(study.with_options(seed=seed), Runtime())
-        watched = Watched(frame.basis, (goal - frame.criterion.reported(0)) / 3)
+        objective = Objective.of(study.with_options(seed=seed))
+        watched = Watched(objective.basis, (goal - objective.criterion.reported(0)) / 3)
         try:
-            search(replace(frame, criterion=watched), variants_of("exact", study)[0])
+            search(replace(objective, criterion=watched), method_for(EXACT, study), Runtime())
         except ReachedError:
             return
         raise AssertionError("the search fell short")

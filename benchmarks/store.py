@@ -13,8 +13,8 @@ from benchmarks.common import best_seconds, duration, print_table
 from store import Store, entry
 from store.record import Trained, domain_from_dict
 from surrogates.domain import Domain
+from surrogates.families import response_of
 from surrogates.fitted import restore
-from surrogates.response import Response
 from surrogates.runtime import Runtime
 from training import ensure_surrogate
 
@@ -63,7 +63,7 @@ def table(title: str, times: dict[str, float]) -> None:
 
 def look_up(folder: Path) -> None:
     source, root = Store(folder / "source"), folder / "full"
-    small, _ = ensure_surrogate(Domain(Response(), 1, (5.0, 5.0), 20.0), source, Runtime(), kind="spline")
+    small, _ = ensure_surrogate(Domain(response_of(), 1, (5.0, 5.0), 20.0), source, Runtime(), kind="spline")
     domain = fill(root, source, small.id)
     found = Store(root).find(domain, 1.0)
     assert found is not None
@@ -78,7 +78,7 @@ def look_up(folder: Path) -> None:
 
 def loading(folder: Path) -> None:
     store = Store(folder / "one")
-    domain = Domain(Response(), 4, (5.0, 5.0), 20.0)
+    domain = Domain(response_of(), 4, (5.0, 5.0), 20.0)
     record, _ = ensure_surrogate(domain, store, Runtime(), kind="spline", tolerance=2e-4)
     export = store.load(record.id).export()
     for name, array in export.arrays.items():

@@ -24,10 +24,10 @@ np.save(sys.argv[1], eta) if sys.argv[1].endswith(".npy") else np.savetxt(sys.ar
 _PLAIN = """
 import os, sys, numpy as np
 from surrogates.exact import exact_information
-from surrogates.response import Response
+from surrogates.families import response_of
 eta = np.load(sys.argv[1]) if sys.argv[1].endswith(".npy") else np.loadtxt(sys.argv[1], delimiter=",")
 with open(sys.argv[2], "wb") as out:
-    np.save(out, exact_information(Response()).q(eta, 5.0))
+    np.save(out, exact_information(response_of()).q(eta, 5.0))
     os.fsync(out.fileno())
 """
 

@@ -11,12 +11,12 @@ from benchmarks.common import duration, print_table
 from store import Store
 from surrogates.domain import Domain
 from surrogates.exact import exact_information
-from surrogates.response import Response
+from surrogates.families import response_of
 from surrogates.runtime import Runtime, local_runtime
 from training import ensure_surrogate
 
-LOGIT = Domain(Response(), 4, (5.0, 5.0), 20.0)
-BIOASSAY = Domain(Response("binomial", "probit", 10), 4, (1.0, 1.0), 8.0)
+LOGIT = Domain(response_of(), 4, (5.0, 5.0), 20.0)
+BIOASSAY = Domain(response_of("binomial", "probit", 10), 4, (1.0, 1.0), 8.0)
 
 # By name: the domain, the fresh points in each region, and each training's options with its target.
 CASES: dict[str, tuple[Domain, int, list[tuple[dict[str, Any], float | None]]]] = {
@@ -37,11 +37,11 @@ CASES: dict[str, tuple[Domain, int, list[tuple[dict[str, Any], float | None]]]] 
     ),
     "bioassay": (BIOASSAY, 4000, [({}, 1e-3), ({"fill": "kriging"}, 1e-3)]),
     "σ² 1 to 10": (
-        Domain(Response(), 4, (1.0, 10.0), 20.0),
+        Domain(response_of(), 4, (1.0, 10.0), 20.0),
         20_000,
         [({}, 1e-3), ({"kind": "wendland", "tolerance": 1e-2}, 1e-2)],
     ),
-    "blocks of 8": (Domain(Response(), 8, (5.0, 5.0), 20.0), 20_000, [({}, 2e-2)]),
+    "blocks of 8": (Domain(response_of(), 8, (5.0, 5.0), 20.0), 20_000, [({}, 2e-2)]),
 }
 
 

@@ -1,4 +1,4 @@
-"""Find a design, judge anyone's, or set methods side by side."""
+"""Find a design, evaluate anyone's, or set methods side by side."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from blockopt._result import NEEDS_WHOLE_BLOCKS, Result, result_of
 from blockopt._runtime import Warn, open_runtime, warn_in_python
-from designer import planner
 from designer.assess.findings import Findings
-from designer.methods.choice import Chooser
-from designer.objective.frame import Frame
-from designer.study import Study, StudyLike, load_study
+from designer.io.studyfile import StudyLike, load_study
+from designer.objective.definition import Objective
+from designer.planner import Planner
+from designer.study import Study
 from designer.study.design import Design
 from surrogates.errors import InputError
-from surrogates.runtime import Progress
+from surrogates.runtime import Progress, Runtime
 
 if TYPE_CHECKING:
     import store as storage
@@ -43,20 +43,37 @@ def design(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Result:
-    """The best design for a study, which is a TOML file or the same keys in a mapping.
+    """Find the best design for a study, and check it.
 
-    `method`, `blocks`, `seed`, `starts` and `rho` override the study's [design] section. `surrogate` is
-    the id of a stored one to search with. `augment` holds the blocks already run, in any form that
-    `evaluate` takes, and `blocks` is then the number to add. `simulate` is a number of experiments to fit.
+    `method`, `blocks`, `seed`, `starts` and `rho` override the study's [design] section.
+
+    Args:
+        study: A TOML file, or a mapping with the same keys.
+        method: How the search computes a block's information, such as "auto" or "exact".
+        surrogate: The id of a stored surrogate to search with.
+        blocks: A whole number of blocks. Without one, the design has weights.
+        augment: The blocks already run, in any form that `evaluate` takes. `blocks` is then how many to add.
+        seed: Of the search, the simulation and the run sheet's order; by default the study's.
+        starts: Of the search for whole blocks. More never do worse.
+        rho: The working correlation of the GEE methods. By default it is tuned.
+        simulate: A number of experiments to simulate and fit, as a check of the power.
+        store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
+            data folder.
+        workers: Threads to use; by default, one for each core.
+        scheduler: The address of a Dask scheduler, to spread the work over its cluster.
+        progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
+
+    Returns:
+        The design, with its score, its efficiency bound and, for whole blocks, its precision.
     """
     loaded = _with(load_study(study), method=method, blocks=blocks, seed=seed, starts=starts, rho=rho)
     already_run = None if augment is None else _read_design(augment, loaded)
     if already_run is not None and already_run.counts is None:
         raise InputError("the design to augment has weights; give the run sheet of the blocks that were run")
     _check_simulation(loaded, simulate, is_whole=loaded.options.blocks is not None)
-    with _session(loaded, store, workers, scheduler, progress, warn) as (chooser, warnings):
-        findings = planner.plan(Frame.of(loaded, chooser.runtime, already_run), chooser, surrogate)
-        return result_of(_with_simulation(findings, simulate), warnings)
+    with _session(loaded, already_run, store, workers, scheduler, progress, warn) as (planner, warnings):
+        return result_of(_with_simulation(planner.plan(surrogate), simulate, planner.runtime), warnings)
 
 
 def evaluate(
@@ -73,25 +90,43 @@ def evaluate(
 ) -> Result:
     """Score a design, and set it against the study's weighted optimum.
 
-    `design` is a `Result` or its dictionary; a result .json; a run sheet, .csv or .xlsx; or a run sheet's
-    rows, each a mapping with "block" and every factor.
+    Args:
+        study: A TOML file, or a mapping with the same keys.
+        design: A `Result` or its dictionary; a result .json; a run sheet, .csv or .xlsx; or a run sheet's
+            rows, each a mapping with "block" and every factor.
+        simulate: A number of experiments to simulate and fit, as a check of the power.
+        seed: Of the search, the simulation and the run sheet's order; by default the study's.
+        store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
+            data folder.
+        workers: Threads to use; by default, one for each core.
+        scheduler: The address of a Dask scheduler, to spread the work over its cluster.
+        progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
+
+    Returns:
+        The design as given, with its score, its efficiency and, for whole blocks, its precision.
     """
     loaded = _with(load_study(study), seed=seed).with_options(blocks=None)
-    judged = _read_design(design, loaded)
-    _check_simulation(loaded, simulate, is_whole=judged.counts is not None)
-    with _session(loaded, store, workers, scheduler, progress, warn) as (chooser, warnings):
-        findings = planner.judge(Frame.of(loaded, chooser.runtime), chooser, judged)
-        return result_of(_with_simulation(findings, simulate), warnings)
+    given = _read_design(design, loaded)
+    _check_simulation(loaded, simulate, is_whole=given.counts is not None)
+    with _session(loaded, None, store, workers, scheduler, progress, warn) as (planner, warnings):
+        return result_of(_with_simulation(planner.evaluate(given), simulate, planner.runtime), warnings)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """By the names asked for: each method's result, and the processor time of its search in seconds."""
+    """Several methods on one study, by the names that were asked for.
+
+    Attributes:
+        results: Each method's design.
+        seconds: The processor time of each method's search.
+    """
 
     results: dict[str, Result]
     seconds: dict[str, float]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `compare --json` prints."""
         rows = [result.to_dict() | {"seconds": self.seconds[name]} for name, result in self.results.items()]
         return {"methods": rows}
 
@@ -103,13 +138,20 @@ class Comparison:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> "Profiles":
-        """Each result's `profile`, by the same names. The local optima are found once for all."""
+        """Each result's `profile`, by the same names. The local optima are found once for all.
+
+        Args:
+            draws: How many prior draws to take, from 10 to 512. By default 16 to 64: as many as are quick.
+            workers: Threads to use; by default, one for each core.
+            scheduler: The address of a Dask scheduler, to spread the work over its cluster.
+            progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        """
         from blockopt._profile import Profile, Profiles
         from designer.assess.profile import profile_designs
 
         with open_runtime(workers, scheduler, progress) as runtime:
-            rivals = [result._findings.on(runtime) for result in self.results.values()]
-            profiles = (Profile(**vars(each)) for each in profile_designs(rivals, draws))
+            rivals = [result._findings for result in self.results.values()]
+            profiles = (Profile(**vars(each)) for each in profile_designs(rivals, draws, runtime))
             return Profiles(zip(self.results, profiles, strict=True))
 
 
@@ -126,22 +168,35 @@ def compare(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Comparison:
-    """Search with each method, and score every design by the same check, against the same optimum."""
-    from designer.comparison import compare_methods
+    """Search with each method, and score every design by the same check, against the same optimum.
 
+    Args:
+        study: A TOML file, or a mapping with the same keys.
+        methods: Their names, as `design` takes them.
+        blocks: A whole number of blocks. Without one, the designs have weights.
+        seed: Of the search, the simulation and the run sheet's order; by default the study's.
+        rho: The working correlation of the GEE methods. By default it is tuned.
+        store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
+            data folder.
+        workers: Threads to use; by default, one for each core.
+        scheduler: The address of a Dask scheduler, to spread the work over its cluster.
+        progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
+
+    Returns:
+        A result for each method, and how long its search took.
+    """
     loaded = _with(load_study(study), blocks=blocks, seed=seed, rho=rho)
     if isinstance(methods, str) or not methods or len(set(methods)) < len(methods):
         raise InputError(f"methods is {methods!r}; give a list of different methods, such as exact and mql")
     for name in methods:
         loaded.with_options(method=name)  # refuses an unknown one
-    with _session(loaded, store, workers, scheduler, progress, warn) as (chooser, warnings):
-        rows = dict(
-            zip(methods, compare_methods(Frame.of(loaded, chooser.runtime), chooser, methods), strict=True)
-        )
+    with _session(loaded, None, store, workers, scheduler, progress, warn) as (planner, warnings):
+        rows = dict(zip(methods, planner.compare(methods), strict=True))
         results = {name: result_of(row.findings, warnings + row.warnings) for name, row in rows.items()}
         for row in rows.values():
             for message in row.warnings:
-                chooser.runtime.warn(message)
+                planner.runtime.warn(message)
     return Comparison(results, {name: row.seconds for name, row in rows.items()})
 
 
@@ -152,12 +207,13 @@ def _with(study: Study, **options: object) -> Study:
 @contextmanager
 def _session(
     study: Study,
+    already_run: Design | None,
     store: "StoreLike",
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
     warn: Warn | None,
-) -> Iterator[tuple[Chooser, list[str]]]:
+) -> Iterator[tuple[Planner, list[str]]]:
     """Also gives the list that gathers the call's warnings, each once."""
     warnings: list[str] = []
 
@@ -174,7 +230,7 @@ def _session(
     for caution in study.cautions:
         gather(caution)
     with open_runtime(workers, scheduler, progress, gather) as runtime:
-        yield Chooser(study, runtime, open_store), warnings
+        yield Planner(Objective.of(study, already_run), runtime, open_store), warnings
 
 
 def _read_design(given: DesignLike, study: Study) -> Design:
@@ -204,12 +260,12 @@ def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) 
     check_experiments(study, experiments)
 
 
-def _with_simulation(findings: Findings, experiments: int | None) -> Findings:
+def _with_simulation(findings: Findings, experiments: int | None, runtime: Runtime) -> Findings:
     if experiments is None:
         return findings
     from designer.assess.simulation import simulate
 
-    frame = findings.frame
+    study = findings.study
     return replace(
-        findings, simulation=simulate(frame, findings.design, experiments, frame.study.options.seed)
+        findings, simulation=simulate(study, findings.design, experiments, study.options.seed, runtime)
     )

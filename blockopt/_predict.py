@@ -2,9 +2,10 @@
 
 import os
 from contextlib import closing
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,83 @@ from blockopt._store import StoreLike, Surrogate, open_store
 from blockopt._streaming import Outputs, gathered, predictions, written
 from designer.io import require_writable
 from designer.io.eta import EtaLike, open_eta
-from designer.methods.variants import information_named
+from surrogates.approximate.correlations import EXCHANGEABLE
 from surrogates.errors import InputError
+from surrogates.families import response_of
 from surrogates.fitted.protocol import Fitted
+from surrogates.methods import METHODS, SURROGATE, Settings, method_named, methods_that
 from surrogates.protocol import Array
 from surrogates.response import Response
 from surrogates.runtime import Progress
+
+
+@overload
+def predict(
+    eta: EtaLike,
+    *,
+    surrogate: str | Surrogate | None = ...,
+    method: str | None = ...,
+    sigma2: ArrayLike | None = ...,
+    family: str | None = ...,
+    link: str | None = ...,
+    trials: int | None = ...,
+    rho: float | None = ...,
+    correlation: str = ...,
+    seed: int = ...,
+    samples: int | None = ...,
+    standard_error: Literal[False] = ...,
+    out: str | os.PathLike[str] | None = ...,
+    store: StoreLike = ...,
+    workers: int | None = ...,
+    progress: Progress | None = ...,
+    warn: Warn | None = ...,
+) -> Array: ...
+
+
+@overload
+def predict(
+    eta: EtaLike,
+    *,
+    surrogate: str | Surrogate | None = ...,
+    method: str | None = ...,
+    sigma2: ArrayLike | None = ...,
+    family: str | None = ...,
+    link: str | None = ...,
+    trials: int | None = ...,
+    rho: float | None = ...,
+    correlation: str = ...,
+    seed: int = ...,
+    samples: int | None = ...,
+    standard_error: Literal[True],
+    out: str | os.PathLike[str] | None = ...,
+    store: StoreLike = ...,
+    workers: int | None = ...,
+    progress: Progress | None = ...,
+    warn: Warn | None = ...,
+) -> tuple[Array, Array]: ...
+
+
+@overload
+def predict(
+    eta: EtaLike,
+    *,
+    surrogate: str | Surrogate | None = ...,
+    method: str | None = ...,
+    sigma2: ArrayLike | None = ...,
+    family: str | None = ...,
+    link: str | None = ...,
+    trials: int | None = ...,
+    rho: float | None = ...,
+    correlation: str = ...,
+    seed: int = ...,
+    samples: int | None = ...,
+    standard_error: bool,
+    out: str | os.PathLike[str] | None = ...,
+    store: StoreLike = ...,
+    workers: int | None = ...,
+    progress: Progress | None = ...,
+    warn: Warn | None = ...,
+) -> Array | tuple[Array, Array]: ...
 
 
 def predict(
@@ -33,7 +105,7 @@ def predict(
     link: str | None = None,
     trials: int | None = None,
     rho: float | None = None,
-    correlation: str = "exchangeable",
+    correlation: str = EXCHANGEABLE.name,
     seed: int = 0,
     samples: int | None = None,
     standard_error: bool = False,
@@ -42,39 +114,49 @@ def predict(
     workers: int | None = None,
     progress: Progress | None = None,
     warn: Warn | None = None,
-) -> Any:
-    """Q, as an array of shape (n, m, m), for η of shape (n, m): an array, or a .npy, .csv or .xlsx file.
+) -> Array | tuple[Array, Array]:
+    """The information weights Q of many blocks, from a `surrogate`, or from a `method` and `sigma2`.
 
-    Give a `surrogate` or its id; or a `method` with `sigma2`, and optionally `family`, `link` and `trials`.
-    `sigma2` is a number or (n,). The GEE pair take `rho` and `correlation`. "monte-carlo" takes `seed` and
-    `samples`, and with `standard_error` it returns a pair: Q, and the standard error of each entry.
+    Args:
+        eta: Linear predictors, a row for each block: an (n, m) array, or a .npy, .csv or .xlsx file.
+        surrogate: A stored surrogate, or its id.
+        method: Such as "exact", "monte-carlo" or "mql".
+        sigma2: The variance of the block effect: a number, or one for each row.
+        family: "binomial" or "poisson"; by default that of the link.
+        link: By default "logit", or the family's own.
+        trials: In each run of a binomial response; by default 1.
+        rho: The working correlation of the GEE methods.
+        correlation: Its form: "exchangeable", "autoregressive" or "nearest-neighbour".
+        seed: Of "monte-carlo".
+        samples: The outcomes that "monte-carlo" simulates; by default 16,384.
+        standard_error: Whether "monte-carlo" also gives the standard error of each entry.
+        out: A .npy file to write Q to, in bounded memory. For Q.npy, standard errors go to Q.se.npy.
+        store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
+            data folder.
+        workers: Threads to use; by default, one for each core.
+        progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
 
-    With `out`, a .npy file, Q is written there in bounded memory and returned as a read-only memory map.
-    The standard errors go beside it: for Q.npy, to Q.se.npy.
+    Returns:
+        Q as (n, m, m), or with `standard_error` a pair of such arrays. With `out`, they are read-only maps
+        of the files.
     """
     _check_options(method, rho, correlation, samples, standard_error)
     paths = [] if out is None else _output_paths(Path(out), standard_error, eta)
     with open_runtime(workers, None, progress, warn) as runtime:
         information: Any
-        if surrogate is not None and method in (None, "surrogate"):
+        if surrogate is not None and method in (None, SURROGATE):
             information = _fitted(surrogate, store, runtime.warn)
             domain = information.domain
             _check_response(domain.response, family=family, link=link, trials=trials)
             if sigma2 is None and not domain.has_sigma2_input:
                 sigma2 = domain.sigma2[0]
-        elif surrogate is None and method is not None and method != "surrogate":
-            response = Response.of(family, link, 1 if trials is None else whole_number("trials", trials))
-            sampling: dict[str, Any] = (
-                {} if samples is None else {"samples": whole_number("samples", samples)}
-            )
-            information = information_named(
-                method,
-                response,
-                rho=rho,
-                correlation=correlation,
-                seed=whole_number("seed", seed),
-                **sampling,
-            )
+        elif surrogate is None and method is not None and method != SURROGATE:
+            response = response_of(family, link, 1 if trials is None else whole_number("trials", trials))
+            settings = Settings(rho=rho, correlation=correlation, seed=whole_number("seed", seed))
+            if samples is not None:
+                settings = replace(settings, samples=whole_number("samples", samples))
+            information = method_named(method).for_intercept(response, settings)
         else:
             raise InputError("give either a surrogate's id, or a method such as exact with sigma2")
         variances = _variances(sigma2)
@@ -86,17 +168,20 @@ def predict(
             cost = information.cost(rows.columns, variances.max(initial=0))
             with closing(predictions(compute, cost, rows, variances, runtime)) as parts:
                 outputs = written(parts, rows, paths) if paths else gathered(parts, rows, 1 + standard_error)
-    return tuple(outputs) if standard_error else outputs[0]
+    return (outputs[0], outputs[1]) if standard_error else outputs[0]
 
 
 def _check_options(
     method: str | None, rho: object, correlation: str, samples: object, standard_error: bool
 ) -> None:
     """An option that the method would ignore is a mistake."""
-    if method not in ("gee", "adjusted-gee") and (rho is not None or correlation != "exchangeable"):
-        raise InputError("rho and correlation are for the methods gee and adjusted-gee; leave them out")
-    if method != "monte-carlo" and (samples is not None or standard_error):
-        raise InputError("samples and the standard error are for the method monte-carlo; leave them out")
+    kind = METHODS.get(method or "")
+    if not (kind and kind.takes_correlation) and (rho is not None or correlation != EXCHANGEABLE.name):
+        takers = methods_that(lambda each: each.takes_correlation)
+        raise InputError(f"rho and correlation are for the methods {takers}; leave them out")
+    if not (kind and kind.takes_samples) and (samples is not None or standard_error):
+        takers = methods_that(lambda each: each.takes_samples)
+        raise InputError(f"samples and the standard error are for the method {takers}; leave them out")
     if rho is not None and not isinstance(rho, Real):
         raise InputError(f"rho is {rho!r}; give a number")
 

@@ -13,14 +13,14 @@ from designer.assess.verdict import verdict
 from designer.io import require_writable, write_atomically
 from designer.methods.variants import SurrogateUse
 from surrogates.errors import InputError
-from surrogates.runtime import Progress, Runtime
+from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
     from blockopt._profile import Profile
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
-    from designer.io.runsheet import Recorded
     from designer.study import Study
+    from designer.study.design import Recorded
     from surrogates.protocol import Array
 
 RESULT_SUFFIXES, RUNS_SUFFIXES, REPORT_SUFFIXES = (".json",), (".csv", ".xlsx"), (".html", ".htm")
@@ -29,7 +29,14 @@ NEEDS_WHOLE_BLOCKS = "needs a whole number of blocks; give --blocks, or [design]
 
 @dataclass(frozen=True)
 class Block:
-    """A block's runs, in the factors' own units; its share of the experiment; and how often it is run."""
+    """One kind of block in a design.
+
+    Attributes:
+        runs: Each run's settings, by factor and in the factors' own units.
+        weight: Its share of the experiment.
+        count: How often it is run, if the design has a whole number of blocks.
+        already_run: Whether it was given as `augment`.
+    """
 
     runs: tuple[dict[str, float | str], ...]
     weight: float
@@ -37,6 +44,7 @@ class Block:
     already_run: bool = False
 
     def to_dict(self) -> dict[str, Any]:
+        """As plain JSON values."""
         count = {} if self.count is None else {"count": self.count}
         done = {"already_run": True} if self.already_run else {}
         return {"weight": self.weight, **count, **done, "runs": [dict(run) for run in self.runs]}
@@ -46,9 +54,23 @@ class Block:
 class Result:
     """A design, and what the check says of it.
 
-    `criterion` is per block, and comes from the check; `search_criterion` is the same by `method`.
-    `efficiency` is against the best weighted design found, and `efficiency_bound` against any design.
-    `precision` comes with a whole number of blocks.
+    Attributes:
+        method: That of the search.
+        reason: Why "auto" chose it.
+        rho: The working correlation, for a GEE method.
+        surrogate: The one that the search used, if any.
+        blocks: The different blocks, with their shares.
+        criterion_name: Such as "D".
+        criterion: Its value for one block, by the check.
+        criterion_se: The Monte Carlo error of that value, if it has one.
+        checked_by: "exact" or "monte-carlo".
+        search_criterion: The criterion by `method`.
+        efficiency: Against the best weighted design found.
+        efficiency_bound: The least efficiency against any design, if that can be given.
+        verdict: All that, in plain words.
+        precision: Standard errors and power, for a whole number of blocks.
+        simulation: What the simulated experiments showed, if any were asked for.
+        warnings: What the reader should know.
     """
 
     method: str
@@ -115,19 +137,35 @@ class Result:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> "Profile":
-        """Local efficiency over the prior. By default, at 16 to 64 `draws`: as many as are quick."""
+        """The design's local efficiency over the prior.
+
+        Args:
+            draws: How many prior draws to take, from 10 to 512. By default 16 to 64: as many as are quick.
+            workers: Threads to use; by default, one for each core.
+            scheduler: The address of a Dask scheduler, to spread the work over its cluster.
+            progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        """
         from blockopt._profile import Profile
         from designer.assess.profile import profile_designs
 
         with open_runtime(workers, scheduler, progress) as runtime:
-            return Profile(**vars(profile_designs([self._findings.on(runtime)], draws)[0]))
+            return Profile(**vars(profile_designs([self._findings], draws, runtime)[0]))
 
     def write_json(self, path: str | os.PathLike[str]) -> None:
+        """Save `to_dict`, which `evaluate` reads back.
+
+        Args:
+            path: A .json file.
+        """
         require_writable(Path(path), RESULT_SUFFIXES)
         write_atomically(Path(path), f"{json.dumps(self.to_dict(), indent=2, allow_nan=False)}\n".encode())
 
     def write_runs(self, path: str | os.PathLike[str]) -> None:
-        """The run sheet, as .csv or .xlsx. It replaces no file but a sheet that is still blank."""
+        """Save the run sheet. It replaces no file but a sheet that is still blank.
+
+        Args:
+            path: A .csv or .xlsx file.
+        """
         from designer.io.runsheet import require_no_records, run_sheet_bytes
 
         require_writable(Path(path), RUNS_SUFFIXES)
@@ -142,32 +180,36 @@ class Result:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        """One self-contained HTML page. If this result's `profile` is at hand, it is not computed again."""
+        """Save a report, as one self-contained page.
+
+        Args:
+            path: An .html file.
+            profile: This result's `profile`, if it is at hand, so that it is not computed again.
+            workers: Threads to use; by default, one for each core.
+            progress: Called with a step, the amount done, and the total or None. Raise from it to cancel.
+        """
         require_writable(Path(path), REPORT_SUFFIXES)
         from designer.report.page import report_html
 
         profile, warnings = profile or self.profile(workers=workers, progress=progress), list(self.warnings)
         with open_runtime(workers, progress=progress, warn=warnings.append) as runtime:
-            page = report_html(self._findings.on(runtime), profile, warnings)
+            page = report_html(self._findings, profile, warnings, runtime)
         write_atomically(Path(path), page.encode())
 
     def _sheet(self) -> "tuple[Study, list[Array], int, Sequence[Recorded]]":
         from designer.io.runsheet import numbered
 
-        frame, design = self._findings.frame, self._findings.design
+        study, design = self._findings.study, self._findings.design
         if design.counts is None:
             raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
-        old = frame.already_run
+        old = self._findings.objective.already_run
         done = (old.recorded or numbered(old.every_block())) if old else ()
-        study = frame.study
-        if not (self.method.endswith("gee") or study.options.method.endswith("gee")):
-            study = study.with_options(correlation=None)  # no other method chooses the order of the runs
         return study, design.every_block()[len(done) :], study.options.seed, done
 
 
 def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
-    study, design, method = findings.frame.study, findings.design, findings.method
-    reported = findings.frame.criterion.reported
+    study, design, method = findings.study, findings.design, findings.method
+    reported = findings.criterion.reported
     blocks = tuple(
         Block(
             tuple(
@@ -185,7 +227,7 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         rho=method.rho,
         surrogate=method.surrogate,
         blocks=blocks,
-        criterion_name=study.options.criterion,
+        criterion_name=findings.criterion.name,
         criterion=reported(findings.score.value),
         criterion_se=findings.criterion_se,
         checked_by=findings.check.name,
@@ -196,5 +238,5 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         precision=findings.precision,
         simulation=findings.simulation,
         warnings=tuple(warnings),
-        _findings=findings.on(Runtime()),  # the call's threads, cluster and listeners end with it
+        _findings=findings,
     )

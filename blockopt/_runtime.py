@@ -1,16 +1,15 @@
 """From the arguments that every long call takes to a `Runtime`."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import TypeAlias
 
 from blockopt._extras import require_extra
 from surrogates.errors import InputError
-from surrogates.runtime import Progress, Runtime, local_runtime
+from surrogates.runtime import Progress, Runtime, Warn, local_runtime
 
-Warn: TypeAlias = Callable[[str], None]
+__all__ = ["BlockoptWarning", "Warn", "open_runtime", "warn_in_python"]
 
 
 class BlockoptWarning(UserWarning):

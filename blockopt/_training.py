@@ -9,13 +9,14 @@ from blockopt._store import StoreLike, open_store
 from store.record import Record
 from surrogates.domain import Domain
 from surrogates.errors import InputError
-from surrogates.response import Response
+from surrogates.families import response_of
 from surrogates.runtime import Progress
 from training import ensure_surrogate, generous_domain
 from training.options import Options
 
 if TYPE_CHECKING:
-    from designer.study import Study, StudyLike
+    from designer.io.studyfile import StudyLike
+    from designer.study import Study
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def train(
             "a study sets the block size, σ², eta-max, link and trials; give it or them, not both"
         )
     else:
-        from designer.study import load_study
+        from designer.io.studyfile import load_study
 
         domain, options = for_study(load_study(study), options)
     with open_runtime(workers, scheduler, progress, warn) as runtime:
@@ -118,5 +119,5 @@ def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, 
         raise InputError(
             f"sigma2 is {sigma2!r} and eta-max is {eta_max!r}; give numbers, or a pair of them for sigma2"
         ) from None
-    response = Response.of(link=link, trials=whole_number("trials", 1 if trials is None else trials))
+    response = response_of(link=link, trials=whole_number("trials", 1 if trials is None else trials))
     return Domain(response, whole_number("block-size", block_size), (low, high), limit)

@@ -1,8 +1,11 @@
-"""From a study to findings: choose a method, search, check, and refine a surrogate that proves too coarse."""
+"""From a study to findings, step by step: choose a method, search, check, bound, and measure precision."""
 
 import math
-from dataclasses import replace
-from functools import partial
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,128 +14,188 @@ from designer.assess.check import Check, Score
 from designer.assess.findings import Findings
 from designer.assess.reference import find_reference
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
-from designer.methods.variants import Method, variants_of
+from designer.methods.variants import Method, method_for
+from designer.objective.definition import Objective
 from designer.objective.estimability import require_defined
-from designer.objective.frame import Frame
+from designer.search.climb import climb
+from designer.search.problem import Problem
 from designer.search.stages import Found, search
 from designer.study.design import Design
 from surrogates.errors import DomainError, InputError, StoreError
+from surrogates.methods import AUTO, EXACT, SURROGATE
 from surrogates.runtime import Runtime
+
+if TYPE_CHECKING:
+    from store import Store
 
 _MOST_REFINEMENTS = 2
 _REFINEMENT = 5  # each divides the surrogate's error by this
 
 
-def plan(frame: Frame, chooser: Chooser, surrogate_id: str | None = None) -> Findings:
-    """The best design for the frame's study."""
-    warn_of_pending(frame)
-    findings = _optimum(Check.of(frame), chooser, frame.study.options.method, surrogate_id)
-    warn_of_search(findings)
-    return with_precision(findings)
+class Compared(NamedTuple):
+    """One method's part in a comparison."""
+
+    findings: Findings
+    seconds: float  # of processor time, in the method's searches
+    warnings: list[str]  # of this design alone; the planner's runtime has not heard them
 
 
-def judge(frame: Frame, chooser: Chooser, design: Design) -> Findings:
-    """Anyone's design, against the weighted optimum. The frame's study asks for no number of blocks."""
-    require_defined(frame.study, design.blocks)
-    largest = max(map(len, design.blocks))
-    check = Check.of(frame, largest)
-    score = check.score(design)
-    warn_of_design(frame, design)
-    optimum = best_known(check, chooser)
-    # Blocks that are too large for an exact check are too large for an exact method.
-    is_too_large = optimum.method.aims_at_exact and not check.is_exact and largest > frame.study.block_size
-    by_method = None if is_too_large else search_value(check, optimum.method, design)
-    return with_precision(replace(optimum, design=design, score=score, search_value=by_method))
+@dataclass(frozen=True)
+class Planner:
+    """Works on one study, for the length of one call."""
 
+    objective: Objective
+    runtime: Runtime
+    open_store: Callable[[], "Store"]
 
-def best_known(check: Check, chooser: Chooser) -> Findings:
-    """The optimum by the best means at hand, whatever approximation the study names."""
-    name = check.frame.study.options.method
-    return _optimum(check, chooser, name if name in ("exact", "surrogate") else "auto", None)
+    def plan(self, surrogate_id: str | None = None) -> Findings:
+        """The best design for the study."""
+        warn_of_pending(self.objective.already_run, self.runtime.warn)
+        findings = self._optimum(Check.of(self.objective), self.objective.study.options.method, surrogate_id)
+        warn_of_search(findings, self.runtime.warn)
+        return _with_precision(findings, self.runtime)
 
+    def evaluate(self, design: Design) -> Findings:
+        """Anyone's design, against the weighted optimum. The study must ask for no number of blocks."""
+        study = self.objective.study
+        require_defined(study, design.blocks)
+        largest = max(map(len, design.blocks))
+        check = Check.of(self.objective, largest)
+        score = check.score(design, self.runtime)
+        warn_of_design(study, design, self.runtime.warn)
+        optimum = self._best_known(check)
+        # Blocks that are too large for an exact check are too large for an exact method.
+        is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact and largest > study.block_size
+        by_method = None if is_too_large else self._search_value(check, optimum.method, design)
+        return _with_precision(
+            replace(optimum, design=design, score=score, search_value=by_method), self.runtime
+        )
 
-def _optimum(check: Check, chooser: Chooser, name: str, surrogate_id: str | None) -> Findings:
-    choice = chooser.named(name, surrogate_id)
-    try:
-        findings = _attempt(check, choice)
-    except DomainError:
-        if surrogate_id is not None:
-            raise
-        # The largest |η| of a curved model is found by search, and the design's search has gone further.
-        findings = _attempt(check, Choice([chooser.surrogate(widen=2)], choice.reason))
-    return _refined(check, chooser, findings) if name == "auto" and surrogate_id is None else findings
-
-
-def _refined(check: Check, chooser: Chooser, findings: Findings) -> Findings:
-    for _ in range(_MOST_REFINEMENTS):
-        coarse = findings.method.surrogate
-        if coarse is None or not _is_too_coarse(findings):
-            return findings
-        try:
-            finer = chooser.surrogate(coarse.error / _REFINEMENT)
-        except (InputError, StoreError) as error:
-            check.frame.runtime.warn(
-                f"surrogate {coarse.id} is too coarse for this study, and cannot be refined: {error}"
+    def compare(self, names: Sequence[str]) -> list[Compared]:
+        """Each method's design, scored by the same check against the same optimum."""
+        check = Check.of(self.objective)
+        # A method that does not apply is refused before a surrogate is trained.
+        choices = {name: self._chooser.named(name) for name in sorted(names, key=(AUTO, SURROGATE).count)}
+        work = [(name, method) for name in names for method in choices[name].methods]
+        searches: dict[str, list[tuple[Found, float]]] = {name: [] for name in names}
+        timed = self.runtime.spread(partial(_timed_search, self.objective), (method for _, method in work))
+        for done, ((name, _), outcome) in enumerate(zip(work, timed, strict=True), 1):
+            searches[name].append(outcome)
+            self.runtime.progress("Comparing, searches", done, len(work))
+        winners = [self._best_of(check, [found for found, _ in searches[name]]) for name in names]
+        reference = self._best_known(check).reference.raised_to(max(score.value for _, _, score in winners))
+        compared = []
+        for name, (best, design, score) in zip(names, winners, strict=True):
+            study, method = self.objective.study.with_options(method=name), choices[name].methods[best]
+            by_method = self._search_value(check, method, design)
+            findings = Findings(
+                study, check, design, method, choices[name].reason, score, by_method, reference
             )
-            break
-        reason = f"surrogate {coarse.id} proved too coarse for this study, so a finer one was used"
-        findings = _attempt(check, Choice([finer], reason))
-    if _is_too_coarse(findings) and exact_search_seconds(check.frame.study) < LONGEST_SECONDS:
-        reason = "no surrogate within reach was fine enough for this study"
-        return _attempt(check, Choice(variants_of("exact", check.frame.study), reason))
-    return findings
+            warnings: list[str] = []
+            warn_of_search(findings, warnings.append)
+            findings = _with_precision(findings, replace(self.runtime, warn=warnings.append))
+            compared.append(Compared(findings, sum(seconds for _, seconds in searches[name]), warnings))
+        return compared
+
+    @cached_property
+    def _chooser(self) -> Chooser:
+        return Chooser(self.objective.study, self.runtime, self.open_store)
+
+    def _best_known(self, check: Check) -> Findings:
+        """The optimum by the best means at hand, whatever approximation the study names."""
+        name = self.objective.study.options.method
+        return self._optimum(check, name if name in (EXACT.name, SURROGATE) else AUTO, None)
+
+    def _optimum(self, check: Check, name: str, surrogate_id: str | None) -> Findings:
+        choice = self._chooser.named(name, surrogate_id)
+        try:
+            findings = self._attempt(check, choice)
+        except DomainError:
+            if surrogate_id is not None:
+                raise
+            # The largest |η| of a curved model is found by search, and the design's search has gone further.
+            findings = self._attempt(check, Choice([self._chooser.surrogate(widen=2)], choice.reason))
+        return self._refined(findings) if name == AUTO and surrogate_id is None else findings
+
+    def _refined(self, findings: Findings) -> Findings:
+        """While the check finds a surrogate too coarse, search with a finer one, or at last exact Q."""
+        for _ in range(_MOST_REFINEMENTS):
+            coarse = findings.method.surrogate
+            if coarse is None or not _is_too_coarse(findings):
+                return findings
+            try:
+                finer = self._chooser.surrogate(coarse.error / _REFINEMENT)
+            except (InputError, StoreError) as error:
+                self.runtime.warn(
+                    f"surrogate {coarse.id} is too coarse for this study, and cannot be refined: {error}"
+                )
+                break
+            reason = f"surrogate {coarse.id} proved too coarse for this study, so a finer one was used"
+            findings = self._attempt(findings.check, Choice([finer], reason))
+        if _is_too_coarse(findings) and exact_search_seconds(findings.study) < LONGEST_SECONDS:
+            reason = "no surrogate within reach was fine enough for this study"
+            return self._attempt(findings.check, Choice([method_for(EXACT, findings.study)], reason))
+        return findings
+
+    def _attempt(self, check: Check, choice: Choice) -> Findings:
+        """Search with each of the methods, and keep the design that checks best."""
+        searches = self._search_each(choice.methods)
+        best, design, score = self._best_of(check, searches)
+        method = choice.methods[best]
+        by_method = self._search_value(check, method, design)
+        assert by_method is not None
+        agrees = abs(by_method - score.value) <= math.log1p(MOST_DISAGREEMENT)
+        reference = find_reference(
+            check, method, searches[best], self.runtime, is_faithful=method.kind.aims_at_exact and agrees
+        ).raised_to(score.value)
+        return Findings(
+            self.objective.study, check, design, method, choice.reason, score, by_method, reference
+        )
+
+    def _search_each(self, methods: list[Method]) -> list[Found]:
+        if len(methods) == 1:
+            return [search(self.objective, methods[0], self.runtime)]
+        searches: list[Found] = []
+        for found in self.runtime.spread(partial(search, self.objective, runtime=Runtime()), methods):
+            searches.append(found)
+            self.runtime.progress("Searching, variants", len(searches), len(methods))
+        return searches
+
+    def _best_of(self, check: Check, searches: list[Found]) -> tuple[int, Design, Score]:
+        designs = [self.objective.design_of(found.design) for found in searches]
+        scores = [check.score(design, self.runtime) for design in designs]
+        best = int(np.argmax([score.value for score in scores]))
+        return best, designs[best], scores[best]
+
+    def _search_value(self, check: Check, method: Method, design: Design) -> float | None:
+        """Φ by the method, on the check's draws. None for a design that lies outside a surrogate's domain."""
+        try:
+            total = Problem.of(self.objective, method, check.draws, self.runtime).total_of(design)
+        except DomainError:
+            return None
+        return float(self.objective.criterion.value(total, check.draws.weight))
 
 
 def _is_too_coarse(findings: Findings) -> bool:
     reference = findings.reference
     lost = (reference.gap or 0.0) - reference.search_gap
-    return (
-        max(findings.disagreement, lost, 1 - findings.efficiency if findings.design.counts is None else 0)
-        > MOST_DISAGREEMENT
-    )
+    shortfall = 1 - findings.efficiency if findings.design.counts is None else 0
+    return max(findings.disagreement, lost, shortfall) > MOST_DISAGREEMENT
 
 
-def _attempt(check: Check, choice: Choice) -> Findings:
-    """Search with each of the methods, and keep the design that checks best."""
-    searches = _search_each(check.frame, choice.methods)
-    best, design, score = best_of(check, searches)
-    method = choice.methods[best]
-    by_method = search_value(check, method, design)
-    assert by_method is not None
-    is_faithful = method.aims_at_exact and abs(by_method - score.value) <= math.log1p(MOST_DISAGREEMENT)
-    reference = find_reference(check, method, searches[best], is_faithful=is_faithful)
-    return Findings(check, design, method, choice.reason, score, by_method, reference.raised_to(score.value))
-
-
-def best_of(check: Check, searches: list[Found]) -> tuple[int, Design, Score]:
-    designs = [check.frame.design_of(found.design) for found in searches]
-    scores = [check.score(design) for design in designs]
-    best = int(np.argmax([score.value for score in scores]))
-    return best, designs[best], scores[best]
-
-
-def _search_each(frame: Frame, methods: list[Method]) -> list[Found]:
-    if len(methods) == 1:
-        return [search(frame, methods[0])]
-    searches: list[Found] = []
-    for found in frame.runtime.spread(partial(search, replace(frame, runtime=Runtime())), methods):
-        searches.append(found)
-        frame.runtime.progress("Searching, variants", len(searches), len(methods))
-    return searches
-
-
-def search_value(check: Check, method: Method, design: Design) -> float | None:
-    """None for a design that lies outside a surrogate's domain."""
-    try:
-        total = check.frame.total(method, check.draws, design)
-    except DomainError:
-        return None
-    return float(check.frame.criterion.value(total, check.draws.weight))
-
-
-def with_precision(findings: Findings) -> Findings:
+def _with_precision(findings: Findings, runtime: Runtime) -> Findings:
     if findings.design.counts is None:
         return findings
     from designer.assess.precision import measure_precision
 
-    return replace(findings, precision=measure_precision(findings.frame, findings.design))
+    return replace(findings, precision=measure_precision(findings.objective, findings.design, runtime))
+
+
+def _timed_search(objective: Objective, method: Method) -> tuple[Found, float]:
+    """On this thread's own clock, which searches that run beside it do not move."""
+    study = objective.study
+    x = study.region.sample(np.random.default_rng(0), 1, study.block_size)[None]
+    problem = Problem.of(objective, method, study.prior.mean(), Runtime())
+    climb(problem, x, np.ones((1, 1)), 1.0, most_steps=1)  # so that no method is charged for compiling
+    start = time.thread_time()
+    return search(objective, method, Runtime()), time.thread_time() - start

@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from surrogates.domain import Domain
+from surrogates.families import response_of
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array
-from surrogates.response import Response
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Record:
 
 
 def domain_to_dict(domain: Domain) -> dict[str, Any]:
-    return asdict(domain.response) | {
+    return domain.response.identity() | {
         "block_size": int(domain.block_size),
         "sigma2": [float(end) for end in domain.sigma2],
         "eta_max": float(domain.eta_max),
@@ -107,7 +107,7 @@ def domain_to_dict(domain: Domain) -> dict[str, Any]:
 
 def domain_from_dict(values: dict[str, Any]) -> Domain:
     low, high = values["sigma2"]
-    response = Response(values["family"], values["link"], values["trials"])
+    response = response_of(values["family"], values["link"], values["trials"])
     return Domain(response, int(values["block_size"]), (float(low), float(high)), float(values["eta_max"]))
 
 

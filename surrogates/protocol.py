@@ -32,6 +32,19 @@ class Information(Protocol):
         """Nominal seconds per Q on one core, from a count of operations and never from a clock."""
 
 
+class SlopeInformation(Protocol):
+    """As `Information`, for any random effects: loadings L = Z G^½, (n, m, r), take the place of σ²."""
+
+    def q(self, eta: Array, loadings: Array) -> Array:
+        """Q for each row, as (n, m, m)."""
+
+    def q_and_gradient(self, eta: Array, loadings: Array, a: Array) -> tuple[Array, Array, Array]:
+        """Q, and the gradients of tr(A Q) in η and in the loadings."""
+
+    def cost(self, block_size: int, loadings: Array) -> float:
+        """Nominal seconds per Q on one core, for blocks with loadings like these."""
+
+
 class OnePass(ABC):
     """The checks of an `Information` whose Q and gradient come from one routine."""
 

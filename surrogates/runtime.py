@@ -21,6 +21,7 @@ Outcome = TypeVar("Outcome")
 
 # Called with a step's name, the amount done, and the total if known. It may raise, to cancel the work.
 Progress: TypeAlias = Callable[[str, int, int | None], None]
+Warn: TypeAlias = Callable[[str], None]
 
 MAX_WORKERS = 1024
 _CLUSTER_TASKS_AHEAD = 512
@@ -41,7 +42,7 @@ class Runtime:
     workers: int = 1
     cluster: Executor | None = None
     progress: Progress = _ignore
-    warn: Callable[[str], None] = _ignore
+    warn: Warn = _ignore
 
     def split(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Map on local threads, in order. For short tasks that share memory and release the GIL."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.plain import plain_information
 
 
@@ -15,7 +15,7 @@ def information(blocks, beta, sigma2, **response):
         total += (
             block.weight
             * f.T
-            @ plain_information(Response(**response), f @ beta, z, variance, 0.1, len(f))
+            @ plain_information(response_of(**response), f @ beta, z, variance, 0.1, len(f))
             @ f
         )
     return total

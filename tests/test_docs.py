@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from blockopt._cli import main
-from designer.study import load_study
+from designer.io.studyfile import load_study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

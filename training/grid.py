@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surrogates.domain import Domain
+from surrogates.errors import InputError
 from surrogates.fitted import multisets
 from surrogates.fitted.encoding import square_root
 from surrogates.fitted.warp import Warp
 from surrogates.protocol import Array
+from surrogates.response import Response, TrainingFacts
 
 if TYPE_CHECKING:
     from surrogates.fitted.spline import Spline
@@ -21,11 +23,20 @@ _MAX_TABLE_BYTES = 128 * 2**20
 _MIN_CELLS, _MAX_CELLS = 4, 1024
 
 
+def training_facts(response: Response) -> TrainingFacts:
+    """Refuses a response that has none."""
+    if response.training_facts is None:
+        raise InputError(
+            f"a {response} response needs no surrogate, as its exact Q is quick; use the method exact"
+        )
+    return response.training_facts
+
+
 def warp_for(domain: Domain) -> Warp:
     """Q is spread over a few σ, and responds to σ² once that rivals the variance of one run's estimate."""
     response = domain.response
     scale = 2 + math.sqrt(sum(domain.sigma2) / 2) + (response.trials > 1)
-    return Warp(domain, scale, (1.2 if response.link == "logit" else 0.6) / response.trials**0.7)
+    return Warp(domain, scale, training_facts(response).variance_scale / response.trials**0.7)
 
 
 @dataclass(frozen=True)
@@ -42,7 +53,7 @@ class Grid:
         """A guess at the coarsest cubic grid with an error under 1e-3, from the step in η where Q fades."""
         warp = warp_for(domain)
         edge = min(domain.eta_max, 4 + 2 * math.sqrt(domain.sigma2[1]))
-        step = {"logit": 1.8, "probit": 1.3, "cloglog": 1.15}[domain.response.link]
+        step = training_facts(domain.response).grid_step
         cells = max(12, 2 * round(warp.eta_reach * math.hypot(warp.eta_scale, edge) / step))
         layers = max(_MIN_CELLS, math.ceil(warp.sigma2_reach / 0.45)) if domain.has_sigma2_input else 0
         return cls(warp, degree, cells, layers)

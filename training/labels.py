@@ -1,6 +1,7 @@
 """Exact Q at the points asked for, computed only where it has not been before."""
 
 import hashlib
+import json
 from functools import partial
 
 import numpy as np
@@ -19,14 +20,18 @@ _CHUNK_SECONDS = (0.05, 2.0)  # long against the cost of a cluster's task, and s
 _CHUNK_ROWS = (8, 8192)
 
 
+def checkpoint_key(domain: Domain) -> str:
+    """All that a label depends on, beside its η and σ². A response's words may leave some of that out."""
+    key = domain.response.identity() | {"block_size": domain.block_size, "accuracy": LABEL_ACCURACY}
+    return json.dumps(key, sort_keys=True)
+
+
 class Labeller:
     """Labels come from those it has been shown, then from the checkpoint, and last from exact Q."""
 
     def __init__(self, domain: Domain, store: Store, runtime: Runtime) -> None:
         self._domain, self._runtime = domain, runtime
-        self._checkpoint = store.checkpoint(
-            f"{domain.response}, blocks of {domain.block_size}, {LABEL_ACCURACY}"
-        )
+        self._checkpoint = store.checkpoint(checkpoint_key(domain))
         self._known: dict[bytes, Array] = {}
         self.computed = 0
 

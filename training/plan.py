@@ -9,7 +9,7 @@ from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.limits import MAX_SIGMA2
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK
-from training.grid import Grid
+from training.grid import Grid, training_facts
 from training.options import Options
 
 DEFAULT_TOLERANCE = 1e-3
@@ -104,10 +104,7 @@ def make_plan(domain: Domain, options: Options) -> Plan:
 
 
 def _check_domain(domain: Domain) -> None:
-    if domain.response.family == "poisson":
-        raise InputError(
-            "a Poisson response needs no surrogate, as its exact Q is quick; use the method exact"
-        )
+    training_facts(domain.response)
     for name, value, limit in (
         ("the block size", domain.block_size, MAX_BLOCK_SIZE),
         ("the largest |η|", domain.eta_max, MAX_ETA),

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from surrogates.domain import Domain
 from surrogates.exact.limits import MAX_SIGMA2
+from training.grid import training_facts
 from training.plan import MAX_ETA
 
 _ETA_MAXES = (8, 12, 20, 30, 50, MAX_ETA)
-_LEAST_LOGIT_ETA_MAX = 20  # its labels are cheap, and its Q reaches far
 _VARIANCES = (0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, MAX_SIGMA2)
 
 
@@ -17,6 +17,6 @@ def generous_domain(needed: Domain) -> Domain:
     if needed.has_sigma2_input:
         low = max(value for value in _VARIANCES if value <= low)
         high = next((value for value in _VARIANCES if value >= high), high)
-    least = max(needed.eta_max, _LEAST_LOGIT_ETA_MAX if needed.response.link == "logit" else 0)
+    least = max(needed.eta_max, training_facts(needed.response).least_eta_max)
     eta_max = next((value for value in _ETA_MAXES if value >= least), least)
     return replace(needed, sigma2=(float(low), float(high)), eta_max=float(eta_max))

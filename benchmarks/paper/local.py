@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import blockopt
 from benchmarks.common import print_table
-from surrogates.attenuation import attenuation
+from surrogates.links.logit import Logit
 from tests.studies import local_cases
 
 RHOS = [step / 20 for step in range(2, 15)]
@@ -59,7 +59,7 @@ def table1(found: dict) -> Iterator[list[str]]:
 def relative_errors(case: dict) -> np.ndarray:
     """For one block of the exact optimum: each standard deviation over |β|, or over the least nonzero |β|."""
     sigma2 = case["sigma2"]
-    beta = np.array(case["beta_marginal"].split(), dtype=float) / attenuation("logit", sigma2)
+    beta = np.array(case["beta_marginal"].split(), dtype=float) / Logit().attenuation(sigma2)
     blocks = blockopt.design(case["study"], method="exact").blocks
     f = np.array([[[1, *run.values()] for run in block.runs] for block in blocks])
     each = f.mT @ blockopt.predict(f @ beta, method="exact", sigma2=sigma2) @ f

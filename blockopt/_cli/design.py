@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from blockopt._cli import choices
 from blockopt._cli.common import FILE, echo_json, json_option, scheduler_option, store_option, workers_option
 from surrogates.errors import InputError
 
@@ -13,10 +14,6 @@ if TYPE_CHECKING:
     from blockopt._result import Result
     from designer.study import Study
 
-_METHODS = (
-    "auto (the default), surrogate, exact, enumeration, monte-carlo, asymptotic, mql, adjusted-mql, gee, "
-    "adjusted-gee or quasi-likelihood."
-)
 _study = click.argument("study", type=FILE)
 _blocks = click.option(
     "--blocks", type=int, metavar="N", help="A whole number of blocks. Without it, weights."
@@ -54,7 +51,7 @@ def _running(command: Callable[..., None]) -> Callable[..., None]:
 
 @click.command()
 @_study
-@click.option("--method", metavar="M", help=_METHODS)
+@choices.option_of("--method", choices.study_methods, "{names}. Default: {first}.", metavar="M")
 @click.option("--surrogate", metavar="ID", help="Search with this stored surrogate.")
 @_blocks
 @click.option("--augment", type=FILE, metavar="RUNS", help="Keep these blocks, and add --blocks more.")
@@ -73,7 +70,7 @@ def design(study: Path, runs: tuple[Path, ...], **options: Any) -> None:
     """Find the best design for a study, and check it."""
     from blockopt import _designing
     from blockopt._result import NEEDS_WHOLE_BLOCKS
-    from designer.study import load_study
+    from designer.io.studyfile import load_study
 
     loaded = load_study(study)
     if runs and options["blocks"] is None and loaded.options.blocks is None:
@@ -107,9 +104,7 @@ def evaluate(study: Path, design: Path, **options: Any) -> None:
 
 @click.command()
 @_study
-@click.option(
-    "--methods", required=True, metavar="M,M,...", help=f"Of {_METHODS.replace(' (the default)', '')}"
-)
+@choices.option_of("--methods", choices.study_methods, "Of {names}.", required=True, metavar="M,M,...")
 @_blocks
 @_seed
 @_rho

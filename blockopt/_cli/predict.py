@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from blockopt._cli import choices
 from blockopt._cli.common import FILE, echo_json, json_option, store_option, workers_option
 
 
@@ -11,17 +12,18 @@ from blockopt._cli.common import FILE, echo_json, json_option, store_option, wor
 @click.argument("eta", type=FILE)
 @click.option("--out", type=FILE, required=True, metavar="Q.npy", help="Where to write Q.")
 @click.option("--surrogate", metavar="ID", help="A stored surrogate.")
-@click.option("--method", metavar="M", help="In place of a surrogate: exact, monte-carlo, mql and so on.")
+@choices.option_of("--method", choices.methods, "In place of a surrogate: {names}.", metavar="M")
 @click.option("--sigma2", type=float, metavar="V", help="Variance of the block effect.")
-@click.option("--family", metavar="F", help="binomial (the default) or poisson.")
-@click.option("--link", metavar="LINK", help="logit (the default), probit or cloglog.")
+@choices.option_of("--family", choices.families, "{names}. Default: that of the link.", metavar="F")
+@choices.option_of("--link", choices.links, "{names}. Default: {first}, or the family's.", metavar="LINK")
 @click.option("--trials", type=int, metavar="N", help="Trials in a run. Default: 1.")
 @click.option("--rho", type=float, metavar="R", help="Working correlation of gee and adjusted-gee.")
-@click.option(
+@choices.option_of(
     "--correlation",
-    default="exchangeable",
+    choices.correlations,
+    "Its form: {names}. Default: {first}.",
     metavar="FORM",
-    help="Its form: exchangeable (the default), autoregressive or nearest-neighbour.",
+    default="exchangeable",
 )
 @click.option("--samples", type=int, metavar="N", help="Outcomes that monte-carlo simulates. Default: 16384.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Of monte-carlo. Default: 0.")

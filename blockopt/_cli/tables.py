@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from blockopt._cli.common import echo_table
-from designer.assess.verdict import CRITERIA
+from designer.criteria import CRITERIA
 
 if TYPE_CHECKING:
     from blockopt._designing import Comparison
@@ -28,7 +28,8 @@ def echo_result(result: "Result") -> None:
     error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
     click.echo(f"\nSearch:     {_method(result)}")
     click.echo(f"Check:      {result.checked_by}")
-    click.echo(f"Criterion:  {result.criterion:.7g}{error} ({CRITERIA[result.criterion_name]})")
+    name = result.criterion_name
+    click.echo(f"Criterion:  {result.criterion:.7g}{error} ({name}: {CRITERIA[name].meaning})")
     click.echo(f"Efficiency: {result.efficiency:.2%} of the best weighted design found\n\n{result.verdict}")
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from blockopt._cli import choices
 from blockopt._cli.common import FILE, echo_json, json_option, scheduler_option, store_option, workers_option
 
 
@@ -22,7 +23,7 @@ def _variances(text: str) -> tuple[float, float]:
     "--sigma2", type=_variances, metavar="V|LO:HI", help="Variance of the block effect, or an interval."
 )
 @click.option("--eta-max", type=float, metavar="R", help="Largest |η| to cover.")
-@click.option("--link", metavar="LINK", help="logit (the default), probit or cloglog.")
+@choices.option_of("--link", choices.trainable_links, "{names}. Default: {first}.", metavar="LINK")
 @click.option("--trials", type=int, metavar="N", help="Trials in a run. Default: 1.")
 @click.option(
     "--kind",

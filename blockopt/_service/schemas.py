@@ -4,6 +4,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from designer.study.choices import OneOf
+from surrogates.families import response_of, trainable_links
+
 Kind: TypeAlias = Literal["training", "design"]
 Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
 Numbers: TypeAlias = Annotated[list[float], Field(fail_fast=True)]
@@ -40,7 +43,7 @@ class DomainTraining(TrainingOptions):
     block_size: Count
     sigma2: float | Annotated[list[float], Field(min_length=2, max_length=2)]
     eta_max: float
-    link: Literal["logit", "probit", "cloglog"] = "logit"
+    link: Annotated[str, OneOf(trainable_links)] = response_of().link
     trials: int = Field(1, ge=1, le=1_000_000)
 
 

@@ -57,7 +57,7 @@ def run_job(ledger: Ledger, id: str, settings: JobSettings) -> None:
             ledger.succeed(id, train(**request, **where).to_dict(), {})
         else:
             from blockopt._designing import design
-            from designer.study import load_study
+            from designer.io.studyfile import load_study
 
             result = design(load_study(request, allow_files=False), **where)
             ledger.succeed(id, result.to_dict(), _files(result, settings.workers, listener))

@@ -8,82 +8,95 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designer.criteria.inverse import invert
+from designer.objective.definition import Objective
 from designer.objective.estimability import require_estimable, require_moderate_counts
-from designer.objective.frame import Frame
 from designer.objective.information import BlockInformation, sandwich
 from designer.objective.samples import scoring_draws
-from designer.search.candidates import random_blocks
-from designer.search.space import Space
-from designer.study import Draws
+from designer.study import Draws, Study
 from designer.study.design import Design
+from designer.study.layout import BlockLayout
+from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.exact import exact_information
+from surrogates.methods import EXACT, MONTE_CARLO
 from surrogates.protocol import Array
+from surrogates.runtime import Runtime
 
 _LONGEST_EXACT_SECONDS = 30.0  # nominal, for one block at every draw
-_MONTE_CARLO_SECONDS = 1.0
+_MONTE_CARLO_SECONDS = 1.0  # likewise
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 1 << 15
-_REPLICATES = 16
-_SLOPE_ACCURACY = 1e-6
+_REPLICATES = 16  # of Monte Carlo, for a jackknife of its error
+_TRIAL_RUNS = 256  # at which the size of counts is checked before a search
 
 
 class Score(NamedTuple):
+    """What the check gives a design."""
+
     value: float  # Φ
     error: float = 0.0  # its Monte Carlo standard error
 
 
 @dataclass(frozen=True)
 class Check:
-    frame: Frame
+    """The measure of every design for one study, whichever method found it."""
+
+    objective: Objective
     information: BlockInformation
     is_exact: bool
 
     @classmethod
-    def of(cls, frame: Frame, largest_block: int = 0) -> "Check":
+    def of(cls, objective: Objective, largest_block: int = 0) -> "Check":
         """The draws depend on the study alone, so a design scores the same wherever it comes from."""
-        size = frame.study.block_size
-        draws = scoring_draws(frame.study, _exact(frame, size)[1])
-        if frame.study.response.family == "poisson":
-            runs = random_blocks(Space(frame.study.region, 1), np.random.default_rng(0), 256)[:, 0]
-            require_moderate_counts(frame.study.model, runs, draws)
-        size = max(size, largest_block, *map(len, frame.already_run.blocks if frame.already_run else ()))
-        method, seconds = _exact(frame, size)
+        size = objective.study.block_size
+        draws = scoring_draws(objective.study, _exact(objective.study, size)[1])
+        if objective.study.response.link_function.is_exponential:
+            runs = random_blocks(
+                BlockLayout(objective.study.region, 1), np.random.default_rng(0), _TRIAL_RUNS
+            )[:, 0]
+            require_moderate_counts(objective.study.model, runs, draws)
+        size = max(
+            size, largest_block, *map(len, objective.already_run.blocks if objective.already_run else ())
+        )
+        method, seconds = _exact(objective.study, size)
         if seconds * len(draws) <= _LONGEST_EXACT_SECONDS:
-            return cls(frame, frame.information(method, seconds, draws), is_exact=True)
-        return cls(frame, frame.information(*_monte_carlo(frame, size, draws), draws), is_exact=False)
+            return cls(objective, objective.information(method, seconds, draws), is_exact=True)
+        return cls(
+            objective,
+            objective.information(*_monte_carlo(objective.study, size, draws), draws),
+            is_exact=False,
+        )
 
     @property
     def name(self) -> str:
-        return "exact" if self.is_exact else "monte-carlo"
+        return (EXACT if self.is_exact else MONTE_CARLO).name
 
     @property
     def draws(self) -> Draws:
         return self.information.draws
 
-    def score(self, design: Design) -> Score:
+    def score(self, design: Design, runtime: Runtime) -> Score:
         """A design that cannot estimate the model is refused."""
         blocks, weights = design.blocks, design.weights
-        require_estimable(self.frame.study.model, self.frame.basis, blocks)
-        if self.frame.study.response.family == "poisson":
-            require_moderate_counts(self.frame.study.model, np.concatenate(blocks), self.draws)
-        self.frame.runtime.progress("Checking", 0, None)
+        require_estimable(self.objective.study.model, self.objective.basis, blocks)
+        if self.objective.study.response.link_function.is_exponential:
+            require_moderate_counts(self.objective.study.model, np.concatenate(blocks), self.draws)
+        runtime.progress("Checking", 0, None)
         if self.is_exact:
-            total = self.information.of_blocks(blocks, weights)
+            total = self.information.of_blocks(blocks, weights, runtime)
             return Score(self._value(total))
-        replicates = self._replicates(blocks, weights)
+        replicates = self._replicates(blocks, weights, runtime)
         total = replicates.mean(axis=0)
         without_one = (_REPLICATES * total - replicates) / (_REPLICATES - 1)
-        jackknife = self.frame.criterion.value(without_one, self.draws.weight)
+        jackknife = self.objective.criterion.value(without_one, self.draws.weight)
         return Score(self._value(total), float(np.sqrt((_REPLICATES - 1) * jackknife.var())))
 
     def _value(self, total: Array) -> float:
         singular = np.flatnonzero(invert(total, determinant_only=True).is_singular).tolist()
         if singular:
             raise InputError(self._why_singular(total, singular))
-        return float(self.frame.criterion.value(total, self.draws.weight))
+        return float(self.objective.criterion.value(total, self.draws.weight))
 
     def _why_singular(self, total: Array, singular: list[int]) -> str:
-        names, draw = self.frame.study.model.names, singular[0]
+        names, draw = self.objective.study.model.names, singular[0]
         beta = ", ".join(
             f"{name} = {value:.4g}" for name, value in zip(names, self.draws.beta[draw], strict=True)
         )
@@ -94,9 +107,9 @@ class Check:
             "blocks"
         )
 
-    def _replicates(self, blocks: Sequence[Array], weights: Array) -> Array:
+    def _replicates(self, blocks: Sequence[Array], weights: Array, runtime: Runtime) -> Array:
         """Independent estimates of the information, (replicates, draws, p, p)."""
-        information, runtime = self.information, self.frame.runtime
+        information = self.information
 
         def of_block(work: tuple[Array, float]) -> Array:
             terms = information.model.matrix(work[0][None, None])
@@ -111,34 +124,21 @@ class Check:
         return replicates
 
 
-def _exact(frame: Frame, block_size: int) -> tuple[Any, float]:
+def _exact(study: Study, block_size: int) -> tuple[Any, float]:
     """Exact Q and its nominal seconds, which are infinite where it is out of reach."""
-    study, columns = frame.study, frame.study.model.random_columns
     try:
-        if columns is None:
-            method = exact_information(study.response)
-            return method, method.cost(block_size, study.prior.sigma2_support[1])
-        if len(columns) > 2 or study.response.family != "binomial":
-            return None, math.inf
-        from surrogates.exact.slopes import ProductQuadrature
-
-        runs = study.region.sample(np.random.default_rng(0), 16, block_size)[None]
-        _, loadings = frame.information(None, 0, study.prior.mean()).arguments(
-            study.model.matrix(runs), slice(None)
-        )
-        quadrature = ProductQuadrature(study.response, _SLOPE_ACCURACY)
-        return quadrature, quadrature.cost(block_size, loadings)
+        method = study.model.effects.exact(study.response)
+        return method, method.cost(block_size, study.widest_spread)
     except OutOfReachError:
         return None, math.inf
 
 
-def _monte_carlo(frame: Frame, block_size: int, draws: Draws) -> tuple[Any, float]:
-    from surrogates.approximate.monte_carlo import MonteCarlo, SlopeMonteCarlo
-
-    response, columns = frame.study.response, frame.study.model.random_columns
+def _monte_carlo(study: Study, block_size: int, draws: Draws) -> tuple[Any, float]:
+    """With as many samples as are affordable."""
     samples = _MOST_SAMPLES
     while True:
-        seconds = SlopeMonteCarlo(response, samples, 0).cost(block_size, len(columns or (0,)))
+        method = study.model.effects.monte_carlo(study.response, samples)
+        seconds = method.cost(block_size, study.widest_spread)
         if samples == _FEWEST_SAMPLES or seconds * len(draws) <= _MONTE_CARLO_SECONDS:
-            return (SlopeMonteCarlo if columns else MonteCarlo)(response, samples, 0), seconds
+            return method, seconds
         samples //= 2

@@ -1,15 +1,16 @@
-"""Everything known of one judged design, from which results, run sheets and reports are written."""
+"""Everything known of one design, from which results, run sheets and reports are written."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from designer.assess.check import Check, Score
 from designer.assess.reference import Reference
+from designer.criteria.base import Criterion
 from designer.methods.variants import Method
-from designer.objective.frame import Frame
+from designer.objective.definition import Objective
+from designer.study import Study
 from designer.study.design import Design
-from surrogates.runtime import Runtime
 
 if TYPE_CHECKING:
     from designer.assess.precision import Precision
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Findings:
+    """Plain data. More work on them takes a runtime of its own."""
+
+    study: Study
     check: Check
     design: Design
     method: Method
@@ -29,22 +33,17 @@ class Findings:
     simulation: "Simulation | None" = None
 
     @property
-    def frame(self) -> Frame:
-        return self.check.frame
+    def objective(self) -> Objective:
+        return self.check.objective
 
-    def on(self, runtime: Runtime) -> "Findings":
-        """For more work, or none, after the runtime that made them has closed."""
-        check, reference = self.check, self.reference
-        information = replace(check.information, runtime=runtime)
-        check = replace(check, frame=replace(check.frame, runtime=runtime), information=information)
-        if sensitivity := reference.sensitivity:
-            sensitivity = replace(sensitivity, problem=sensitivity.problem.on(runtime))
-        return replace(self, check=check, reference=reference._replace(sensitivity=sensitivity))
+    @property
+    def criterion(self) -> Criterion:
+        return self.objective.criterion
 
     @property
     def criterion_se(self) -> float | None:
         """Of a Monte Carlo check, on the scale that users read."""
-        reported, (value, error) = self.frame.criterion.reported, self.score
+        reported, (value, error) = self.criterion.reported, self.score
         return None if self.check.is_exact else abs(reported(value + error) - reported(value))
 
     @property

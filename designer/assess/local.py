@@ -10,24 +10,33 @@ import numpy as np
 
 from designer.assess.check import Check
 from designer.assess.findings import Findings
-from designer.methods.choice import exact_search_seconds
-from designer.methods.variants import Method, variants_of
-from designer.objective.frame import Frame
+from designer.methods.choice import closed_forms, exact_search_seconds
+from designer.methods.variants import Method, method_for
+from designer.objective.definition import Objective
 from designer.objective.samples import thin
+from designer.search.problem import Problem
 from designer.search.weighted import Optimum, optimise_weighted
 from designer.study import Draws
 from designer.study.design import Design
 from surrogates.errors import DomainError
+from surrogates.methods import EXACT
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
 COUNTS = (16, 32, 64)
 _SECONDS = 8.0  # nominal; the draws are the most of `COUNTS` that fit
-_LONGEST_EXACT_SECONDS = 60.0
+_LONGEST_EXACT_SECONDS = 60.0  # for the fewest draws; past it, closed forms find the optima
+_STEPS, _SECONDS_PER_STEP, _Q_PER_STEP = (
+    20,
+    1e-3,
+    40,
+)  # of a typical search, with a step more for each setting
 _ROUGH_GAP, _FINE_GAP = 0.02, 0.005  # the criterion is flat at its optimum, so only part of a gap is lost
 
 
 class LocalOptima(NamedTuple):
+    """The best that could be had at each of some draws."""
+
     draws: Draws
     values: Array  # Φ of each draw's optimum at that draw, by the check
     method: str  # that found them
@@ -42,71 +51,69 @@ class _Start(NamedTuple):
     gap: float
 
 
-def local_optima(rivals: Sequence[Findings], count: int | None) -> LocalOptima:
+def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime) -> LocalOptima:
     """For findings that share a check."""
-    check, frame, reference = rivals[0].check, rivals[0].frame, rivals[0].reference
+    check, objective, reference = rivals[0].check, rivals[0].objective, rivals[0].reference
     if len(check.draws) == 1:
         return LocalOptima(check.draws, np.array([reference.value]), reference.method, reference.gap or 0.0)
-    frame.runtime.progress("Local optima", 0, None)
-    serial = rivals[0].on(Runtime()).check
-    starts = [_start(serial.frame, method) for method in _methods(rivals)]
+    runtime.progress("Local optima", 0, None)
+    starts = [_start(objective, method) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]
     seconds = sum(_search_seconds(start.method, x.size) for start, x in zip(starts, designs, strict=True))
     seconds += (sum(map(len, designs)) + len(rivals[0].design.blocks)) * check.information.seconds_per_q
     draws = thin(check.draws, count or max(n for n in COUNTS if n * seconds <= _SECONDS or n == COUNTS[0]))
 
     singles, values = (draws.take(np.array([i])) for i in range(len(draws))), np.empty(len(draws))
-    for i, value in enumerate(frame.runtime.spread(partial(_best_value, serial, starts), singles)):
+    for i, value in enumerate(runtime.spread(partial(_best_value, check, starts), singles)):
         values[i] = value
-        frame.runtime.progress("Local optima", i + 1, len(draws))
-    if not starts[0].method.aims_at_exact:  # then a design may itself be the best known at a draw
+        runtime.progress("Local optima", i + 1, len(draws))
+    if not starts[0].method.kind.aims_at_exact:  # then a design may itself be the best known at a draw
         for findings in (each for each in rivals if each.efficiency <= 1.0001):
-            values = np.maximum(values, local_values(check, findings.design, draws))
+            values = np.maximum(values, local_values(check, findings.design, draws, runtime))
     return LocalOptima(draws, values, " and ".join(start.method.name for start in starts), starts[0].gap)
 
 
-def local_values(check: Check, design: Design, draws: Draws) -> Array:
+def local_values(check: Check, design: Design, draws: Draws, runtime: Runtime) -> Array:
     """Φ by the check's Q at each draw, as if it were the whole prior."""
-    total = replace(check.information, draws=draws).of_blocks(design.blocks, design.weights)
-    return check.frame.criterion.value(total[:, None], np.ones(1))
+    total = replace(check.information, draws=draws).of_blocks(design.blocks, design.weights, runtime)
+    return check.objective.criterion.value(total[:, None], np.ones(1))
 
 
 def _methods(rivals: Sequence[Findings]) -> list[Method]:
     """The quickest that aims at exact Q; or, if none is quick enough, the closed forms."""
-    study = rivals[0].frame.study
+    study = rivals[0].study
     methods = [findings.method for findings in rivals if findings.method.surrogate]
     if exact_search_seconds(study) < math.inf:
-        methods += variants_of("exact", study)
+        methods += [method_for(EXACT, study)]
     quickest = min(methods, key=lambda method: method.seconds_per_q, default=None)
     settings = study.block_size * len(study.model.names)
     if quickest and COUNTS[0] * _search_seconds(quickest, settings) <= _LONGEST_EXACT_SECONDS:
         return [quickest]
-    is_adjustable = study.response.is_symmetric and study.model.random_columns is None
-    return [variants_of(name, study)[0] for name in (("mql", "adjusted-mql") if is_adjustable else ("mql",))]
+    return closed_forms(study)[::-1]
 
 
-def _start(frame: Frame, method: Method) -> _Start:
-    mean = frame.study.prior.mean()
-    rough = _search(frame, method, mean, None, _ROUGH_GAP)
+def _start(objective: Objective, method: Method) -> _Start:
+    mean = objective.study.prior.mean()
+    rough = _search(objective, method, mean, None, _ROUGH_GAP)
     if COUNTS[1] * _search_seconds(method, rough.design.x.size) > _SECONDS:
         return _Start(method, rough, _ROUGH_GAP)
-    return _Start(method, _search(frame, method, mean, rough, _FINE_GAP / 5), _FINE_GAP)
+    return _Start(method, _search(objective, method, mean, rough, _FINE_GAP / 5), _FINE_GAP)
 
 
 def _search_seconds(method: Method, settings: int) -> float:
     """Nominal, at one draw and from a good start, for an optimum with so many settings in all."""
-    return (20 + settings) * (1e-3 + 40 * method.seconds_per_q)
+    return (_STEPS + settings) * (_SECONDS_PER_STEP + _Q_PER_STEP * method.seconds_per_q)
 
 
 def _best_value(check: Check, starts: list[_Start], draw: Draws) -> float:
-    optima = (_search(check.frame, method, draw, optimum, gap) for method, optimum, gap in starts)
-    designs = (check.frame.design_of(optimum.design, whole=False) for optimum in optima)
-    return max(local_values(check, design, draw).item() for design in designs)
+    optima = (_search(check.objective, method, draw, optimum, gap) for method, optimum, gap in starts)
+    designs = (check.objective.design_of(optimum.design, whole=False) for optimum in optima)
+    return max(local_values(check, design, draw, Runtime()).item() for design in designs)
 
 
-def _search(frame: Frame, method: Method, draw: Draws, start: Optimum | None, gap: float) -> Optimum:
-    problem, rng = frame.problem(method, draw), np.random.default_rng(0)
+def _search(objective: Objective, method: Method, draw: Draws, start: Optimum | None, gap: float) -> Optimum:
+    problem, rng = Problem.of(objective, method, draw, Runtime()), np.random.default_rng(0)
     try:
         return optimise_weighted(problem, rng, start and start.design, least_gap=gap, thorough=start is None)
     except DomainError:  # a curved model's η can pass the largest that was foreseen for the surrogate
-        return _search(frame, variants_of("exact", frame.study)[0], draw, start, gap)
+        return _search(objective, method_for(EXACT, objective.study), draw, start, gap)

@@ -12,12 +12,13 @@ from statistics import NormalDist
 import numpy as np
 
 from designer.criteria.inverse import invert
-from designer.objective.frame import Frame
+from designer.objective.definition import Objective
 from designer.study.design import Design
 from surrogates.joint import joint_information
 from surrogates.loadings import square_root
 from surrogates.protocol import Array
 from surrogates.response import Response
+from surrogates.runtime import Runtime
 
 MOST_BLOCKS_QUOTED = 1_000_000
 _LEAST_SHARE = 1e-5  # of information; less may be the error of its integrals
@@ -47,20 +48,21 @@ class Precision:
     sigma2_estimated: bool
 
 
-def measure_precision(frame: Frame, design: Design) -> Precision:
+def measure_precision(objective: Objective, design: Design, runtime: Runtime) -> Precision:
+    """For a design in whole blocks."""
     assert design.counts is not None
-    study, blocks = frame.study, sum(design.counts)
+    study, blocks = objective.study, sum(design.counts)
     options, p = study.options, len(study.model.names)
-    information = _joint_information(frame, design)
+    information = _joint_information(objective, design, runtime)
     is_lone_trial = has_lone_trials(study.response, design)
     profile = None if is_lone_trial else _left_after_variances(information, p)
     if profile is None and not (is_lone_trial and study.prior.sigma2_support[1] == 0):
-        frame.runtime.warn(
+        runtime.warn(
             "this design cannot tell the block variance from the coefficients, so the standard errors and "
             "power take it as known; to estimate it, use larger blocks or more of them"
         )
     covariance = invert(information[:p, :p] if profile is None else profile).inverse
-    per_block = np.sqrt(np.diag(frame.basis @ covariance @ frame.basis.T))
+    per_block = np.sqrt(np.diag(objective.basis @ covariance @ objective.basis.T))
     terms = {
         name: TermPrecision(
             beta,
@@ -77,7 +79,7 @@ def measure_precision(frame: Frame, design: Design) -> Precision:
 
 def has_lone_trials(response: Response, design: Design) -> bool:
     """One yes or no to a block says nothing of the block effect but through the link's shape."""
-    return response.family == "binomial" and response.trials * max(map(len, design.blocks)) == 1
+    return response.outcome_count(max(map(len, design.blocks))) == 2
 
 
 def wald_power(effect: float, blocks: float, alpha: float) -> float:
@@ -103,29 +105,27 @@ def _left_after_variances(information: Array, p: int) -> Array | None:
     return known - lost if shares_lost.max() < 1 - _LEAST_SHARE else None
 
 
-def _joint_information(frame: Frame, design: Design) -> Array:
-    """Per block, on the coefficients of the frame's basis and then the random effects' covariance."""
-    study = frame.study
-    mean, columns = study.prior.mean(), study.model.random_columns
-    covariance = mean.sigma2[:, None] if mean.covariance is None else mean.covariance[0]
-    to_effects = np.ones((1, 1))
-    if columns is not None:  # natural units would leave the entries of G all but collinear
-        runs = study.model.matrix(np.concatenate(design.blocks))[:, columns]
-        triangle = np.linalg.qr(runs / math.sqrt(len(runs)), "r")
-        root = triangle @ square_root(covariance, len(columns))
-        to_effects, covariance = np.linalg.inv(triangle), root @ root.T
+def _joint_information(objective: Objective, design: Design, runtime: Runtime) -> Array:
+    """Per block, on the coefficients of the objective's basis and then the random effects' covariance."""
+    study = objective.study
+    mean, effects = study.prior.mean(), study.model.effects
+    # In natural units the entries of G could be all but collinear, so the columns of Z are made orthonormal.
+    runs = effects.matrix(study.model.matrix(np.concatenate(design.blocks)))
+    triangle = np.linalg.qr(runs / math.sqrt(len(runs)), "r")
+    root = triangle @ square_root(mean.covariance[0], len(triangle))
+    to_effects, covariance = np.linalg.inv(triangle), root @ root.T
 
     def of_block(block: Array) -> Array:
         terms = study.model.matrix(block)
-        z = np.ones((len(block), 1)) if columns is None else terms[:, columns] @ to_effects
+        z = effects.matrix(terms) @ to_effects
         joint = joint_information(study.response, terms @ mean.beta[0], z, covariance).matrix
         (m, p), variances = terms.shape, len(joint) - len(block)
         chain = np.zeros((m + variances, p + variances))
-        chain[:m, :p], chain[m:, p:] = terms @ frame.basis, np.eye(variances)
+        chain[:m, :p], chain[m:, p:] = terms @ objective.basis, np.eye(variances)
         return chain.T @ joint @ chain
 
     parts = []
-    for part in frame.runtime.split(of_block, design.blocks):
+    for part in runtime.split(of_block, design.blocks):
         parts.append(part)
-        frame.runtime.progress("Standard errors, blocks", len(parts), len(design.blocks))
+        runtime.progress("Standard errors, blocks", len(parts), len(design.blocks))
     return np.tensordot(design.weights, parts, 1)

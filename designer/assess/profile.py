@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from designer.assess.findings import Findings
 from designer.assess.local import LocalOptima, local_optima, local_values
-from designer.methods.variants import AIM_AT_EXACT
+from designer.methods.variants import FITTED
 from designer.objective.samples import thin
 from designer.study import Draws, Study
-from designer.study.prior import Rows
-from surrogates.attenuation import attenuation
+from designer.study.prior import GivenDraws
 from surrogates.errors import InputError
+from surrogates.methods import EXACT, METHODS
 from surrogates.protocol import Array
+from surrogates.runtime import Runtime
 
 FEWEST_DRAWS, MOST_DRAWS = 10, 512
 QUANTILES = tuple(step / 40 for step in range(1, 40))
@@ -68,7 +69,7 @@ class EfficiencyProfile:
     @property
     def has_true_optima(self) -> bool:
         """False if they are an approximation's."""
-        return self.optima_by in AIM_AT_EXACT
+        return self.optima_by in (kind.name for kind in (FITTED, *METHODS.values()) if kind.aims_at_exact)
 
     @property
     def summary(self) -> str:
@@ -93,7 +94,7 @@ class EfficiencyProfile:
         elif count > 1:
             excuse = ", so a figure can pass 100%" * (max(self.efficiencies) > 1.0005)
             yield f"The local optima were found to within about {100 * self.optima_tolerance:g}%{excuse}."
-        if self.checked_by != "exact":
+        if self.checked_by != EXACT.name:
             yield "Every figure carries Monte Carlo error."
         if error is not None:
             is_poor = error > max(_POOR_EMULATOR * spread, _NEGLIGIBLE_ERROR)
@@ -115,16 +116,18 @@ def check_draws(count: int | None) -> None:
         )
 
 
-def profile_designs(rivals: Sequence[Findings], count: int | None = None) -> list[EfficiencyProfile]:
+def profile_designs(
+    rivals: Sequence[Findings], count: int | None, runtime: Runtime
+) -> list[EfficiencyProfile]:
     """For findings that share a check. Without `count`, the draws are as many as a few seconds allow."""
     check_draws(count)
-    optima = local_optima(rivals, count)
-    return [_profile(findings, optima) for findings in rivals]
+    optima = local_optima(rivals, count, runtime)
+    return [_profile(findings, optima, runtime) for findings in rivals]
 
 
-def _profile(findings: Findings, optima: LocalOptima) -> EfficiencyProfile:
-    check, study = findings.check, findings.frame.study
-    efficiencies = np.exp(local_values(check, findings.design, optima.draws) - optima.values)
+def _profile(findings: Findings, optima: LocalOptima, runtime: Runtime) -> EfficiencyProfile:
+    check, study = findings.check, findings.study
+    efficiencies = np.exp(local_values(check, findings.design, optima.draws, runtime) - optima.values)
     parameters = _parameters(study, optima.draws)
     columns = np.flatnonzero(np.ptp(parameters, axis=0) > 1e-9 * np.abs(parameters).max(axis=0))
     names, parameters = [(*study.model.names, "sigma2")[j] for j in columns], parameters[:, columns]
@@ -132,7 +135,7 @@ def _profile(findings: Findings, optima: LocalOptima) -> EfficiencyProfile:
     if len(np.unique(parameters, axis=0)) >= FEWEST_DRAWS:
         from designer.assess.emulator import cross_validated_error
 
-        check.frame.runtime.progress("Emulating the efficiency", 0, None)
+        runtime.progress("Emulating the efficiency", 0, None)
         curves = dict(zip(names, _curves(findings, columns, parameters, efficiencies), strict=True))
         error = cross_validated_error(parameters, efficiencies)
     return EfficiencyProfile(
@@ -150,7 +153,7 @@ def _profile(findings: Findings, optima: LocalOptima) -> EfficiencyProfile:
 def _curves(findings: Findings, columns: NDArray[np.intp], known: Array, efficiencies: Array) -> list[Curve]:
     from designer.assess.emulator import Emulator
 
-    study, emulator = findings.frame.study, Emulator.fitted(known, efficiencies)
+    study, emulator = findings.study, Emulator.fitted(known, efficiencies)
     few, many = (
         (_parameters(study, draws)[:, columns], draws.weight)
         for draws in (thin(findings.check.draws, count) for count in (_DRAWS_AVERAGED, _DRAWS_SMOOTHED))
@@ -167,7 +170,7 @@ def _curves(findings: Findings, columns: NDArray[np.intp], known: Array, efficie
 def _parameters(study: Study, draws: Draws) -> Array:
     """The coefficients on the study's scale, where alone they are independent of σ²; and then σ²."""
     link = study.prior.marginal_link
-    beta = draws.beta if link is None else draws.beta * attenuation(link, draws.sigma2)[:, None]
+    beta = draws.beta if link is None else draws.beta * link.attenuation(draws.sigma2)[:, None]
     return np.column_stack([beta, draws.sigma2])
 
 
@@ -176,7 +179,7 @@ def _are_independent(study: Study) -> NDArray[np.bool_]:
     from designer.assess.emulator import seem_independent
 
     given, is_independent = study.prior.coefficients, np.ones(len(study.model.names) + 1, bool)
-    if isinstance(given, Rows):
+    if isinstance(given, GivenDraws):
         rows = given.beta if given.sigma2 is None else np.column_stack([given.beta, given.sigma2])
         is_independent[: rows.shape[1]] = seem_independent(rows) & (np.ptp(given.weight) == 0)
     return is_independent

@@ -4,16 +4,10 @@ import math
 
 from designer.assess.findings import Findings
 
-CRITERIA = {
-    "D": "D: prior mean of log det information, per block; larger is better",
-    "Ds": "Ds: prior mean of log det information on the chosen terms, per block; larger is better",
-    "A": "A: prior mean of the summed variances, for one block; smaller is better",
-}
-
 
 def verdict(findings: Findings) -> str:
     bound, efficiency = findings.efficiency_bound, findings.efficiency
-    as_efficient = f"as {findings.frame.study.options.criterion}-efficient as the best"
+    as_efficient = f"as {findings.criterion.name}-efficient as the best"
     if bound is None:
         return _without_bound(findings, f"{percent_at_least(efficiency)} {as_efficient}")
     if efficiency > 1.0001:

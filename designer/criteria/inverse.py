@@ -8,12 +8,14 @@ import numpy as np
 from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
-_RIDGE = 1e-14
+_RIDGE = 1e-14  # a pivot below this share of its diagonal entry is only rounding
 _FLOOR = 1e-120  # far enough from underflow that an inverse can be squared
-_SINGULAR_PIVOT = 1e-11
+_SINGULAR_PIVOT = 1e-11  # under it, an inverse keeps fewer than five digits
 
 
 class Inverted(NamedTuple):
+    """For each matrix of a stack."""
+
     inverse: Array
     log_det: Array
     smallest_pivot: Array  # of the matrix scaled to a unit diagonal

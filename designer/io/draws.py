@@ -70,7 +70,7 @@ def _part_spellings(part: str) -> list[str]:
 
 
 def _as_make_names(name: str) -> str:
-    """What R's `data.frame` and `read.csv` do to a name."""
+    """What R's `data.objective` and `read.csv` do to a name."""
     return re.sub(r"[^\w.]", ".", name if name[:1].isalpha() else f"X{name}")
 
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from designer.io.tables.headers import Names
 from designer.io.tables.labels import BlockLabels, Levels
 from designer.io.tables.table import MAX_ROWS, Piece, open_table, too_many_rows
 from designer.io.writing import csv_bytes
+from designer.study.design import Recorded
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
@@ -25,18 +26,9 @@ if TYPE_CHECKING:
     from designer.study import Study
 
 
-class Recorded(NamedTuple):
-    """A block as a sheet has it."""
-
-    label: str
-    runs: Array
-    responses: Sequence[str]
-    is_pending: bool = False  # marked as not done, and without any response
-
-
 def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
     """In an order that depends neither on the labels nor on the order of a sheet's rows."""
-    runs = (b.runs if _is_ordered(study) else b.runs[np.lexsort(b.runs.T[::-1])] for b in blocks)
+    runs = (study.layout.canonical(block.runs) for block in blocks)
     return sorted(runs, key=lambda block: block.ravel().tolist())
 
 
@@ -73,7 +65,7 @@ def run_sheet_rows(
     random = np.random.default_rng(seed)
     taken = [value for block in already_run if (value := value_of(block.label)) is not None and value < 1e9]
     new = [
-        Recorded(str(number), runs if _is_ordered(study) else random.permutation(runs), len(runs) * [""])
+        Recorded(str(number), study.layout.randomised(runs, random), len(runs) * [""])
         for number, runs in enumerate(
             (blocks[i] for i in random.permutation(len(blocks))), 1 + int(max([len(already_run), *taken]))
         )
@@ -144,13 +136,9 @@ def _typed(text: str) -> int | str | None:
     return int(text) if re.fullmatch(r"0|[1-9][0-9]{0,14}", text) else text or None
 
 
-def _is_ordered(study: Study) -> bool:
-    return study.options.correlation != "exchangeable"
-
-
 def _columns_of(study: Study) -> Names:
     required = ["block", *(factor.name for factor in study.region.factors)]
-    return Names(required, ["response", _done_column(study), *["run"] * _is_ordered(study)])
+    return Names(required, ["response", _done_column(study), *["run"] * study.layout.is_ordered])
 
 
 def _levels_of(study: Study) -> dict[str, Levels | None]:

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from designer.methods.coverage import needed_domain
-from designer.methods.variants import Method, SurrogateUse, variants_of
+from designer.methods.variants import FITTED, Method, SurrogateUse, method_for, variants_of
 from designer.study import Study
 from surrogates.domain import Domain
 from surrogates.errors import InputError, OutOfReachError, StoreError
 from surrogates.exact import exact_information
+from surrogates.methods import ADJUSTED_MQL, AUTO, EXACT, METHODS, MQL, SURROGATE
 from surrogates.runtime import Runtime
 from training import default_tolerance, ensure_surrogate, generous_domain, serving_cost, training_cost
 
@@ -20,10 +21,11 @@ if TYPE_CHECKING:
     from store.record import Record
 
 LONGEST_SECONDS = 600.0  # of a search or a training that `auto` will start
-_BRIEF_SECONDS = 0.5
+_BRIEF_SECONDS = 0.5  # opening a store takes as long
 _LEAST_SPEED_UP = 10  # under it, the rest of a search hides the gain
 _SEARCHES_TO_REPAY = 3  # a surrogate is stored, and studies are seldom run just once
-_TYPICAL_DRAWS = 512
+_TYPICAL_DRAWS = 512  # on which the search of a sampled prior ends
+_Q_PER_RUN_AND_TERM = 400  # that a typical search computes at each draw
 
 
 class Choice(NamedTuple):
@@ -35,31 +37,41 @@ class Choice(NamedTuple):
 
 def exact_search_seconds(study: Study) -> float:
     """Infinite where exact Q is out of reach."""
-    if study.model.random_columns is not None:
+    if not study.model.effects.is_lone_intercept:
         return math.inf
     try:
-        return search_seconds(study, variants_of("exact", study)[0].seconds_per_q)
+        return search_seconds(study, method_for(EXACT, study).seconds_per_q)
     except OutOfReachError:
         return math.inf
 
 
 def search_seconds(study: Study, per_q: float) -> float:
+    """The nominal cost of a search for the weighted optimum, given that of one Q."""
     draws = _TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed)
-    return per_q * draws * 400 * study.block_size * len(study.model.names)
+    return per_q * draws * _Q_PER_RUN_AND_TERM * study.block_size * len(study.model.names)
+
+
+def closed_forms(study: Study) -> list[Method]:
+    """Those of the paper's marginal approximations that serve the study and need no tuning."""
+    is_adjustable = study.response.link_function.attenuation_scale and study.model.effects.is_lone_intercept
+    return [method_for(kind, study) for kind in ((ADJUSTED_MQL, MQL) if is_adjustable else (MQL,))]
 
 
 @dataclass(frozen=True)
 class Chooser:
+    """Turns a method's name into methods to search with. It may train a surrogate on the way."""
+
     study: Study
     runtime: Runtime
     open_store: Callable[[], "Store"]  # called only if a surrogate is in question: Zarr is slow to import
 
     def named(self, name: str, surrogate_id: str | None = None) -> Choice:
+        """For any name that a study may give, or for one stored surrogate."""
         if surrogate_id is not None:
             return Choice([self._given(name, surrogate_id)])
-        if name == "surrogate":
+        if name == SURROGATE:
             return Choice([self.surrogate()])
-        return self._auto() if name == "auto" else Choice(variants_of(name, self.study))
+        return self._auto() if name == AUTO else Choice(variants_of(METHODS[name], self.study))
 
     def surrogate(self, tolerance: float | None = None, widen: float = 1.0) -> Method:
         """A stored surrogate that serves, or else a new one, with room for other studies."""
@@ -74,16 +86,16 @@ class Chooser:
 
     def _auto(self) -> Choice:
         study = self.study
-        if study.model.random_columns is not None:
+        if not study.model.effects.is_lone_intercept:
             return Choice(
-                variants_of("mql", study), "only marginal quasi-likelihood searches with random slopes"
+                variants_of(MQL, study), "only marginal quasi-likelihood searches with random slopes"
             )
         exact_seconds = exact_search_seconds(study)
         if exact_seconds == math.inf:
             return self._closed_form("exact Q is out of reach")
-        exact = variants_of("exact", study)
+        exact = variants_of(EXACT, study)
         cost = f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
-        if study.response.family == "poisson" or exact_seconds < _BRIEF_SECONDS:
+        if study.response.training_facts is None or exact_seconds < _BRIEF_SECONDS:
             return Choice(exact, f"{cost}, which is cheap")
         domain = generous_domain(self._needed)
         if exact[0].seconds_per_q < _LEAST_SPEED_UP * serving_cost(domain):
@@ -105,12 +117,10 @@ class Chooser:
         return self._closed_form(f"{cost}, too much to search with, and {obstacle}")
 
     def _closed_form(self, cause: str) -> Choice:
-        names = ("adjusted-mql", "mql") if self.study.response.is_symmetric else ("mql",)
-        methods = [method for name in names for method in variants_of(name, self.study)]
-        return Choice(methods, f"{cause}; this is the closed form whose design checked best")
+        return Choice(closed_forms(self.study), f"{cause}; this is the closed form whose design checked best")
 
     def _given(self, name: str, surrogate_id: str) -> Method:
-        if name not in ("auto", "surrogate"):
+        if name not in (AUTO, SURROGATE):
             raise InputError(f"a surrogate was given with the method {name}; leave one of them out")
         self._store.require_existing()
         record = self._store.record(surrogate_id)
@@ -123,7 +133,7 @@ class Chooser:
 
     def _load(self, record: "Record", trained: bool) -> Method:
         use, exact = SurrogateUse(record.id, trained, record.error), exact_information(self.study.response)
-        return Method("surrogate", self._store.load(record.id), record.cost, surrogate=use, stands_for=exact)
+        return Method(FITTED, self._store.load(record.id), record.cost, surrogate=use, stands_for=exact)
 
     @cached_property
     def _needed(self) -> Domain:

@@ -3,16 +3,18 @@
 import numpy as np
 
 from designer.objective.samples import every_beta
-from designer.search.space import Space
 from designer.study import Study
 from surrogates.domain import Domain
 from surrogates.errors import InputError
 
-_RUNS, _CLIMBS, _GRID, _SWEEPS = 256, 128, 33, 3
+_RUNS = 256  # random ones, from which the ascents start
+_CLIMBS = 128  # draws, those with the largest η at any of the runs
+_GRID, _SWEEPS = 33, 3  # settings tried along a range, and passes over the factors
 
 
 def needed_domain(study: Study) -> Domain:
-    if study.model.random_columns is not None:
+    """The least that holds every η and σ² that the study's search and check may ask for."""
+    if not study.model.effects.is_lone_intercept:
         raise InputError(
             "a surrogate needs a lone random intercept, and this formula has random slopes; use mql"
         )
@@ -27,7 +29,7 @@ def _largest_eta(study: Study) -> float:
     Coordinate ascent from the most extreme draws finds it exactly for a model that is linear in each factor.
     """
     rng, factors, matrix = np.random.default_rng(0), study.region.factors, study.model.matrix
-    ticks = Space(study.region, 1).from_unit(np.linspace(0, 1, _GRID)[:, None].repeat(len(factors), axis=1))
+    ticks = study.region.scale.from_unit(np.linspace(0, 1, _GRID)[:, None].repeat(len(factors), axis=1))
     grids = [ticks[:, k] if factor.values is None else factor.values for k, factor in enumerate(factors)]
     runs = np.stack([rng.choice(grid, _RUNS) for grid in grids], axis=1)
     beta = every_beta(study)

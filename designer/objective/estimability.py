@@ -9,9 +9,9 @@ from surrogates.errors import InputError
 from surrogates.protocol import Array
 
 _REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinear, at no harm
-_DESIGN_TOLERANCE = 1e-8
+_DESIGN_TOLERANCE = 1e-8  # of singular values, whose squares are then lost in rounding
 _LARGEST_TERM = 1e150  # its square must be finite
-_MOST_COUNT_BY_VARIANCE = 1e12
+_MOST_COUNT_BY_VARIANCE = 1e12  # leaves four digits of the information between blocks
 _NUMBERS_AT_ONCE = 1 << 20
 
 

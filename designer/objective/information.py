@@ -1,9 +1,7 @@
 """From blocks of settings to information matrices Fᵀ Q F, and back to gradients in the settings."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +13,8 @@ from surrogates.runtime import Runtime
 Part = TypeVar("Part")
 
 _SECONDS_PER_SLICE = 2e-3  # long against the cost of handing a slice to a thread
-_NUMBERS_PER_SLICE = 1 << 19
+_NUMBERS_PER_SLICE = 1 << 19  # so that temporaries stay in cache
+_SECONDS_PER_ROW, _SECONDS_PER_PRODUCT = 5e-8, 1e-10  # nominal, in forming Fᵀ Q F from Q
 
 
 @dataclass(frozen=True)
@@ -29,11 +28,10 @@ class BlockInformation:
     model: Model
     basis: Array
     draws: Draws
-    method: Any  # an `Information`, or with random slopes its like that takes loadings for σ²
+    method: Any  # an `Information`, or with random slopes a `SlopeInformation`
     seconds_per_q: float
-    runtime: Runtime = field(default_factory=Runtime)
 
-    def total(self, x: Array, weights: Array) -> Array:
+    def total(self, x: Array, weights: Array, runtime: Runtime) -> Array:
         """Σ weight × Fᵀ Q F over each design's blocks, as (designs, draws, p, p)."""
         terms = self.model.matrix(x)
         f = terms @ self.basis
@@ -41,14 +39,14 @@ class BlockInformation:
         def part(draws: slice) -> Array:
             return sandwich(f, self.method.q(*self.arguments(terms, draws)), weights)
 
-        return np.concatenate(list(self._by_slices(part, f)), axis=1)
+        return np.concatenate(list(self._by_slices(part, f, runtime)), axis=1)
 
-    def of_blocks(self, blocks: Sequence[Array], weights: Array) -> Array:
+    def of_blocks(self, blocks: Sequence[Array], weights: Array, runtime: Runtime) -> Array:
         """As `total`, for one design whose blocks may differ in size: (draws, p, p)."""
-        totals = [self.total(x[None], share[None])[0] for x, share in by_size(blocks, weights)]
+        totals = [self.total(x[None], share[None], runtime)[0] for x, share in by_size(blocks, weights)]
         return sum(totals[1:], totals[0])
 
-    def sensitivity(self, x: Array, derivative: Array) -> Array:
+    def sensitivity(self, x: Array, derivative: Array, runtime: Runtime) -> Array:
         """Σ tr(derivative · Fᵀ Q F) over draws, as (designs, blocks). `derivative` may serve all."""
         terms = self.model.matrix(x)
         f = terms @ self.basis
@@ -57,51 +55,43 @@ class BlockInformation:
             _, a = _pull_to_runs(f, derivative[:, draws])
             return _traces(a, self.method.q(*self.arguments(terms, draws)))
 
-        return sum(self._by_slices(part, f), np.zeros(x.shape[:2]))
+        return sum(self._by_slices(part, f, runtime), np.zeros(x.shape[:2]))
 
-    def sensitivity_and_gradient(self, x: Array, derivative: Array) -> tuple[Array, Array]:
+    def sensitivity_and_gradient(self, x: Array, derivative: Array, runtime: Runtime) -> tuple[Array, Array]:
+        """`sensitivity`, and its gradient in the settings."""
         terms = self.model.matrix(x)
         f = terms @ self.basis
         designs, blocks, m, _ = f.shape
 
         def part(draws: slice) -> tuple[Array, Array]:
             pulled, a = _pull_to_runs(f, derivative[:, draws])
-            q, by_eta, *by_loadings = self.method.q_and_gradient(
+            q, by_eta, *by_spread = self.method.q_and_gradient(
                 *self.arguments(terms, draws), a.reshape(-1, m, m)
             )
             by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, m)
             by_terms = by_run.mT @ pulled @ (2 * self.basis.T)
             by_terms += by_eta.reshape(designs, blocks, -1, m).mT @ self.draws.beta[draws]
-            if by_loadings:
-                by_z = by_loadings[0].reshape(*a.shape[:4], -1) @ self._roots[draws].mT
-                by_terms[..., self.model.random_columns] += by_z.sum(axis=2)
+            self.model.effects.pull_back(by_spread, self.draws, draws, by_terms)
             return _traces(a, q), by_terms
 
-        values, by_terms = zip(*self._by_slices(part, f), strict=True)
+        values, by_terms = zip(*self._by_slices(part, f, runtime), strict=True)
         return sum(values[1:], values[0]), self.model.pullback(x, sum(by_terms[1:], by_terms[0]))
 
     def arguments(self, terms: Array, draws: slice) -> tuple[Array, Array]:
         """η, and σ² or the loadings, with a row for each design, block and draw, in that order."""
         m = terms.shape[2]
         eta = (self.draws.beta[draws] @ terms.mT).reshape(-1, m)
-        if self.model.random_columns is None:
-            return eta, self.draws.sigma2[None, draws].repeat(math.prod(terms.shape[:2]), axis=0).ravel()
-        loadings = terms[:, :, None, :, self.model.random_columns] @ self._roots[draws]
-        return eta, loadings.reshape(len(eta), m, -1)
+        return eta, self.model.effects.spread(terms, self.draws, draws)
 
     def seconds_per_block(self, m: int) -> float:
         """The nominal cost of one block's information, at every draw."""
         p = len(self.basis)
-        return len(self.draws) * (self.seconds_per_q + 5e-8 + 1e-10 * m * p * (m + p))
+        return len(self.draws) * (
+            self.seconds_per_q + _SECONDS_PER_ROW + _SECONDS_PER_PRODUCT * m * p * (m + p)
+        )
 
-    @cached_property
-    def _roots(self) -> Array:
-        """Square roots of the random effects' covariances, which may be singular."""
-        assert self.draws.covariance is not None
-        values, vectors = np.linalg.eigh(self.draws.covariance)
-        return vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-
-    def _by_slices(self, part: Callable[[slice], Part], f: Array) -> Iterator[Part]:
+    def _by_slices(self, part: Callable[[slice], Part], f: Array, runtime: Runtime) -> Iterator[Part]:
+        """An even number of slices of the draws, so that two cores share them equally; or one."""
         designs, blocks, m, p = f.shape
         draws = len(self.draws)
         seconds = designs * blocks * self.seconds_per_block(m)
@@ -110,7 +100,7 @@ class BlockInformation:
         count = min(2 * pairs, draws)
         if count <= 1:
             return iter([part(slice(None))])
-        return self.runtime.split(
+        return runtime.split(
             part, (slice(draws * i // count, draws * (i + 1) // count) for i in range(count))
         )
 

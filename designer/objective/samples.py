@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from designer.study import Draws, Study
 from surrogates.protocol import Array
 
-LADDER = (32, 128, 512, 2048, 8192)
+SAMPLE_SIZES = (32, 128, 512, 2048, 8192)  # powers of 2, at which a Sobol sequence is balanced
 _SCORING_SEED = 0  # the same for every design seed, so that a design has one criterion
 _FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096
 _SCORING_SECONDS = 0.012  # nominal, for as many blocks as there are terms
@@ -18,9 +18,9 @@ def search_draws(study: Study) -> list[Draws]:
     """Ever larger samples. A search starts on the first, and may finish on any that is large enough."""
     fixed = study.prior.fixed
     if fixed is None:
-        draws = study.prior.sample(LADDER[-1], study.options.seed + 1)
-        return [draws.first(count) for count in LADDER]
-    return [*(thin(fixed, count) for count in LADDER if 3 * count <= len(fixed)), fixed]
+        draws = study.prior.sample(SAMPLE_SIZES[-1], study.options.seed + 1)
+        return [draws.first(count) for count in SAMPLE_SIZES]
+    return [*(thin(fixed, count) for count in SAMPLE_SIZES if 3 * count <= len(fixed)), fixed]
 
 
 def scoring_draws(study: Study, seconds_per_q: float) -> Draws:
@@ -49,7 +49,10 @@ def thin(draws: Draws, count: int) -> Draws:
 def representatives(
     draws: Draws, importance: Array, count: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.intp], Array]:
-    """The indices of at most `count` draws, and the share of all `importance` that each stands for."""
+    """The indices of at most `count` draws, and the share of all `importance` that each stands for.
+
+    They are a stretch of a Sobol sequence if they matter about equally, and else a systematic resample.
+    """
     if draws.is_sequence and importance.max() < 2 * importance.mean():
         chosen = count * rng.integers(len(draws) // count) + np.arange(count)
         return chosen, importance[chosen] / importance[chosen].sum()

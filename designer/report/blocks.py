@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from designer.objective.frame import Frame
 from designer.report.drawing import (
     COLOURS,
     MARKERS,
@@ -19,14 +18,15 @@ from designer.report.drawing import (
     panel,
     width_for,
 )
-from designer.study import Factor
+from designer.study import Factor, Region
 from designer.study.design import Design
+from designer.study.scale import LOGARITHMIC_RATIO
 from surrogates.protocol import Array
 
 MOST_RUNS_LISTED = 1000
 MOST_BLOCKS_PLOTTED = 30
 _MOST_LEVELS_NAMED = 8
-_CHARACTER_WIDTH = 6.5
+_CHARACTER_WIDTH = 6.5  # in pixels, at the plots' font size
 _STRIPE = "#f2f4f7"
 
 
@@ -37,10 +37,10 @@ class Listed(NamedTuple):
     rows: list[list[str]]
 
 
-def listed_blocks(frame: Frame, design: Design) -> list[Listed]:
+def listed_blocks(region: Region, design: Design) -> list[Listed]:
     """The first blocks, as many as a page can bear."""
     room = np.searchsorted(np.cumsum([len(block) for block in design.blocks]), MOST_RUNS_LISTED, "right")
-    factors = frame.study.region.factors
+    factors = region.factors
     return [
         Listed(
             i + 1,
@@ -52,10 +52,10 @@ def listed_blocks(frame: Frame, design: Design) -> list[Listed]:
     ]
 
 
-def characters_across(frame: Frame, listed: list[Listed]) -> int:
+def characters_across(region: Region, listed: list[Listed]) -> int:
     """Of the widest table of a block, so that all can be as wide."""
     rows = [
-        [factor.name for factor in frame.study.region.factors],
+        [factor.name for factor in region.factors],
         *(row for each in listed for row in each.rows),
     ]
     return sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True))
@@ -68,9 +68,9 @@ def plotted_blocks(design: Design) -> list[int]:
     return sorted(order[:MOST_BLOCKS_PLOTTED])
 
 
-def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
+def setting_plots(region: Region, design: Design) -> tuple[list[Plot], list[Key]]:
     """A panel for each factor. A run lies at the same height in all of them."""
-    factors, chosen = frame.study.region.factors, plotted_blocks(design)
+    factors, chosen = region.factors, plotted_blocks(design)
     blocks = [design.blocks[i] for i in chosen]
     runs, sizes = np.concatenate(blocks), list(map(len, blocks))
     heights = np.concatenate([row + 0.8 * ((np.arange(m) + 0.5) / m - 0.5) for row, m in enumerate(sizes)])
@@ -90,14 +90,14 @@ def setting_plots(frame: Frame, design: Design) -> tuple[list[Plot], list[Key]]:
             _dots(axes, runs[own, k], heights[own], kind, size, hollow)
         axes.set_yticks(range(len(chosen)), [str(i + 1) for i in chosen])
         axes.set(ylim=(len(chosen) - 0.5, -0.5), ylabel="block")
-        _scale(axes, "x", frame, k, runs[:, k])
+        _scale(axes, "x", region, k, runs[:, k])
         plots.append(finished(axes, factor.name + (" (one setting a block)" if factor.per_block else "")))
     return plots, keys + [Key("already run", COLOURS[0], "○")] * bool(is_run.any())
 
 
-def map_plot(frame: Frame, design: Design) -> list[Plot]:
+def map_plot(region: Region, design: Design) -> list[Plot]:
     """With two numeric factors, the one against the other, as Waite and Woods draw their designs."""
-    factors = frame.study.region.factors
+    factors = region.factors
     if not _has_map(factors):
         return []
     axes, is_few = panel(MIDDLING, 250), len(design.blocks) <= len(COLOURS)
@@ -108,7 +108,7 @@ def map_plot(frame: Frame, design: Design) -> list[Plot]:
         x, y = design.blocks[i].T
         _dots(axes, x, y, i * is_few, size, i < design.already_run)
     for k, side in enumerate("xy"):
-        _scale(axes, side, frame, k, np.concatenate(design.blocks)[:, k])
+        _scale(axes, side, region, k, np.concatenate(design.blocks)[:, k])
     keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]
     return [finished(axes, f"{factors[1].name} against {factors[0].name}", keys)]
 
@@ -131,14 +131,14 @@ def _dots(axes: Axes, x: Array, y: Array, kind: int, size: float, hollow: bool) 
     axes.plot(x, y, MARKERS[kind], ms=size, mfc=face, mec=edge, mew=1 if hollow else 0.4, clip_on=False)
 
 
-def _scale(axes: Axes, side: str, frame: Frame, k: int, settings: Array) -> None:
+def _scale(axes: Axes, side: str, region: Region, k: int, settings: Array) -> None:
     """The factor's whole range, and more if someone's design goes beyond it."""
-    factor, axis = frame.study.region.factors[k], axes.xaxis if side == "x" else axes.yaxis
+    factor, axis = region.factors[k], axes.xaxis if side == "x" else axes.yaxis
     low, high = min(factor.low, settings.min()), max(factor.high, settings.max())
     limits, note = (low - 0.06 * (high - low), high + 0.06 * (high - low)), ""
     if factor.levels is not None:
         limits = (-0.5, high + 0.5)
-    elif low > 0 and high >= 30 * low:
+    elif low > 0 and high >= LOGARITHMIC_RATIO * low:
         limits, note = (low * (low / high) ** 0.06, high * (high / low) ** 0.06), "log scale"
         axes.set(**{f"{side}scale": "log"})
         axis.set_major_locator(LogLocator(numticks=6))

@@ -8,7 +8,7 @@ from designer.io.tables.labels import Levels
 from designer.study import Factor, Study
 from designer.study.design import Design
 
-_NODES = 25
+_NODES = 25  # of adaptive Gauss–Hermite quadrature; the most that every release of lme4 takes
 _RESERVED = frozenset(
     [
         "if",
@@ -69,10 +69,10 @@ def _converted(factor: Factor) -> str:
 
 
 def _fit(study: Study, design: Design) -> list[str]:
-    response, effects = study.response, len(study.model.random_columns or (0,))
-    left = "response" if response.family == "poisson" else f"cbind(response, {response.trials} - response)"
+    response, effects = study.response, len(study.model.effects.names)
+    left, family = response.in_r
     right = _TOKEN.sub(_respelt, study.model.r_formula())
-    given = f'data = runs, family = {response.family}("{response.link}"), na.action = na.fail'
+    given = f"data = runs, family = {family}, na.action = na.fail"
     if has_lone_trials(response, design) or design.counts == (1,):
         return [
             "# These blocks cannot show a block variance, so this fit has none. If there is one, the",

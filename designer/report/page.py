@@ -11,23 +11,26 @@ import jinja2
 
 from designer.assess.findings import Findings
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
-from designer.assess.verdict import CRITERIA, percent_at_least, verdict
+from designer.assess.verdict import percent_at_least, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
 from designer.report.profiles import profile_plots
-from designer.study.prior import Rows
+from designer.study.prior import GivenDraws
+from surrogates.runtime import Runtime
 
 _LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn", "matplotlib")
 
 
-def report_html(findings: Findings, profile: EfficiencyProfile, warnings: Sequence[str]) -> str:
-    """`warnings` is read last, so that it may gather those of the findings' runtime."""
-    frame, design, study = findings.frame, findings.design, findings.frame.study
-    frame.runtime.progress("Writing the report", 0, None)
-    precision = power.precision_of(findings)
-    listed = blocks.listed_blocks(frame, design)
-    setting_plots, setting_keys = blocks.setting_plots(frame, design)
+def report_html(
+    findings: Findings, profile: EfficiencyProfile, warnings: Sequence[str], runtime: Runtime
+) -> str:
+    """`warnings` is read last, so that it may gather those that `runtime` hears."""
+    design, study, region = findings.design, findings.study, findings.study.region
+    runtime.progress("Writing the report", 0, None)
+    precision = power.precision_of(findings, runtime)
+    listed = blocks.listed_blocks(region, design)
+    setting_plots, setting_keys = blocks.setting_plots(region, design)
     page = _template().render(
         findings=findings,
         study=study,
@@ -38,9 +41,9 @@ def report_html(findings: Findings, profile: EfficiencyProfile, warnings: Sequen
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)
         ),
         listed=listed,
-        characters_across=blocks.characters_across(frame, listed),
+        characters_across=blocks.characters_across(region, listed),
         plotted=len(blocks.plotted_blocks(design)),
-        block_plots=blocks.map_plot(frame, design) + setting_plots,
+        block_plots=blocks.map_plot(region, design) + setting_plots,
         block_keys=setting_keys,
         precision=precision,
         effects=power.effects(findings, precision),
@@ -49,10 +52,9 @@ def report_html(findings: Findings, profile: EfficiencyProfile, warnings: Sequen
         profile=profile,
         profile_plots=profile_plots(profile),
         quantiles=TABULATED,
-        sensitivity=checks.sensitivity_check(findings),
-        agreement=checks.agreement(findings),
-        criterion_meaning=CRITERIA[study.options.criterion],
-        prior_rows=study.prior.coefficients if isinstance(study.prior.coefficients, Rows) else None,
+        sensitivity=checks.sensitivity_check(findings, runtime),
+        agreement=checks.agreement(findings, runtime),
+        prior_rows=study.prior.coefficients if isinstance(study.prior.coefficients, GivenDraws) else None,
         script=analysis_script(study, design),
         versions={**{name: _version(name) for name in _LIBRARIES}, "Python": platform.python_version()},
     )

@@ -19,19 +19,22 @@ from designer.report.drawing import (
     in_percent,
     panel,
 )
+from surrogates.runtime import Runtime
 
 _MOST_BLOCKS_PLOTTED = 10  # times those planned, or those that the median effect needs
 _FEW_BLOCKS = 5
 
 
-def precision_of(findings: Findings) -> Precision:
+def precision_of(findings: Findings, runtime: Runtime) -> Precision:
     """A weighted design has the standard errors of one block."""
-    return findings.precision or measure_precision(findings.frame, replace(findings.design, counts=(1,)))
+    return findings.precision or measure_precision(
+        findings.objective, replace(findings.design, counts=(1,)), runtime
+    )
 
 
 def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision]:
     """What the experiment sets out to detect: a Ds criterion's terms, or all but the intercept, unless 0."""
-    model, chosen = findings.frame.study.model, findings.frame.study.options.terms
+    model, chosen = findings.study.model, findings.study.options.terms
     wanted = {model.names[model.column_named(name)] for name in chosen} or {*model.names} - {"intercept"}
     return {name: term for name, term in precision.terms.items() if name in wanted and term.coefficient != 0}
 

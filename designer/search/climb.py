@@ -4,20 +4,22 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from designer.search.active_set import Rows
+from designer.search.active_set import Constraints
 from designer.search.lbfgs import Indices, maximise
-from designer.search.space import Space
+from designer.search.variables import Variables
+from designer.study.layout import BlockLayout
 from surrogates.protocol import Array
 
-_MOST_FENCES = 5
-_RESTING = 1e-7
+_MOST_RESTARTS = 5  # each with the constraints as seen from where the last climb ended
+_RESTING = 1e-7  # a run this near to a constraint rests on it
+_LEAST_SHARE = 0.2  # of an equal weight; a lighter block is scaled as if it had this, or it would leap
 
 
-class Objective(Protocol):
+class Differentiable(Protocol):
     """A function of designs with settings (designs, blocks, m, factors) and weights (designs, blocks)."""
 
     @property
-    def space(self) -> Space: ...
+    def layout(self) -> BlockLayout: ...
 
     @property
     def curvature(self) -> Array:
@@ -25,17 +27,20 @@ class Objective(Protocol):
 
     def value(self, x: Array, weights: Array) -> Array: ...
 
-    def value_and_gradients(self, x: Array, weights: Array) -> tuple[Array, Array, Array]: ...
+    def value_and_gradients(self, x: Array, weights: Array) -> tuple[Array, Array, Array]:
+        """The values, and their gradients in the settings and in the weights."""
 
 
 class Climbed(NamedTuple):
+    """A row for each design."""
+
     x: Array
     weights: Array
     value: Array
 
 
 def climb(
-    objective: Objective,
+    objective: Differentiable,
     x: Array,
     weights: Array,
     tolerance: float,
@@ -44,42 +49,44 @@ def climb(
     most_steps: int = 300,
     relative: float = 0.0,
 ) -> Climbed:
-    """Improve allowed designs, and keep them allowed."""
-    space = objective.space
-    variables = space.variables(x)
-    layout = _Layout(space, x, weights, variables.shape[-1], free_weights)
-    point = layout.pack(variables, weights)
+    """Improve allowed designs, and keep them allowed. The tolerances are those of `maximise`."""
+    layout, variables = objective.layout, Variables(objective.layout)
+    start = variables.of(x)
+    packing = _Packing(variables, x, weights, start.shape[-1], free_weights)
+    point = packing.pack(start, weights)
     if point.shape[1] == 0:
         return Climbed(x, weights, objective.value(x, weights))
-    share = np.maximum(weights, 0.2 / weights.shape[1])[..., None]
-    by_variable = space.sum_by_variable(np.broadcast_to(objective.curvature, x.shape))
-    curvature = layout.pack(share * by_variable, np.ones(weights.shape))
+    share = np.maximum(weights, _LEAST_SHARE / weights.shape[1])[..., None]
+    by_variable = variables.summed(np.broadcast_to(objective.curvature, x.shape))
+    curvature = packing.pack(share * by_variable, np.ones(weights.shape))
 
     def evaluate(point: Array, rows: Indices) -> tuple[Array, Array]:
-        settings, shares, mass = layout.unpack(point, rows)
+        settings, shares, mass = packing.unpack(point, rows)
         value, by_setting, by_weight = objective.value_and_gradients(settings, shares)
         if free_weights:
             by_weight = (by_weight - np.vecdot(by_weight, shares)[:, None]) / mass
-        return value, layout.pack(space.sum_by_variable(by_setting * space.stretch(settings)), by_weight)
+        return value, packing.pack(
+            variables.summed(by_setting * layout.region.scale.slope(settings)), by_weight
+        )
 
-    moved, is_fenced = x, space.is_constrained and variables.shape[-1] > 0
-    for _ in range(_MOST_FENCES):
-        start, constraints = point, layout.rows(moved) if is_fenced else None
+    moved, is_constrained = x, layout.is_constrained and start.shape[-1] > 0
+    for _ in range(_MOST_RESTARTS):
+        start, constraints = point, packing.constraints(moved) if is_constrained else None
         point, value = maximise(evaluate, start, curvature, tolerance, most_steps, relative, constraints)
-        moved, shares, _mass = layout.unpack(point, np.arange(len(x)))
+        moved, shares, _mass = packing.unpack(point, np.arange(len(x)))
         if constraints is None:
             break
         # A run that rests on one side of a disallowed zone, or of another run, may have slid past its end.
         is_resting = constraints.excess_after(point - start) > -_RESTING
-        if not (is_resting & (space.excess(moved) < -2 * _RESTING)).any():
+        if not (is_resting & (layout.excess(moved) < -2 * _RESTING)).any():
             break
     return Climbed(moved, shares, value)
 
 
-class _Layout(NamedTuple):
+class _Packing(NamedTuple):
     """A design as a point of the unit box: its blocks' variables, then any free weights, unnormalised."""
 
-    space: Space
+    variables: Variables
     x: Array
     weights: Array
     block_variables: int
@@ -89,14 +96,15 @@ class _Layout(NamedTuple):
         flat = by_variable.reshape(len(by_variable), self.x.shape[1] * self.block_variables)
         return np.concatenate([flat, by_weight], axis=1) if self.free_weights else flat
 
-    def rows(self, x: Array) -> Rows:
-        rows, first = self.space.rows(x), self.block_variables * np.arange(x.shape[1])
+    def constraints(self, x: Array) -> Constraints:
+        rows, first = self.variables.constraints(x), self.block_variables * np.arange(x.shape[1])
         return rows._replace(variable=rows.variable + first[:, None, None])
 
     def unpack(self, point: Array, rows: Indices) -> tuple[Array, Array, Array]:
+        """The settings and the weights of those designs, and the sum that the weights were divided by."""
         blocks = self.x.shape[1]
         cut = blocks * self.block_variables
-        x = self.space.with_variables(
+        x = self.variables.placed_in(
             self.x[rows], point[:, :cut].reshape(len(rows), blocks, self.block_variables)
         )
         weights = point[:, cut:] if self.free_weights else self.weights[rows]

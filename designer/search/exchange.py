@@ -4,38 +4,41 @@ from collections.abc import Callable
 
 import numpy as np
 
-from designer.search.candidates import variations
-from designer.search.space import Space
+from designer.study.layout import BlockLayout
+from designer.study.layout.moves import variations
 from surrogates.protocol import Array
 
-_LEAST_GAIN = 1e-9
+_LEAST_GAIN = 1e-9  # less may be rounding
 
 
 def exchange_runs(
     score: Callable[[Array], Array],
-    space: Space,
+    layout: BlockLayout,
     rng: np.random.Generator,
     x: Array,
     value: Array,
     donors: Array,
     most_runs: int | None = None,
 ) -> tuple[Array, Array]:
-    """One sweep over the runs of blocks (s, m, factors). `score` takes (s, choices, m, factors)."""
-    runs = list(range(space.block_size))
+    """One sweep of coordinate exchange over blocks (s, m, factors), whose scores are `value`.
+
+    `score` takes (s, choices, m, factors). Returns the blocks and their scores.
+    """
+    runs = list(range(layout.size))
     if most_runs and len(runs) > most_runs:
         runs = rng.choice(runs, most_runs, replace=False).tolist()
     for run in (None, *runs):
-        x, value = take_best(score, space, x, value, variations(space, rng, x, run, donors))
+        x, value = take_best(score, layout, x, value, variations(layout, rng, x, run, donors))
     return x, value
 
 
 def take_best(
-    score: Callable[[Array], Array], space: Space, x: Array, value: Array, choices: Array
+    score: Callable[[Array], Array], layout: BlockLayout, x: Array, value: Array, choices: Array
 ) -> tuple[Array, Array]:
     """Replace each block by the best of its choices, if that is allowed and better."""
     if choices.shape[1] == 0:
         return x, value
-    values = np.where(space.allows(choices), score(choices), -np.inf)
+    values = np.where(layout.allows(choices), score(choices), -np.inf)
     rows, best = np.arange(len(x)), values.argmax(axis=1)
     is_better = values[rows, best] > value + _LEAST_GAIN
     return np.where(is_better[:, None, None], choices[rows, best], x), np.where(

@@ -1,7 +1,8 @@
-"""Projected L-BFGS on the unit box, and within any fence, for many independent problems in step.
+"""Projected L-BFGS on the unit box, and within any constraints, for many independent problems in step.
 
 SciPy's L-BFGS-B takes one problem at a time. Here each step of every start shares one call of the
-objective, and so one batch of Q.
+objective, and so one batch of Q. The two-loop recursion and the backtracking line search are Algorithms 7.4
+and 3.1 of Nocedal and Wright (2006), Numerical Optimization.
 """
 
 from collections.abc import Callable
@@ -10,16 +11,26 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.search.active_set import Fence, Rows, add_bending, find_face, keep_to_face, take_step
+from designer.search.active_set import (
+    ActiveSet,
+    Constraints,
+    add_constraint_curvature,
+    find_face,
+    keep_to_face,
+    take_step,
+)
 from surrogates.compiled.jit import helper, kernel
 from surrogates.protocol import Array
 
 Indices: TypeAlias = NDArray[np.intp]
 
-_MEMORY = 12
-_LONGEST_MOVE = 0.35
-_SUFFICIENT_GAIN = 1e-4
+_MEMORY = 12  # pairs of a step and its change in the gradient
+_LONGEST_MOVE = 0.35  # of a range; a longer step would leap to another hill
+_SUFFICIENT_GAIN = 1e-4  # Armijo's share of the gain that the slope promises
 _MOST_BACKTRACKS = 8
+_LEAST_CUT, _PLAIN_CUT, _MOST_CUT = 0.5, 0.3, 0.05  # what backtracking multiplies a step by
+_LEAST_COSINE = 1e-6  # of a pair; below it, the pair shows no concavity and is skipped
+_CONVEX_GROWTH = 3.0  # of the step, where the objective is not concave
 
 _POINT, _TRIAL, _GRADIENT, _DIRECTION, _METRIC, _FREE, _SPARE = range(7)  # a problem's vectors
 _VALUE, _STEP, _SCALE, _PAIRS, _BACKTRACKS = range(5)  # and its numbers
@@ -32,7 +43,7 @@ def maximise(
     tolerance: float,
     most_steps: int,
     relative: float = 0.0,
-    constraints: Rows | None = None,
+    constraints: Constraints | None = None,
 ) -> tuple[Array, Array]:
     """Climb from each row of `start`. Returns the best points and their values, never below the starts'.
 
@@ -48,10 +59,10 @@ def maximise(
     numbers = np.tile([-np.inf, 1.0, 1.0, 0.0, 0.0], (count, 1))
     history, scratch = np.empty((count, _MEMORY, 2, size)), np.empty((2, _MEMORY))
     rows, tolerances = np.arange(count), (tolerance, relative)
-    fence = None if constraints is None else Fence.of(constraints, start)
+    active = None if constraints is None else ActiveSet.of(constraints, start)
     for _ in range(most_steps):
         value, gradient = objective(vectors[rows, _TRIAL], rows)
-        rows = rows[: _advance(rows, value, gradient, vectors, numbers, history, tolerances, scratch, fence)]
+        rows = rows[: _advance(rows, value, gradient, vectors, numbers, history, tolerances, scratch, active)]
         if len(rows) == 0:
             break
     return vectors[:, _POINT], numbers[:, _VALUE]
@@ -67,9 +78,12 @@ def _advance(
     history: Array,
     tolerances: tuple[float, float],
     scratch: Array,
-    fence: Fence | None,
+    active: ActiveSet | None,
 ) -> int:
-    """Judge each trial point and set the next. Moves the rows that go on to the front, and counts them."""
+    """Accept or reject each trial point, and set the next.
+
+    Moves the rows that go on to the front, and counts them.
+    """
     running = 0
     for position in range(len(rows)):
         row = rows[position]
@@ -81,39 +95,42 @@ def _advance(
         tolerance = tolerances[0] + tolerances[1] * min(abs(max(value[position], state[_VALUE])), 1.0)
         if gain >= _SUFFICIENT_GAIN * max(promised, 0.0):
             _accept(v, state, history[row], value[position], gradient[position])
-            predicted = _choose_direction(v, state, history[row], scratch, fence, row)
+            predicted = _choose_direction(v, state, history[row], scratch, active, row)
             if not predicted > (tolerance if gain < tolerance else 1e-3 * tolerance):
                 continue
         elif state[_BACKTRACKS] < _MOST_BACKTRACKS and not 0 <= promised < 0.1 * tolerance:
             peak = 0.5 * promised / (promised - gain)  # of the parabola through what is known
-            state[_STEP] *= min(peak, 0.5) if peak > 0.05 else 0.05 if promised > 0 else 0.3
+            state[_STEP] *= (
+                min(peak, _LEAST_CUT) if peak > _MOST_CUT else _MOST_CUT if promised > 0 else _PLAIN_CUT
+            )
             state[_BACKTRACKS] += 1
         elif state[_PAIRS] > 0 and state[_BACKTRACKS] == _MOST_BACKTRACKS:
             state[_PAIRS] = 0  # the model of the curvature misleads: start it afresh
-            _choose_direction(v, state, history[row], scratch, fence, row)
+            _choose_direction(v, state, history[row], scratch, active, row)
         else:
             continue
-        if _set_trial(v, state, fence, row):
+        if _set_trial(v, state, active, row):
             rows[running] = row
             running += 1
     return running
 
 
 @helper
-def _set_trial(v: Array, state: Array, fence: Fence | None, row: int) -> bool:
+def _set_trial(v: Array, state: Array, active: ActiveSet | None, row: int) -> bool:
     """Returns whether an allowed point was found. A long step can lose a curved constraint."""
     for _ in range(_MOST_BACKTRACKS):
         for i in range(v.shape[1]):
             stride = v[_POINT, i] + state[_STEP] * v[_DIRECTION, i]
-            v[_TRIAL, i] = min(max(stride, 0.0), 1.0) if fence is None else stride
-        if fence is None or take_step(fence, row, v[_METRIC], v[_FREE], v[_TRIAL]):
+            v[_TRIAL, i] = min(max(stride, 0.0), 1.0) if active is None else stride
+        if active is None or take_step(active, row, v[_METRIC], v[_FREE], v[_TRIAL]):
             return True
-        state[_STEP] *= 0.3
+        state[_STEP] *= _PLAIN_CUT
     return False
 
 
 @helper
 def _accept(v: Array, state: Array, history: Array, value: float, gradient: Array) -> None:
+    """Move to the trial point, and remember the pair."""
     pair = history[int(state[_PAIRS]) % _MEMORY]
     for i in range(v.shape[1]):
         pair[0, i], pair[1, i] = v[_TRIAL, i] - v[_POINT, i], v[_GRADIENT, i] - gradient[i]
@@ -125,7 +142,7 @@ def _accept(v: Array, state: Array, history: Array, value: float, gradient: Arra
 
 @helper
 def _choose_direction(
-    v: Array, state: Array, history: Array, scratch: Array, fence: Fence | None, row: int
+    v: Array, state: Array, history: Array, scratch: Array, active: ActiveSet | None, row: int
 ) -> float:
     """The two-loop recursion, on the face where no constraint holds back. Returns the gain predicted."""
     size, pairs = v.shape[1], int(state[_PAIRS])
@@ -133,11 +150,11 @@ def _choose_direction(
     for i in range(size):
         is_held = v[_POINT, i] >= 1.0 if v[_GRADIENT, i] > 0 else v[_POINT, i] <= 0.0
         free[i] = 0.0 if is_held else 1.0
-        direction[i] = free[i] * v[_GRADIENT, i] if fence is None else v[_GRADIENT, i]
-    if fence is not None:
-        find_face(fence, row, v[_POINT], metric, direction, free)
+        direction[i] = free[i] * v[_GRADIENT, i] if active is None else v[_GRADIENT, i]
+    if active is not None:
+        find_face(active, row, v[_POINT], metric, direction, free)
         newest = history[(pairs - 1) % _MEMORY]
-        add_bending(fence, row, newest[0], newest[1])
+        add_constraint_curvature(active, row, newest[0], newest[1])
 
     for age in range(min(pairs, _MEMORY)):
         pair = history[(pairs - 1 - age) % _MEMORY]
@@ -148,27 +165,27 @@ def _choose_direction(
             moved += move * move / metric[i]
             changed += change * change * metric[i]
             overlap += move * direction[i]
-        if fence is not None and age == 0:
-            changed = _length_on_face(v, pair[1], fence, row)
-        is_concave = changed > 0 and bend > 1e-6 * np.sqrt(moved * changed)
-        if age == 0:  # where the objective is not concave, stride further
-            state[_SCALE] = bend / changed if is_concave else min(3 * state[_SCALE], 1e12)
+        if active is not None and age == 0:
+            changed = _length_on_face(v, pair[1], active, row)
+        is_concave = changed > 0 and bend > _LEAST_COSINE * np.sqrt(moved * changed)
+        if age == 0:
+            state[_SCALE] = bend / changed if is_concave else min(_CONVEX_GROWTH * state[_SCALE], 1e12)
         scratch[0, age] = 1 / bend if is_concave else 0.0
         scratch[1, age] = overlap * scratch[0, age]
         for i in range(size):
             direction[i] -= scratch[1, age] * free[i] * pair[1, i]
     for i in range(size):
         direction[i] *= state[_SCALE] * metric[i]
-    if fence is not None:
-        keep_to_face(fence, row, metric, free, direction)
+    if active is not None:
+        keep_to_face(active, row, metric, free, direction)
     for age in range(min(pairs, _MEMORY) - 1, -1, -1):
         pair, overlap = history[(pairs - 1 - age) % _MEMORY], 0.0
         for i in range(size):
             overlap += pair[1, i] * direction[i]
         for i in range(size):
             direction[i] += (scratch[1, age] - overlap * scratch[0, age]) * free[i] * pair[0, i]
-    if fence is not None:
-        keep_to_face(fence, row, metric, free, direction)
+    if active is not None:
+        keep_to_face(active, row, metric, free, direction)
 
     longest, slope = _LONGEST_MOVE, 0.0
     for i in range(size):
@@ -180,11 +197,11 @@ def _choose_direction(
 
 
 @helper
-def _length_on_face(v: Array, change: Array, fence: Fence, row: int) -> float:
+def _length_on_face(v: Array, change: Array, active: ActiveSet, row: int) -> float:
     """The squared length of the part of a change in the gradient that the constraints do not take up."""
     for i in range(len(change)):
         v[_SPARE, i] = v[_METRIC, i] * change[i]
-    keep_to_face(fence, row, v[_METRIC], v[_FREE], v[_SPARE])
+    keep_to_face(active, row, v[_METRIC], v[_FREE], v[_SPARE])
     length = 0.0
     for i in range(len(change)):
         length += v[_SPARE, i] ** 2 / v[_METRIC, i]

@@ -5,22 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.search.candidates import offspring, random_blocks
-from designer.search.climb import climb
-from designer.search.exchange import exchange_runs
+from designer.search.climb import Climbed, climb
+from designer.search.exchange import exchange_runs, take_best
 from designer.search.problem import Sensitivity
+from designer.search.relaxation import roundings
+from designer.study.layout.moves import crossovers, random_blocks
 from surrogates.protocol import Array
-from surrogates.runtime import Runtime
 
-MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have twins
-_SCREENED_PER_START = 6
-_MOST_SWEEPS = 4
-_SCOUT_TOLERANCE = 1e-4
-_SECONDS_PER_SCOUTED_DRAW = 1.5e-6  # where a draw costs less, the scout can afford more of them
-_CONTENDING = 0.02
+MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have replicates
+_SCREENED_PER_START = 6  # scoring a block costs a small part of climbing from it
+_MOST_SWEEPS = 4  # of exchanges, each followed by a climb
+_MOST_STEPS = 80  # of one climb
+_THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
+_SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
+_CONTENDING = 0.02  # of log d; a block further below the highest will not climb past it
 _RELATIVE_TOLERANCE = 0.01  # a peak far from 0 decides nothing by its last digits
-_SAME_PEAK = 0.02
+_SAME_PEAK = 0.02  # on the unit scales
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
+_FEWEST_STARTS_PER_TASK = 4
 
 
 class Peaks(NamedTuple):
@@ -30,28 +32,33 @@ class Peaks(NamedTuple):
     log_d: Array
 
 
-class Look(NamedTuple):
-    """How hard to look for peaks."""
+class Effort(NamedTuple):
+    """How hard to search for peaks."""
 
     starts: int
     exchanging: float  # the share of the peaks, from the highest, on which exchanges of runs are tried
-    scouting_draws: int  # at least
+    fewest_draws: int  # on which the peaks are located, before all the draws give their heights
 
 
 def find_peaks(
-    sensitivity: Sensitivity, support: Array, rng: np.random.Generator, look: Look, tolerance: float
+    sensitivity: Sensitivity, support: Array, rng: np.random.Generator, effort: Effort, tolerance: float
 ) -> Peaks:
-    """Climb from the support, and from the best among random blocks and changed support blocks."""
-    space, scout, half = sensitivity.space, _scout(sensitivity, look.scouting_draws, rng), look.starts // 2
-    strangers = random_blocks(space, rng, half * _SCREENED_PER_START)
-    pools = np.stack([strangers, offspring(space, rng, support, strangers)])
-    best = np.argsort(-scout.at(pools), axis=1)[:, :half]
+    """Multistart ascent: from a design's blocks, and from the best of random blocks and of crossovers."""
+    layout, thinned, half = (
+        sensitivity.layout,
+        _thinned(sensitivity, effort.fewest_draws, rng),
+        effort.starts // 2,
+    )
+    fresh = random_blocks(layout, rng, half * _SCREENED_PER_START)
+    pools = np.stack([fresh, crossovers(layout, rng, support, fresh)])
+    best = np.argsort(-thinned.at(pools), axis=1)[:, :half]
     x = np.concatenate([support, pools[0, best[0]], pools[1, best[1]]])
-    donors = np.concatenate([support, strangers[: len(support)]])
-    if scout is sensitivity:
-        return _climb_peaks(_Climber(sensitivity, tolerance, look.exchanging, donors), x, rng)
-    scouted = _climb_peaks(_Climber(scout, max(tolerance, _SCOUT_TOLERANCE), look.exchanging, donors), x, rng)
-    return confirm_peaks(sensitivity, np.concatenate([support, scouted.x]), half, tolerance, rng)
+    donors = np.concatenate([support, fresh[: len(support)]])
+    if thinned is sensitivity:
+        return _climb_peaks(_LocalSearch(sensitivity, tolerance, effort.exchanging, donors), x, rng)
+    rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.exchanging, donors)
+    located = _climb_peaks(rough, x, rng)
+    return confirm_peaks(sensitivity, np.concatenate([support, located.x]), half, tolerance, rng)
 
 
 def confirm_peaks(
@@ -60,19 +67,21 @@ def confirm_peaks(
     """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
     scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
     count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
-    climbed = _climb_peaks(_Climber(sensitivity, tolerance, 0, x), scored.x[:count], rng)
+    climbed = _climb_peaks(_LocalSearch(sensitivity, tolerance, 0, x), scored.x[:count], rng)
     return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
 
 
-def _scout(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) -> Sensitivity:
+def _thinned(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) -> Sensitivity:
     """Few draws show where the peaks are. All are needed only to tell their heights."""
     draws = len(sensitivity.importance)
-    affordable = draws * _SECONDS_PER_SCOUTED_DRAW / sensitivity.problem.seconds_per_block
+    affordable = draws * _SECONDS_PER_THINNED_DRAW / sensitivity.problem.seconds_per_block
     count = 2 ** int(np.log2(fewest * max(affordable, 1)))
     return sensitivity.thinned(count, rng) if 2 * count <= draws else sensitivity
 
 
-class _Climber(NamedTuple):
+class _LocalSearch(NamedTuple):
+    """Climbs, and exchanges of runs, in turn. `donors` are blocks whose runs may be borrowed."""
+
     sensitivity: Sensitivity
     tolerance: float
     exchanging: float
@@ -80,12 +89,12 @@ class _Climber(NamedTuple):
 
     def peaks_above(self, work: tuple[Array, np.random.Generator]) -> Peaks:
         (x, rng), sensitivity = work, self.sensitivity
-        peaks = self._ascend(x)
+        peaks = self._ascend(self._along_ridges(x, rng) if self.exchanging else x)
         count = int(np.ceil(self.exchanging * len(peaks.x)))
         fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
         for _ in range(_MOST_SWEEPS if count else 0):
             x, log_d = exchange_runs(
-                sensitivity.at, sensitivity.space, rng, *fresh, self.donors, MOST_RUNS_SWEPT
+                sensitivity.at, sensitivity.layout, rng, *fresh, self.donors, MOST_RUNS_SWEPT
             )
             has_moved = log_d > fresh.log_d + 10 * self.tolerance
             if not has_moved.any():
@@ -94,22 +103,40 @@ class _Climber(NamedTuple):
             peaks = _joined(sensitivity, peaks, fresh)
         return peaks
 
+    def _along_ridges(self, x: Array, rng: np.random.Generator) -> Array:
+        """Each block, or the best rounding of its climb between the levels of any fine grids."""
+        sensitivity, layout = self.sensitivity, self.sensitivity.layout
+        if (relaxed := sensitivity.problem.relaxed()) is None:
+            return x
+        tops = self._climb(replace(sensitivity, problem=relaxed), x).x[:, 0]
+        choices = roundings(layout.region, tops, rng)
+        return take_best(sensitivity.at, layout, x, sensitivity.at(x[None])[0], choices)[0]
+
     def _ascend(self, x: Array) -> Peaks:
-        ones = np.ones((len(x), 1))
-        top = climb(
-            self.sensitivity, x[:, None], ones, self.tolerance, most_steps=80, relative=_RELATIVE_TOLERANCE
-        )
+        top = self._climb(self.sensitivity, x)
         return _distinct(self.sensitivity, top.x[:, 0], top.value)
 
+    def _climb(self, sensitivity: Sensitivity, x: Array) -> Climbed:
+        ones = np.ones((len(x), 1))
+        return climb(
+            sensitivity,
+            x[:, None],
+            ones,
+            self.tolerance,
+            most_steps=_MOST_STEPS,
+            relative=_RELATIVE_TOLERANCE,
+        )
 
-def _climb_peaks(climber: _Climber, x: Array, rng: np.random.Generator) -> Peaks:
-    sensitivity, problem = climber.sensitivity, climber.sensitivity.problem
-    groups = min(2 * int(len(x) * problem.seconds_per_block / _SECONDS_PER_STEP / 2), 2 * (len(x) // 8))
-    if groups <= 1:
-        return climber.peaks_above((x, rng))
-    alone = climber._replace(sensitivity=replace(sensitivity, problem=problem.on(Runtime())))
-    work = zip((x[i::groups] for i in range(groups)), rng.spawn(groups), strict=True)
-    return _joined(sensitivity, *problem.information.runtime.spread(alone.peaks_above, work))
+
+def _climb_peaks(search: _LocalSearch, x: Array, rng: np.random.Generator) -> Peaks:
+    """The starts are dealt into an even number of tasks, if they are work enough for that."""
+    sensitivity, problem = search.sensitivity, search.sensitivity.problem
+    worthwhile = min(len(x) * problem.seconds_per_block / _SECONDS_PER_STEP, len(x) / _FEWEST_STARTS_PER_TASK)
+    if (tasks := 2 * int(worthwhile / 2)) == 0:
+        return search.peaks_above((x, rng))
+    serial = search._replace(sensitivity=sensitivity.serial())
+    work = zip((x[i::tasks] for i in range(tasks)), rng.spawn(tasks), strict=True)
+    return _joined(sensitivity, *problem.runtime.spread(serial.peaks_above, work))
 
 
 def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
@@ -118,5 +145,5 @@ def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
 
 def _distinct(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:
     order = np.argsort(-log_d, kind="stable")
-    kept = order[np.unique(sensitivity.space.twins(x[order], _SAME_PEAK))]
+    kept = order[np.unique(sensitivity.layout.first_alike(x[order], _SAME_PEAK))]
     return Peaks(x[kept], log_d[kept])

@@ -4,27 +4,70 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.criteria.criterion import Criterion
+from designer.criteria.base import Concave
+from designer.methods.variants import Method
+from designer.objective.definition import Objective
 from designer.objective.information import BlockInformation
 from designer.objective.samples import representatives
-from designer.search.space import Space, Support
+from designer.search.relaxation import relaxed_region
+from designer.study import Draws
+from designer.study.design import Design, Support
+from designer.study.layout import BlockLayout
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Φ of `fixed` + `share` × the information of the blocks to be chosen."""
+    """Φ of `fixed` + `share` × the information of the blocks to be chosen, by one method on some draws.
+
+    It does its work on `runtime`, so it lasts no longer than one call, and is never kept in a result.
+    """
 
     information: BlockInformation
-    criterion: Criterion
-    space: Space
+    criterion: Concave
+    layout: BlockLayout
     curvature: Array
+    runtime: Runtime
     fixed: Array | float = 0.0  # the information of the blocks already run, per block of the whole experiment
     share: float = 1.0
 
+    @classmethod
+    def of(cls, objective: Objective, method: Method, draws: Draws, runtime: Runtime) -> "Problem":
+        information = objective.information(method.information, method.seconds_per_q, draws)
+        layout, done = objective.study.layout_for(method.name), objective.already_run
+        problem = cls(information, objective.searched_criterion, layout, objective.curvature, runtime)
+        if not done:
+            return problem
+        anywhere, share = (
+            replace(information, method=method.stands_for or method.information),
+            objective.new_share,
+        )
+        return replace(
+            problem, fixed=anywhere.of_blocks(done.blocks, (1 - share) * done.weights, runtime), share=share
+        )
+
+    def serial(self) -> "Problem":
+        """For a task, which must not wait on the threads that run it."""
+        return replace(self, runtime=Runtime())
+
+    def relaxed(self) -> "Problem | None":
+        """With its fine grids of levels as ranges, if it has any."""
+        region = relaxed_region(self.layout.region, self.information.model)
+        return None if region is None else replace(self, layout=replace(self.layout, region=region))
+
     def total(self, x: Array, weights: Array) -> Array:
-        return self.fixed + self.information.total(x, self.share * weights)
+        """The information of whole experiments, as (designs, draws, p, p)."""
+        return self.fixed + self.information.total(x, self.share * weights, self.runtime)
+
+    def total_of(self, design: Design) -> Array:
+        """As `total`, for one design that starts with the blocks already run: (draws, p, p)."""
+        new = slice(design.already_run, None)
+        return self.fixed + self.information.of_blocks(design.blocks[new], design.weights[new], self.runtime)
+
+    def contributions(self, x: Array, weights: Array) -> Array:
+        """What each of the blocks (b, m, factors) adds at its weight, as (b, draws, p, p)."""
+        return self.information.total(x[:, None], self.share * weights[:, None], self.runtime)
 
     def value(self, x: Array, weights: Array) -> Array:
         return self.criterion.value(self.total(x, weights), self.information.draws.weight)
@@ -36,10 +79,13 @@ class Problem:
         value, derivative = self.criterion.value_and_derivative(
             self.total(x, weights), self.information.draws.weight
         )
-        by_weight, by_setting = self.information.sensitivity_and_gradient(x, self.share * derivative)
+        by_weight, by_setting = self.information.sensitivity_and_gradient(
+            x, self.share * derivative, self.runtime
+        )
         return value, by_setting * weights[..., None, None], by_weight
 
     def sensitivity(self, design: Support) -> "Sensitivity":
+        """How much any block would add to a design."""
         total = self.total(design.x[None], design.weights[None])
         value, derivative = self.criterion.value_and_derivative(total, self.information.draws.weight)
         importance = np.maximum(np.sum(derivative * total, axis=(0, 2, 3)), 1e-300)
@@ -48,10 +94,7 @@ class Problem:
 
     @property
     def seconds_per_block(self) -> float:
-        return self.information.seconds_per_block(self.space.block_size)
-
-    def on(self, runtime: Runtime) -> "Problem":
-        return replace(self, information=replace(self.information, runtime=runtime))
+        return self.information.seconds_per_block(self.layout.size)
 
 
 @dataclass(frozen=True)
@@ -69,12 +112,15 @@ class Sensitivity:
     importance: Array  # each draw's share of d, over the design's own blocks
 
     @property
-    def space(self) -> Space:
-        return self.problem.space
+    def layout(self) -> BlockLayout:
+        return self.problem.layout
 
     @property
     def curvature(self) -> Array:
         return self.problem.curvature
+
+    def serial(self) -> "Sensitivity":
+        return replace(self, problem=self.problem.serial())
 
     def thinned(self, count: int, rng: np.random.Generator) -> "Sensitivity":
         """An estimate from `count` of the draws, whose peaks lie near these."""
@@ -88,12 +134,17 @@ class Sensitivity:
 
     def at(self, x: Array) -> Array:
         """log d for blocks of shape (s, choices, m, factors)."""
-        return np.log(self.base + np.maximum(self.problem.information.sensitivity(x, self.derivative), 0))
+        return np.log(
+            self.base
+            + np.maximum(self.problem.information.sensitivity(x, self.derivative, self.problem.runtime), 0)
+        )
 
     def value(self, x: Array, weights: Array) -> Array:
         return self.at(x)[:, 0]
 
     def value_and_gradients(self, x: Array, weights: Array) -> tuple[Array, Array, Array]:
-        d, gradient = self.problem.information.sensitivity_and_gradient(x, self.derivative)
+        d, gradient = self.problem.information.sensitivity_and_gradient(
+            x, self.derivative, self.problem.runtime
+        )
         d = self.base + np.maximum(d, 0)
         return np.log(d[:, 0]), gradient / d[..., None, None], weights

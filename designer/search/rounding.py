@@ -3,32 +3,31 @@
 import numpy as np
 
 from designer.search.problem import Problem
-from designer.search.space import Support
+from designer.study.design import Support
 
-_MOST_LOSS = 3e-7
+_MOST_LOSS = 3e-7  # of Φ; under the last digit printed
 _DIGITS = (4, 5, 6, 8)  # places kept below the leading one of a factor's range
 
 
 def round_settings(problem: Problem, design: Support) -> Support:
     """The coarsest rounding that is allowed and loses nothing; blocks by falling weight, runs in order."""
-    space, (x, weights) = problem.space, design
+    layout, (x, weights) = problem.layout, design
     value = problem.value_of(design)
     for digits in _DIGITS:
         rounded = x.copy()
-        for k in np.flatnonzero(space.is_continuous):
-            factor = space.region.factors[k]
+        for k in np.flatnonzero(layout.region.is_continuous):
+            factor = layout.region.factors[k]
             # On a logarithmic scale, a setting's own size says which digits count.
-            size = np.minimum(space.stretch(x)[..., k], factor.high - factor.low)
+            size = np.minimum(layout.region.scale.slope(x)[..., k], factor.high - factor.low)
             places = np.broadcast_to(digits - np.floor(np.log10(size)).astype(int), x.shape[:2])
             setting = np.vectorize(lambda value, place: round(float(value), int(place)))(x[..., k], places)
             is_inside = (factor.low < x[..., k]) & (x[..., k] < factor.high)
             setting = setting.clip(factor.low, factor.high)
             rounded[..., k] = np.where(is_inside, setting, x[..., k]) + 0.0  # no −0
-        rounded = np.where(space.allows(rounded)[:, None, None], rounded, x)
+        rounded = np.where(layout.allows(rounded)[:, None, None], rounded, x)
         if problem.value_of(Support(rounded, weights)) > value - _MOST_LOSS:
             x = rounded
             break
-    if not space.is_ordered:
-        x = np.stack([block[np.lexsort(block.T[::-1])] for block in x])
+    x = np.stack([layout.canonical(block) for block in x])
     order = np.argsort(-weights.round(12), kind="stable")
     return Support(x[order], weights[order])

@@ -1,7 +1,8 @@
 """The optimal weighted design.
 
-Two steps alternate: polish all settings and weights; then add the blocks where the sensitivity
-peaks above 1. When none does, the equivalence theorem says that the design is optimal.
+Two steps alternate: polish all settings and weights; then add the blocks where the sensitivity peaks above
+1, as in the vertex-direction methods of Wynn (1970) and Fedorov (1972). When none does, the equivalence
+theorem says that the design is optimal.
 """
 
 from itertools import count
@@ -9,24 +10,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.search.candidates import random_blocks
 from designer.search.climb import climb
-from designer.search.peaks import MOST_RUNS_SWEPT, Look, Peaks, find_peaks
+from designer.search.peaks import MOST_RUNS_SWEPT, Effort, Peaks, find_peaks
 from designer.search.problem import Problem
-from designer.search.space import Support
+from designer.study.design import Support
+from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
 
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
 # With very few draws they count for less.
 _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 6e-3))
+_FULL_WORK_DRAWS, _LEAST_WORK = 8, 0.2
+_FIRST_GAP, _FIRST_GAP_FROM_A_START = 0.1, 0.01  # guesses, which set the first polish's tolerance
 _MOST_ROUNDS = 60
-_STALLED_ROUNDS = 4
+_STALLED_ROUNDS = 4  # a search ends if so many gain under a hundredth of its target
 _LEAST_WEIGHT = 1e-6
+_ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging blocks is tried
 _MANY_SETTINGS = 2_000
-_ALIKE = (0.06, 5e-3)
+_MANY_BLOCKS = 8  # a design with more has a sensitivity with many peaks
+_QUICK_EXCHANGING = 0.3
+_THOROUGH_STARTS, _HEMMED_IN_STARTS = 3, 9  # times the quick search's
+_NEW_SHARES = 0.5 * 0.3 ** np.arange(10)  # tried for the blocks that are added
 
 
 class Optimum(NamedTuple):
+    """The best weighted design found, its Φ, and the peaks of its sensitivity."""
+
     design: Support
     value: float
     peaks: Peaks
@@ -40,22 +49,22 @@ def optimise_weighted(
     least_gap: float = 0.0,
     thorough: bool = True,
 ) -> Optimum:
-    """`least_gap` allows an earlier stop, and so does a look for peaks that is not `thorough`."""
-    progress = problem.information.runtime.progress
+    """`least_gap` allows an earlier stop, and so does a search for peaks that is not `thorough`."""
+    progress = problem.runtime.progress
     design = start or _first_design(problem, rng)
-    gap, work = 0.1 if start is None else 0.01, 0.0
+    gap, work = _FIRST_GAP if start is None else _FIRST_GAP_FROM_A_START, 0.0
     values: list[float] = []
     for round_ in count(1):
         progress("Searching, rounds", round_ - 1, None)
-        work += design.x.size * np.clip(len(problem.information.draws) / 8, 0.2, 1)
+        work += design.x.size * np.clip(len(problem.information.draws) / _FULL_WORK_DRAWS, _LEAST_WORK, 1)
         target = max(least_gap, next(gap for limit, gap in _GAPS if work < limit))
         design = polish(problem, design, _polish_tolerance(max(gap / 10, target), values))
         sensitivity = problem.sensitivity(design)
         values.append(sensitivity.design_value)
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
         is_last = has_stalled or round_ == _MOST_ROUNDS
-        for look in looks(problem, design)[: 1 + thorough]:
-            peaks = find_peaks(sensitivity, design.x, rng, look, target / 100)
+        for effort in efforts(problem, design)[: 1 + thorough]:
+            peaks = find_peaks(sensitivity, design.x, rng, effort, target / 100)
             if peaks.log_d[0] > target and not is_last:
                 break
         else:
@@ -69,11 +78,11 @@ def polish(problem: Problem, design: Support, tolerance: float) -> Support:
     """Climb, and drop the blocks without weight. Blocks that are alike are merged, if that loses nothing."""
     design, value = _climbed(problem, design, tolerance)
     for distance in _ALIKE:
-        merged = problem.space.merged(design, distance)
+        merged = problem.layout.merged(design, distance)
         if len(merged.x) < len(design.x):
             merged, merged_value = _climbed(problem, merged, tolerance)
             if merged_value > value - tolerance:
-                return problem.space.merged(merged, _ALIKE[-1] / 10)
+                return problem.layout.merged(merged, _ALIKE[-1] / 10)
     return design
 
 
@@ -89,26 +98,29 @@ def _polish_tolerance(gap: float, values: list[float]) -> float:
     return min(0.3 * gap**2, max(last_gain / 30, 1e-11))
 
 
-def looks(problem: Problem, design: Support) -> tuple[Look, Look]:
-    """A quick look for peaks, and the thorough one that alone can end a search."""
-    runs = min(problem.space.block_size, MOST_RUNS_SWEPT)
+def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
+    """A quick search for peaks, and the thorough one that alone can end a search."""
+    runs = min(problem.layout.size, MOST_RUNS_SWEPT)
+    # More runs, terms and blocks each make for more peaks.
     starts = 4 + runs + 2 * len(problem.information.basis) + len(design.x) // 2
     if design.x.size > _MANY_SETTINGS:
-        # So many peaks are all but level that a scout on few draws would only chase its own noise.
-        return Look(starts, 0.3, min(32, max(8, len(problem.information.draws) // 4))), Look(starts, 1.0, 64)
-    has_levels = not problem.space.is_continuous.all()
-    is_rugged = has_levels or len(design.x) > 8
-    effort = 9 if has_levels and len(problem.space.region.rows) else 3  # constraints hem in the exchanges
-    return Look(starts, 0.3 * is_rugged, 8), Look(effort * starts, 1.0, 16)
+        # So many peaks are all but level that a search on few draws would only chase their noise.
+        return Effort(
+            starts, _QUICK_EXCHANGING, min(32, max(8, len(problem.information.draws) // 4))
+        ), Effort(starts, 1.0, 64)
+    has_levels = not problem.layout.region.is_continuous.all()
+    is_rugged = has_levels or len(design.x) > _MANY_BLOCKS
+    more = _HEMMED_IN_STARTS if has_levels and len(problem.layout.region.rows) else _THOROUGH_STARTS
+    return Effort(starts, _QUICK_EXCHANGING * is_rugged, 8), Effort(more * starts, 1.0, 16)
 
 
 def _first_design(problem: Problem, rng: np.random.Generator) -> Support:
     """The most useful of many random blocks, chosen one by one for what they add to those before."""
-    p, m = len(problem.information.basis), problem.space.block_size
-    pool = random_blocks(problem.space, rng, 8 * (2 + p))
+    p, m = len(problem.information.basis), problem.layout.size
+    pool = random_blocks(problem.layout, rng, 8 * (2 + p))
     chosen: list[int] = []
     for _ in range(max(2 + -(-p // m), min(p, 6))):
-        weights = np.full(len(pool), 1e-2 / len(pool))
+        weights = np.full(len(pool), 1e-2 / len(pool))  # a little of every block keeps M regular
         weights[chosen] += 1
         log_d = problem.sensitivity(Support(pool, weights / weights.sum())).at(pool[None])[0]
         log_d[chosen] = -np.inf
@@ -123,8 +135,7 @@ def _with_peaks(problem: Problem, design: Support, peaks: Peaks, target: float) 
     ]
     old_total = problem.total(design.x[None], design.weights[None])
     new_total = problem.total(new[None], np.full((1, len(new)), 1 / len(new)))
-    shares = 0.5 * 0.3 ** np.arange(10)
-    mixed = old_total + shares[:, None, None, None] * (new_total - old_total)
-    share = shares[problem.criterion.value(mixed, problem.information.draws.weight).argmax()]
+    mixed = old_total + _NEW_SHARES[:, None, None, None] * (new_total - old_total)
+    share = _NEW_SHARES[problem.criterion.value(mixed, problem.information.draws.weight).argmax()]
     weights = np.append((1 - share) * design.weights, np.full(len(new), share / len(new)))
     return Support(np.concatenate([design.x, new]), weights)

@@ -1,19 +1,21 @@
-"""Designs with a whole number of blocks, optimised as such from rounded and from random starts."""
+"""Designs with a whole number of blocks, optimised as such from rounded and from random starts.
+
+Each start alternates a climb of all its settings with coordinate exchange (Meyer and Nachtsheim, 1995).
+"""
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from designer.search.candidates import random_blocks
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
 from designer.search.lbfgs import Indices
 from designer.search.problem import Problem
-from designer.search.space import Support
 from designer.search.weighted import Optimum
+from designer.study.design import Support
+from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
-from surrogates.runtime import Runtime
 
 _GROUP = 4  # starts that climb in step
 _MOST_STARTS = 32
@@ -21,9 +23,12 @@ _SECONDS_FOR_STARTS = 3.0  # nominal
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
 _LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat
 _SHORTFALL_PER_SECOND = 1e-3  # that is worth a search
-_MOST_SWEEPS = 8
-_WHOLE_BLOCKS_TRIED = 8
-_SAME_BLOCK = 0.02
+_MOST_SWEEPS = 8  # over all the blocks of a start
+_WHOLE_BLOCKS_TRIED = 8  # in each block's place
+_SAME_BLOCK = 0.02  # on the unit scales
+_TOLERANCES = (1e-7, 2e-5)  # limits to a start's, which is a thousandth of what rounding loses
+_FINISH = 30  # a winner is climbed this many times as finely
+_SECONDS_PER_CALL = 1e-4  # nominal, of Python
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class _Search:
                 break
             x[active], _weights, value[active] = climb(rough, x[active], weights[active], self.tolerance)
         winner = [self.problem.value(x, weights).argmax()]
-        return climb(self.problem, x[winner], weights[winner], self.tolerance / 30)
+        return climb(self.problem, x[winner], weights[winner], self.tolerance / _FINISH)
 
 
 def optimise_whole(
@@ -66,10 +71,10 @@ def optimise_whole(
 
     Each start depends only on the seed and its own number, so more starts never give a worse design.
     """
-    runtime, support = problem.information.runtime, optimum.design
+    runtime, support = problem.runtime, optimum.design
     rounded = _rounded(problem, support, blocks)
-    tolerance = float(np.clip((optimum.value - problem.value_of(rounded)) / 1000, 1e-7, 2e-5))
-    best = climb(problem, rounded.x[None], rounded.weights[None], tolerance / 30)
+    tolerance = float(np.clip((optimum.value - problem.value_of(rounded)) / 1000, *_TOLERANCES))
+    best = climb(problem, rounded.x[None], rounded.weights[None], tolerance / _FINISH)
 
     is_separate = _moves_separately(support, blocks)
     seconds = _seconds_per_group(rough, blocks if is_separate else len(rounded.x))
@@ -79,8 +84,8 @@ def optimise_whole(
         enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
     groups = 0 if best.value[0] > enough else -(-starts // _GROUP) if is_separate else 1
     donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
-    alone = problem.on(Runtime()), rough.on(Runtime())
-    search = _Search(*alone, support, rounded, donors, blocks, seed, tolerance)
+    serial = problem.serial(), rough.serial()
+    search = _Search(*serial, support, rounded, donors, blocks, seed, tolerance)
     for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
         runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
         best = found if found.value[0] > best.value[0] else best
@@ -109,12 +114,12 @@ def _rounded(problem: Problem, support: Support, blocks: int) -> Support:
 
 def _with_copies_merged(problem: Problem, design: Support, value: float) -> Support:
     """Blocks that have climbed to one peak end a little apart."""
-    merged = problem.space.merged(design, _SAME_BLOCK)
+    merged = problem.layout.merged(design, _SAME_BLOCK)
     if len(merged.x) == len(design.x):
         return design
     x, _, merged_value = climb(problem, merged.x[None], merged.weights[None], 1e-8)
     return (
-        Support(x[0], merged.weights) if merged_value[0] > value - 1e-8 else problem.space.merged(design, 0)
+        Support(x[0], merged.weights) if merged_value[0] > value - 1e-8 else problem.layout.merged(design, 0)
     )
 
 
@@ -124,10 +129,10 @@ def _moves_separately(support: Support, blocks: int) -> bool:
 
 def _seconds_per_group(rough: Problem, slots: int) -> float:
     """Nominal: about three sweeps and climbs for each start."""
-    space = rough.space
-    calls = 3 * (slots * (2 + space.block_size) + 60)
-    blocks = 3 * _GROUP * slots * (space.block_size * (4 + 2 * len(space.region.factors)) + 60)
-    return 1e-4 * calls + blocks * rough.seconds_per_block
+    layout = rough.layout
+    calls = 3 * (slots * (2 + layout.size) + 60)
+    blocks = 3 * _GROUP * slots * (layout.size * (4 + 2 * len(layout.region.factors)) + 60)
+    return _SECONDS_PER_CALL * calls + blocks * rough.seconds_per_block
 
 
 def _starts(
@@ -135,7 +140,7 @@ def _starts(
 ) -> tuple[Array, Array]:
     """Half are random roundings of the optimum, and half are random."""
     counts = _apportion(support.weights, blocks)
-    x = random_blocks(problem.space, rng, _GROUP * blocks).reshape(_GROUP, blocks, *support.x.shape[1:])
+    x = random_blocks(problem.layout, rng, _GROUP * blocks).reshape(_GROUP, blocks, *support.x.shape[1:])
     for start in range(_GROUP // 2):
         if start > 0 or not is_first:
             counts = _apportion(rng.dirichlet(2 * blocks * support.weights + 0.1), blocks)
@@ -149,22 +154,24 @@ def _sweep(
     """For each block in turn, try a block of the weighted optimum in its place, then changes to its runs."""
     x, total = x.copy(), problem.total(x, weights)
     for slot in range(x.shape[1]):
-        rest = total - _share(problem, x[:, [slot]], weights[:, slot])[:, 0]
+        rest = total - _contributions(problem, x[:, [slot]], weights[:, slot])[:, 0]
         score = partial(_value_with, problem, rest, weights[:, slot])
         choices = donors[[rng.permutation(len(donors))[:_WHOLE_BLOCKS_TRIED] for _ in x]]
-        block, value = take_best(score, problem.space, x[:, slot], value, choices)
-        x[:, slot], value = exchange_runs(score, problem.space, rng, block, value, donors)
-        total = rest + _share(problem, x[:, [slot]], weights[:, slot])[:, 0]
+        block, value = take_best(score, problem.layout, x[:, slot], value, choices)
+        x[:, slot], value = exchange_runs(score, problem.layout, rng, block, value, donors)
+        total = rest + _contributions(problem, x[:, [slot]], weights[:, slot])[:, 0]
     return x, value
 
 
-def _share(problem: Problem, choices: Array, weight: Array) -> Array:
+def _contributions(problem: Problem, choices: Array, weight: Array) -> Array:
     """The information that each of the blocks (s, choices, m, factors) would add."""
-    weights = problem.share * weight.repeat(choices.shape[1])[:, None]
-    information = problem.information.total(choices.reshape(-1, 1, *choices.shape[2:]), weights)
+    information = problem.contributions(
+        choices.reshape(-1, *choices.shape[2:]), weight.repeat(choices.shape[1])
+    )
     return information.reshape(*choices.shape[:2], *information.shape[1:])
 
 
 def _value_with(problem: Problem, rest: Array, weight: Array, choices: Array) -> Array:
-    total = rest[:, None] + _share(problem, choices, weight)
+    """Φ with each of the choices beside the information of the other blocks."""
+    total = rest[:, None] + _contributions(problem, choices, weight)
     return problem.criterion.value(total, problem.information.draws.weight)

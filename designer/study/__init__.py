@@ -1,21 +1,16 @@
-"""A study: its model, its region and its prior, read from text that is never run as code."""
+"""What the user asked for: a model, the runs and blocks that are allowed, a prior and a criterion.
 
+`schema` checks the keys, and `building` turns them into a `Study`. Formulas and constraints are parsed by
+`syntax`, and never run as code. Nothing here reads a file.
+"""
+
+from designer.study.building import build_study
+from designer.study.definition import Study
+from designer.study.draws import Draws
 from designer.study.factors import Factor
-from designer.study.load import Study, StudyLike, load_study
 from designer.study.model import Model
-from designer.study.prior import Draws, Prior
+from designer.study.prior import Prior
 from designer.study.region import Region
 from designer.study.schema import Options, StudySchema
 
-__all__ = [
-    "Draws",
-    "Factor",
-    "Model",
-    "Options",
-    "Prior",
-    "Region",
-    "Study",
-    "StudyLike",
-    "StudySchema",
-    "load_study",
-]
+__all__ = ["Draws", "Factor", "Model", "Options", "Prior", "Region", "Study", "StudySchema", "build_study"]

@@ -1,15 +1,28 @@
-"""A design as it is judged and run: anyone's blocks, of any sizes."""
+"""Designs: blocks of runs, with the share of the experiment that each has."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from surrogates.protocol import Array
 
-if TYPE_CHECKING:
-    from designer.io.runsheet import Recorded
+
+class Recorded(NamedTuple):
+    """A block as a run sheet has it."""
+
+    label: str
+    runs: Array
+    responses: Sequence[str]
+    is_pending: bool = False  # marked as not done, and without any response
+
+
+class Support(NamedTuple):
+    """A weighted design in blocks of one size: settings (b, m, factors), and weights (b,) that sum to 1."""
+
+    x: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +33,11 @@ class Design:
     weights: Array
     counts: tuple[int, ...] | None = None
     already_run: int = 0  # so many blocks at the front
-    recorded: "Sequence[Recorded]" = ()  # the sheet that it was read from, if any
+    recorded: Sequence[Recorded] = ()  # the sheet that it was read from, if any
 
     @classmethod
     def whole(cls, blocks: Sequence[Array], counts: Iterable[int], already_run: int = 0) -> "Design":
+        """Each of `blocks` is run so many times."""
         counts = tuple(map(int, counts))
         return cls(tuple(blocks), np.array(counts) / sum(counts), counts, already_run)
 

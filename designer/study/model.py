@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.study.arithmetic import Expression
+from designer.study.effects import RandomEffects, effects_of
 from designer.study.factors import Factor
 from designer.study.formula import INTERCEPT, MAX_TERMS, Formula, Term, read_formula
 from designer.study.messages import quoted, suggestion
 from designer.study.syntax import backticked
 from surrogates.errors import InputError
 from surrogates.protocol import Array
-
-MAX_RANDOM_EFFECTS = 8
 
 
 class _Part(NamedTuple):
@@ -38,7 +37,7 @@ class Model:
 
     formula: Formula
     columns: tuple[tuple[_Part, ...], ...]
-    random_columns: tuple[int, ...] | None  # None for a lone random intercept
+    effects: RandomEffects
     indicators: NDArray[np.intp]  # (2, indicators): a factor's column, and a level's index
     arithmetic: tuple[Expression, ...]
     slots: NDArray[np.intp]  # (degree, p): the inputs that each column multiplies
@@ -56,12 +55,18 @@ class Model:
             if part.level is not None
         }
         arithmetic = {p: e for p in parts if isinstance(e := formula.variables[p.variable], Expression)}
-        _require_finite(list(arithmetic.values()), factors)
+        if undefined := _first_undefined(list(arithmetic.values()), factors):
+            raise InputError(
+                f"{undefined.tree} is undefined or too large somewhere in the range of "
+                f"{' and '.join(undefined.columns)}; narrow the range, or shift it as in log(dose + 1)"
+            )
         inputs = [*map(_Part, numbers), None, *indicators, *arithmetic]
         slots = np.full((max(1, *map(len, columns)), len(columns)), inputs.index(None))
         for j, column in enumerate(columns):
             slots[: len(column), j] = [inputs.index(part) for part in column]
-        random = _random_columns(formula, columns, factors)
+        random = effects_of(
+            list(map(_name, _columns(formula, formula.random, factors))), list(map(_name, columns))
+        )
         table = np.array(list(indicators.values()), np.intp).reshape(-1, 2).T
         return cls(
             formula, columns, random, table, tuple(arithmetic.values()), slots, np.eye(len(inputs))[slots]
@@ -72,6 +77,7 @@ class Model:
         return tuple(map(_name, self.columns))
 
     def matrix(self, x: Array) -> Array:
+        """The model matrix F, as (..., p)."""
         inputs = self._inputs(x)
         return math.prod(
             (inputs.take(slot, -1) for slot in self.slots[1:]), start=inputs.take(self.slots[0], -1)
@@ -114,6 +120,10 @@ class Model:
                 f"{factor} has {', '.join(levels[:20])}, and a level without a term is the baseline for these"
             )
         raise InputError(f"{quoted(name)} is not a term of the formula; {remedy}")
+
+    def is_defined_on(self, factors: Sequence[Factor]) -> bool:
+        """Whether every term is finite for factors with other ranges or levels."""
+        return _first_undefined(self.arithmetic, factors) is None
 
     def uses(self, column: int) -> bool:
         """Whether a factor enters the model."""
@@ -169,25 +179,10 @@ def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> 
         yield from (column[::-1] for column in product(*choices[::-1]))
 
 
-def _random_columns(
-    formula: Formula, columns: tuple[tuple[_Part, ...], ...], factors: Sequence[Factor]
-) -> tuple[int, ...] | None:
-    if formula.random == [INTERCEPT]:
-        return None
-    random = list(_columns(formula, formula.random, factors))
-    if len(random) > MAX_RANDOM_EFFECTS:
-        raise InputError(f"there are {len(random)} random effects, and the limit is {MAX_RANDOM_EFFECTS}")
-    for column in random:
-        if column not in columns:
-            raise InputError(
-                f"{_name(column)} has a random effect but no fixed one; add it to the fixed terms"
-            )
-    return tuple(map(columns.index, random))
-
-
-def _require_finite(arithmetic: list[Expression], factors: Sequence[Factor]) -> None:
+def _first_undefined(arithmetic: Sequence[Expression], factors: Sequence[Factor]) -> Expression | None:
+    """By trial at random settings, many of them at the ends of ranges and at 0."""
     if not arithmetic:
-        return
+        return None
     rng, x = np.random.default_rng(0), np.empty((4096, len(factors)))
     for k, factor in enumerate(factors):
         hazards = [
@@ -196,12 +191,7 @@ def _require_finite(arithmetic: list[Expression], factors: Sequence[Factor]) -> 
             *([0] if factor.values is None and factor.low < 0 < factor.high else []),
         ]
         x[:, k] = rng.choice(np.append(factor.ticks(121), np.repeat(hazards, 60)), len(x))
-    for expression in arithmetic:
-        if not expression.is_finite(x):
-            raise InputError(
-                f"{expression.tree} is undefined or too large somewhere in the range of "
-                f"{' and '.join(expression.columns)}; narrow the range, or shift it as in log(dose + 1)"
-            )
+    return next((expression for expression in arithmetic if not expression.is_finite(x)), None)
 
 
 def _name(column: tuple[_Part, ...]) -> str:

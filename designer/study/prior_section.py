@@ -1,41 +1,42 @@
 """From a study's [prior] section to a `Prior`."""
 
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from designer.study.distributions import Distribution
 from designer.study.messages import at
 from designer.study.model import Model
-from designer.study.prior import Prior, Rows
+from designer.study.prior import GivenDraws, Prior
 from designer.study.schema import MAX_DRAWS, PriorSchema
-from surrogates.attenuation import attenuation
 from surrogates.errors import InputError
 from surrogates.protocol import Array
+from surrogates.response import Link
 
 Value = TypeVar("Value")
+# From a file's name, and the required and the optional columns, to those columns.
+DrawsReader: TypeAlias = Callable[[str, Sequence[str], Sequence[str]], dict[str, Array]]
 
 _EXTRAS = ("sigma2", "weight")
 _NO_VARIANCE = Distribution.of(0.0)
 
 
 def read_prior(
-    given: PriorSchema, model: Model, link: str, folder: Path | None, warn: Callable[[str], None]
+    given: PriorSchema, model: Model, link: Link, read_draws: DrawsReader | None, warn: Callable[[str], None]
 ) -> Prior:
-    """A file of draws is relative to `folder`. Without one, no file may be named."""
-    coefficients = _coefficients(given, model, folder)
-    has_column = isinstance(coefficients, Rows) and coefficients.sigma2 is not None
-    if model.random_columns is not None:
+    """Without `read_draws`, no file may be named."""
+    coefficients = _coefficients(given, model, read_draws)
+    has_column = isinstance(coefficients, GivenDraws) and coefficients.sigma2 is not None
+    if not model.effects.is_lone_intercept:
         if given.sigma2 is not None or has_column or given.scale == "marginal" or given.covariance is None:
-            names = ", ".join(model.names[j] for j in model.random_columns)
+            names = ", ".join(model.effects.names)
             raise InputError(
                 f"[prior]: with random slopes, give covariance, a matrix for ({names}), in place of sigma2; "
                 "and give the coefficients on the conditional scale"
             )
         with at("[prior] covariance"):
-            covariance = _covariance(given.covariance, len(model.random_columns))
+            covariance = _covariance(given.covariance, len(model.effects.names))
         return Prior(coefficients, Distribution.of(float(covariance[0, 0])), covariance, draws=given.draws)
 
     if given.covariance is not None:
@@ -53,12 +54,14 @@ def read_prior(
         warn("[prior] sigma2 is not used, since the draws have a sigma2 column of their own")
     if given.scale == "marginal":
         with at("[prior] scale"):
-            attenuation(link, 0.0)
+            link.attenuation(0.0)
     marginal_link = link if given.scale == "marginal" else None
     return Prior(coefficients, _NO_VARIANCE if has_column else variance, None, marginal_link, given.draws)
 
 
-def _coefficients(given: PriorSchema, model: Model, folder: Path | None) -> tuple[Distribution, ...] | Rows:
+def _coefficients(
+    given: PriorSchema, model: Model, read_draws: DrawsReader | None
+) -> tuple[Distribution, ...] | GivenDraws:
     if [given.coefficients, given.file, given.rows].count(None) != 2:
         raise InputError(
             "[prior]: give just one of [prior.coefficients], file and rows, for the terms "
@@ -76,12 +79,10 @@ def _coefficients(given: PriorSchema, model: Model, folder: Path | None) -> tupl
     if given.rows is not None:
         with at("[prior] rows"):
             return _rows(_inline_columns(given.rows, model, extras), model, extras)
-    if folder is None:
+    if read_draws is None:
         raise InputError("[prior] file: a study sent to the service can name no file; give the draws as rows")
-    from designer.io import read_draws
-
     with at("[prior] file"):
-        return _rows(read_draws(folder / str(given.file), model.names, extras), model, extras)
+        return _rows(read_draws(str(given.file), model.names, extras), model, extras)
 
 
 def _by_term(given: Mapping[str, Value], model: Model, extras: tuple[str, ...]) -> dict[str, Value]:
@@ -106,7 +107,7 @@ def _inline_columns(rows: list[dict[str, float]], model: Model, extras: tuple[st
     return {name: np.array([row[key] for row in rows]) for name, key in keys.items()}
 
 
-def _rows(columns: dict[str, Array], model: Model, extras: tuple[str, ...]) -> Rows:
+def _rows(columns: dict[str, Array], model: Model, extras: tuple[str, ...]) -> GivenDraws:
     beta = np.stack([columns[name] for name in model.names], axis=1)
     if len(beta) > MAX_DRAWS:
         raise InputError(f"there are {len(beta):,} draws, and the limit is {MAX_DRAWS:,}; thin them")
@@ -118,7 +119,7 @@ def _rows(columns: dict[str, Array], model: Model, extras: tuple[str, ...]) -> R
     if not weight.any():
         raise InputError("every weight is 0; give some draw a weight")
     counts, weight = weight > 0, weight / weight.max()
-    return Rows(beta[counts], weight[counts] / weight.sum(), None if sigma2 is None else sigma2[counts])
+    return GivenDraws(beta[counts], weight[counts] / weight.sum(), None if sigma2 is None else sigma2[counts])
 
 
 def _covariance(given: list[list[float]], effects: int) -> Array:

@@ -8,19 +8,20 @@ from numpy.typing import NDArray
 
 from designer.study.constraints import Exclusion
 from designer.study.factors import Factor
+from designer.study.scale import UnitScale
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-SLACK = 1e-9
-_POOL = 4096
-_PROJECTIONS = 300
-_LEVEL_SWEEPS = 12
-_PROPOSALS = 6
+SLACK = 1e-9  # by which rounding may break a rule, as a share of the ranges
+_POOL = 4096  # allowed runs that are found once, and mixed to give more
+_PROJECTIONS = 300  # steps that lead a run into the region
+_LEVEL_SWEEPS = 12  # tries of other levels, for runs that those steps leave outside
+_PROPOSALS = 6  # tries for each run of a block, which must share its per-block settings
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Settings have shape (..., factors)."""
+    """The factors' ranges and levels, less what constraints rule out. Settings have shape (..., factors)."""
 
     factors: tuple[Factor, ...]
     rows: Array  # (constraints, factors + 1): a run needs row · (x, 1) ≤ 0
@@ -50,7 +51,7 @@ class Region:
 
     def sample(self, rng: np.random.Generator, blocks: int, block_size: int) -> Array:
         """Allowed blocks, as (blocks, block_size, factors). They are uniform only in a plain box."""
-        is_shared = np.array([factor.per_block for factor in self.factors])
+        is_shared = self.is_per_block
         if not self.is_constrained:
             x = self._uniform(rng, blocks * block_size).reshape(blocks, block_size, -1)
             return np.where(is_shared, x[:, :1], x)
@@ -94,7 +95,7 @@ class Region:
         return x
 
     def _projected(self, x: Array, may_move: NDArray[np.bool_]) -> Array:
-        """Polyak's steps on the continuous settings, toward the region."""
+        """Polyak's (1969) steps on the continuous settings, toward the region."""
         low, high = np.array([(factor.low, factor.high) for factor in self.factors]).T
         span, x, active = (high - low) * (may_move & self.is_continuous), x.copy(), np.arange(len(x))
         for step_number in range(_PROJECTIONS):
@@ -124,3 +125,11 @@ class Region:
     @cached_property
     def is_continuous(self) -> NDArray[np.bool_]:
         return np.array([factor.values is None for factor in self.factors])
+
+    @cached_property
+    def is_per_block(self) -> NDArray[np.bool_]:
+        return np.array([factor.per_block for factor in self.factors])
+
+    @cached_property
+    def scale(self) -> UnitScale:
+        return UnitScale.of(self.factors)

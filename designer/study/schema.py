@@ -1,29 +1,25 @@
 """The keys of a study, their types and their limits."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
 
+from designer.criteria import CRITERIA
+from designer.criteria.determinant import Determinant
+from designer.study.choices import OneOf
 from designer.study.messages import quoted, suggestion
+from surrogates.approximate.correlations import CORRELATIONS, EXCHANGEABLE
 from surrogates.errors import InputError
+from surrogates.families import FAMILIES
+from surrogates.links import LINKS
+from surrogates.methods import AUTO, method_choices
 
 MAX_DRAWS = 100_000
 MAX_BLOCKS = 100_000
-
-MethodName = Literal[
-    "auto",
-    "surrogate",
-    "exact",
-    "enumeration",
-    "monte-carlo",
-    "asymptotic",
-    "mql",
-    "adjusted-mql",
-    "gee",
-    "adjusted-gee",
-    "quasi-likelihood",
-]
+_DEEPEST = 8
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -34,42 +30,50 @@ class _Section(BaseModel):
 
 
 class ModelSchema(_Section):
+    """The [model] section."""
+
     formula: str
-    family: Literal["binomial", "poisson"] | None = None
-    link: Literal["logit", "probit", "cloglog", "log"] | None = None
+    family: Annotated[str, OneOf(FAMILIES.keys)] | None = None
+    link: Annotated[str, OneOf(LINKS.keys)] | None = None
     trials: int = Field(1, ge=1, le=1_000_000)
     block_size: int = Field(ge=1, le=512)
 
 
 class FactorSchema(_Section):
+    """One entry of [factors]."""
+
     range: list[Number] | None = Field(None, min_length=2, max_length=2)
     levels: list[Number | str] | None = Field(None, min_length=2, max_length=1000)
     per_block: bool = False
 
 
 class DistributionSchema(_Section):
+    """A distribution for one number: just one of these keys, with its parameters."""
+
     uniform: list[Number] | None = Field(None, max_length=3)
     normal: list[Number] | None = Field(None, max_length=3)
     lognormal: list[Number] | None = Field(None, max_length=3)
     triangular: list[Number] | None = Field(None, max_length=3)
 
 
-def _belief_kind(value: object) -> str:
+def _number_or_distribution(value: object) -> str:
     return "<distribution>" if isinstance(value, dict | DistributionSchema) else "<number>"
 
 
-Belief = Annotated[
+Uncertain = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[DistributionSchema, Tag("<distribution>")],
-    Discriminator(_belief_kind),
+    Discriminator(_number_or_distribution),
 ]
 
 
 class PriorSchema(_Section):
-    sigma2: Belief | None = None
+    """The [prior] section."""
+
+    sigma2: Uncertain | None = None
     covariance: list[list[Number]] | None = None
     scale: Literal["conditional", "marginal"] = "conditional"
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
-    coefficients: dict[str, Belief] | None = Field(None, max_length=1000)
+    coefficients: dict[str, Uncertain] | None = Field(None, max_length=1000)
     file: str | None = None
     rows: list[dict[str, Number]] | None = Field(None, min_length=1, max_length=MAX_DRAWS)
 
@@ -77,9 +81,9 @@ class PriorSchema(_Section):
 class Options(_Section):
     """The [design] section."""
 
-    method: MethodName = "auto"
+    method: Annotated[str, OneOf(method_choices)] = AUTO
     blocks: int | None = Field(None, ge=1, le=MAX_BLOCKS)
-    criterion: Literal["D", "A", "Ds"] = "D"
+    criterion: Annotated[str, OneOf(CRITERIA.keys)] = Determinant.name
     terms: list[str] = Field([], max_length=1000)
     constraints: list[str] = Field([], max_length=200)
     disallow: list[dict[str, Number | str | list[Number | str]]] = Field([], max_length=200)
@@ -87,7 +91,7 @@ class Options(_Section):
     seed: int = Field(0, ge=0, lt=2**63)
     starts: int | None = Field(None, ge=1, le=10_000)
     rho: float | None = Field(None, gt=-1, lt=1)
-    correlation: Literal["exchangeable", "autoregressive", "nearest-neighbour"] = "exchangeable"
+    correlation: Annotated[str, OneOf(CORRELATIONS.keys)] = EXCHANGEABLE.name
     tolerance: Share | None = None
     alpha: float = Field(0.05, ge=1e-12, lt=1)
     power: Share = 0.8
@@ -125,6 +129,7 @@ _WANTED = {
 
 
 def validated(section: type[Section], given: object) -> Section:
+    """The section, or a refusal of its first fault in the study's own terms."""
     try:
         return section.model_validate(given)
     except ValidationError as failure:
@@ -170,3 +175,18 @@ def _place(path: list[Any]) -> str:
     if len(steps) > 2 and steps[1] == "coefficients":
         steps[:2] = ["prior.coefficients"]
     return f"[{steps[0]}] {', '.join(steps[1:])}".strip() if steps else "the study"
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """As JSON values. Python callers may use tuples, paths and NumPy's types."""
+    if depth > _DEEPEST:
+        raise InputError(
+            f"the study is nested more than {_DEEPEST} deep, which no key allows; check its brackets"
+        )
+    if isinstance(value, Mapping):
+        return {key: plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, depth + 1) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

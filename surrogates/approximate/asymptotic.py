@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 from surrogates.compiled.jit import helper, kernel
 from surrogates.errors import InputError, OutOfReachError
+from surrogates.families.binomial import Binomial
+from surrogates.links.logit import Logit
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
@@ -40,7 +42,7 @@ class Asymptotic(OnePass):
     guarded: bool = False
 
     def __post_init__(self) -> None:
-        if self.response != Response("binomial", "logit", 1):
+        if self.response != Binomial(Logit()):
             raise InputError(
                 f"the asymptotic method is for the logit link with one trial a run, not for {self.response}; "
                 "use the method exact or mql"

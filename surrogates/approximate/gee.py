@@ -1,33 +1,19 @@
 """Generalized estimating equations: Q = W^½ R(ρ)⁻¹ W^½, for a working correlation R."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surrogates.approximate.correlations import CORRELATIONS, EXCHANGEABLE, correlation_named
 from surrogates.approximate.mql import marginal_weights
-from surrogates.attenuation import attenuation
 from surrogates.errors import InputError
 from surrogates.protocol import Array, as_batch, as_matrices
 from surrogates.response import Response
 from surrogates.shares import nominal_cost
 
-CORRELATIONS = ("exchangeable", "autoregressive", "nearest-neighbour")
 _MARGIN = 1e-9  # nearer a limit than this, R is singular but for rounding
-
-
-def rho_limits(correlation: str, block_size: int) -> tuple[float, float]:
-    """The open interval of ρ in which the working correlation is positive definite."""
-    if correlation not in CORRELATIONS:
-        raise InputError(f"the working correlation {correlation!r} is unknown; use {', '.join(CORRELATIONS)}")
-    if block_size <= 2 or correlation == "autoregressive":
-        return -1.0, 1.0
-    if correlation == "exchangeable":
-        return -1 / (block_size - 1), 1.0
-    limit = 0.5 / math.cos(math.pi / (block_size + 1))
-    return -limit, limit
 
 
 @dataclass(frozen=True)
@@ -39,15 +25,15 @@ class EstimatingEquations:
 
     response: Response
     rho: float
-    correlation: str = "exchangeable"
+    correlation: str = EXCHANGEABLE.name
     adjusted: bool = False
 
     def __post_init__(self) -> None:
-        rho_limits(self.correlation, 1)  # refuses an unknown name
+        correlation_named(self.correlation)  # refuses an unknown name
         if not -1 < self.rho < 1:
             raise InputError(f"ρ is {self.rho}; give a correlation above -1 and below 1")
         if self.adjusted:
-            attenuation(self.response.link, 0.0)  # refuses a link that has none
+            self.response.link_function.attenuation(0.0)  # refuses a link that has none
 
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
         return self._q_and_slope(*as_batch(eta, sigma2))[0]
@@ -73,15 +59,12 @@ class EstimatingEquations:
 
 @lru_cache(maxsize=64)
 def _inverse_correlation(correlation: str, rho: float, block_size: int) -> Array:
-    low, high = rho_limits(correlation, block_size)
+    low, high = CORRELATIONS[correlation].rho_limits(block_size)
     if not low + _MARGIN < rho < high - _MARGIN:
         raise InputError(
             f"ρ is {rho}, which makes the {correlation} correlation of a block of {block_size} not positive "
             f"definite; give a value above {low:.4g} and below {high:.4g}"
         )
     lag = np.abs(np.subtract.outer(np.arange(block_size), np.arange(block_size)))
-    matrix = float(rho) ** (np.minimum(lag, 1) if correlation == "exchangeable" else lag)
-    if correlation == "nearest-neighbour":
-        matrix[lag > 1] = 0
-    inverse = np.linalg.inv(matrix)
-    return (inverse + inverse.T) / 2
+    inverse = np.linalg.inv(CORRELATIONS[correlation].at_lag(float(rho), lag))
+    return np.asarray(inverse + inverse.T, np.float64) / 2

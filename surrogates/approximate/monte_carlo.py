@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from surrogates.errors import InputError
-from surrogates.likelihood.marginal import Blocks, outcome_count, simulated_marginals
+from surrogates.likelihood.marginal import Blocks, simulated_marginals
 from surrogates.likelihood.sampling import common_numbers, simulate
-from surrogates.links import log_likelihood, weights
 from surrogates.loadings import as_slope_batch
 from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
@@ -50,9 +49,10 @@ class SlopeMonteCarlo:
         """Independent estimates as (count, n, m, m), each on `samples // count` outcomes."""
         return _estimate(self, Blocks(*as_slope_batch(eta, loadings), NO_GRADIENT), count)[0]
 
-    def cost(self, block_size: int, effects: int) -> float:
-        """Nominal seconds per Q on one core."""
-        distinct = min(self.samples, outcome_count(self.response, block_size))
+    def cost(self, block_size: int, loadings: Array) -> float:
+        """Nominal seconds per Q on one core, for as many effects as `loadings` have columns."""
+        effects = loadings.shape[-1]
+        distinct = min(self.samples, self.response.outcome_count(block_size))
         per_node = 1e-8 * block_size + 1e-10 * block_size**2
         return 1e-7 * self.samples * block_size + distinct * 6 * 6 ** min(effects, 4) * per_node
 
@@ -86,7 +86,7 @@ class MonteCarlo:
         return estimates.mean(0), estimates.std(0, ddof=1) / math.sqrt(REPLICATES)
 
     def cost(self, block_size: int, sigma2: float) -> float:
-        return self._general().cost(block_size, 1)
+        return self._general().cost(block_size, np.ones((block_size, 1)))
 
     def _general(self) -> SlopeMonteCarlo:
         return SlopeMonteCarlo(self.response, self.samples, self.seed)
@@ -136,7 +136,7 @@ def _outcome_slopes(response: Response, blocks: Blocks, y: Array, z: Array, info
     """
     n, samples, m = y.shape
     nu = blocks.eta[:, None] + z @ blocks.loadings.mT
-    w, sigma2 = weights(response, nu.reshape(-1, m))[0], blocks.loadings[:, 0, 0].repeat(samples) ** 2
+    w, sigma2 = response.weights(nu.reshape(-1, m))[0], blocks.loadings[:, 0, 0].repeat(samples) ** 2
     linear = from_shares(w, *linear_information(w.sum(1), sigma2), NO_GRADIENT)[0]
     excess = (information - linear.reshape(information.shape)) @ blocks.a.reshape(n, m * m, 1)
-    return excess * log_likelihood(response, y, nu, 1)[1]
+    return excess * response.log_likelihood(y, nu, 1)[1]

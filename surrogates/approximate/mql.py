@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.attenuation import attenuation
-from surrogates.links import weights
 from surrogates.loadings import as_slope_batch
 from surrogates.protocol import Array, OnePass, as_matrices
 from surrogates.response import Response
@@ -15,9 +13,9 @@ from surrogates.shares import from_shares, linear_information, nominal_cost
 def marginal_weights(response: Response, eta: Array, sigma2: Array, adjusted: bool) -> tuple[Array, Array]:
     """The weights, taken at the attenuated η if `adjusted`, and d log w / dη."""
     if not adjusted:
-        return weights(response, eta)
-    factor = np.reshape(attenuation(response.link, sigma2), (-1, 1))
-    w, slope = weights(response, factor * eta)
+        return response.weights(eta)
+    factor = np.reshape(response.link_function.attenuation(sigma2), (-1, 1))
+    w, slope = response.weights(factor * eta)
     return w, factor * slope
 
 
@@ -30,7 +28,7 @@ class MarginalQuasiLikelihood(OnePass):
 
     def __post_init__(self) -> None:
         if self.adjusted:
-            attenuation(self.response.link, 0.0)  # refuses a link that has none
+            self.response.link_function.attenuation(0.0)  # refuses a link that has none
 
     def cost(self, block_size: int, sigma2: float) -> float:
         return nominal_cost(block_size)
@@ -49,17 +47,20 @@ class SlopeQuasiLikelihood:
 
     def q(self, eta: Array, loadings: Array) -> Array:
         eta, loadings = as_slope_batch(eta, loadings)
-        return _sweep(weights(self.response, eta)[0], loadings)[0]
+        return _sweep(self.response.weights(eta)[0], loadings)[0]
 
     def q_and_gradient(self, eta: Array, loadings: Array, a: Array) -> tuple[Array, Array, Array]:
         """Q, and the gradients of tr(A Q) in η and in the loadings."""
         eta, loadings = as_slope_batch(eta, loadings)
         a = as_matrices(a, eta)
-        w, slope = weights(self.response, eta)
+        w, slope = self.response.weights(eta)
         q, residual, pulled = _sweep(w, loadings)
         # dQ = −Q (dW⁻¹ + dL Lᵀ + L dLᵀ) Q
         in_eta = np.einsum("nij,nij->ni", residual @ a, q) * slope
         return q, in_eta, -2 * q @ (a @ pulled.mT)
+
+    def cost(self, block_size: int, loadings: Array) -> float:
+        return 5e-8 * block_size**2
 
 
 def _sweep(w: Array, loadings: Array) -> tuple[Array, Array, Array]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrogates.errors import InputError
-from surrogates.links import MAX_LOG_MEAN, poisson_means
+from surrogates.families.poisson import Poisson
+from surrogates.links.log import MAX_LOG_MEAN
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 from surrogates.shares import from_shares, linear_information, nominal_cost
@@ -21,16 +22,16 @@ class DirectQuasiLikelihood(OnePass):
     response: Response
 
     def __post_init__(self) -> None:
-        if self.response.family != "poisson":
+        if not isinstance(self.response, Poisson):
             raise InputError(
-                f"direct quasi-likelihood is for a Poisson response, not a binomial one ({self.response}); "
-                "use the method mql or exact"
+                f"direct quasi-likelihood is for a Poisson response, not a {self.response.family} one "
+                f"({self.response}); use the method mql or exact"
             )
 
     def cost(self, block_size: int, sigma2: float) -> float:
         return nominal_cost(block_size)
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-        means = poisson_means(eta + sigma2[:, None] / 2)
+        means = self.response.link_function.mean(eta + sigma2[:, None] / 2)
         overdispersion = np.expm1(np.minimum(sigma2, MAX_LOG_MEAN))
         return from_shares(means, *linear_information(np.einsum("nm->n", means), overdispersion), a)

@@ -1,8 +1,10 @@
 """The one way that this project compiles a function."""
 
+import dis
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -31,14 +33,13 @@ def kernel(function: Function) -> Function:
 
 def _fingerprint(function: Callable[..., Any]) -> int:
     """numba's cache misses a change to a callee in another file, so their text goes into the cache's name."""
-    files: set[str] = set()
-    pending = [function]
+    paths, seen, pending = set(Path(__file__).parent.glob("*.py")), set(), [function]
     while pending:
         caller = pending.pop()
-        if caller.__code__.co_filename not in files:
-            files.add(caller.__code__.co_filename)
+        paths.add(Path(caller.__code__.co_filename))
+        if id(caller.__globals__) not in seen:
+            seen.add(id(caller.__globals__))
             pending += [each.py_func for each in caller.__globals__.values() if isinstance(each, Dispatcher)]
-    paths = {*Path(__file__).parent.glob("*.py"), *map(Path, files)}
     return zlib.crc32(b"".join(path.read_bytes() for path in sorted(paths)))
 
 
@@ -50,3 +51,25 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `helper`, for a function so small and hot that it must never cost a call."""
     return numba.njit(forceinline=True, **_OPTIONS, **_WRAPPERS_OFF)(function)
+
+
+def substituted(function: Function, placeholder: Callable[..., Any], replacement: Any) -> Function:
+    """A copy of a plain function in which calls of `placeholder`, at any depth, go to a compiled function.
+
+    This is how one kernel serves every link. numba could take the link as an argument, or from a closure,
+    but would then compile afresh in every process.
+    """
+    changed = {}
+    for name in {step.argval for step in dis.get_instructions(function) if step.opname == "LOAD_GLOBAL"}:
+        callee = function.__globals__.get(name)
+        if callee is placeholder:
+            changed[name] = replacement
+        elif isinstance(callee, Dispatcher):
+            own = substituted(callee.py_func, placeholder, replacement)
+            if own is not callee.py_func:
+                changed[name] = numba.jit(**callee.targetoptions)(own)
+    if not changed:
+        return function
+    copy: Any = FunctionType(function.__code__, function.__globals__ | changed)
+    copy.__qualname__ = f"{function.__qualname__}_{replacement.py_func.__qualname__}"  # a cache file each
+    return copy

@@ -1,7 +1,4 @@
-"""Inverse links on lanes, accurate in both tails.
-
-For p(x) each gives log p, log(1 − p), p′/p, p′/(1 − p) and p″/p′.
-"""
+"""Inverse links on lanes, accurate in both tails."""
 
 import math
 
@@ -10,9 +7,9 @@ from numpy.polynomial import chebyshev
 
 from surrogates.compiled.functions import exp, expm1_over_x, log, polynomial
 from surrogates.compiled.jit import inlined
-from surrogates.compiled.lanes import Lanes, absolute, maximum, minimum, where
+from surrogates.compiled.lanes import Lanes, absolute, maximum, minimum, splat, where
 
-_Terms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+_Terms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 _LOG_NORMAL_PEAK = -0.5 * math.log(2 * math.pi)
 _PROBIT_REACH = 36.0
 _PIVOT = 4.0
@@ -33,6 +30,23 @@ def _mills_series(degree: int = 22) -> tuple[float, ...]:
 _MILLS_SERIES = _mills_series()
 
 
+def link_terms(x: Lanes) -> _Terms:
+    """For a probability p(x): log p, log(1 − p), p′/p, p′/(1 − p), p″/p′ and that ratio's derivative.
+
+    Kernels call this placeholder, for which `substituted` puts a link's own function.
+    """
+    raise NotImplementedError
+
+
+@inlined
+def logit_terms(x: Lanes) -> _Terms:
+    odds = exp(0.0 - absolute(x))
+    likelier = 1.0 / (1.0 + odds)
+    p, not_p = where(x > 0.0, likelier, odds * likelier), where(x > 0.0, odds * likelier, likelier)
+    excess = log(likelier)
+    return excess + minimum(x, 0.0), excess - maximum(x, 0.0), not_p, p, not_p - p, -2.0 * p * not_p
+
+
 @inlined
 def probit_terms(x: Lanes) -> _Terms:
     size = minimum(absolute(x), _PROBIT_REACH)
@@ -50,6 +64,7 @@ def probit_terms(x: Lanes) -> _Terms:
         where(is_high, bulk_rate, tail_rate),
         where(is_high, tail_rate, bulk_rate),
         where(is_high, 0.0 - size, size),
+        splat(-1.0),
     )
 
 
@@ -58,4 +73,4 @@ def cloglog_terms(x: Lanes) -> _Terms:
     hazard = exp(minimum(maximum(x, -600.0), 6.5))
     not_p = exp(0.0 - hazard)
     p = where(hazard < 0.34, hazard * expm1_over_x(0.0 - hazard), 1.0 - not_p)
-    return log(p), 0.0 - hazard, hazard * not_p / p, hazard, 1.0 - hazard
+    return log(p), 0.0 - hazard, hazard * not_p / p, hazard, 1.0 - hazard, 0.0 - hazard

@@ -11,10 +11,9 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from surrogates.errors import InputError
-from surrogates.exact import DEFAULT_ACCURACY
-from surrogates.exact.outcomes import count_outcomes, log_binomials
+from surrogates.exact.limits import DEFAULT_ACCURACY
+from surrogates.exact.outcomes import count_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
-from surrogates.links import log_likelihood
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
@@ -30,7 +29,7 @@ class Enumeration(OnePass):
     accuracy: float = DEFAULT_ACCURACY
 
     def __post_init__(self) -> None:
-        if self.response.family != "binomial":
+        if not self.response.is_bounded:
             raise InputError("enumeration needs a binomial response, as counts have no end; use exact")
 
     def cost(self, block_size: int, sigma2: float) -> float:
@@ -39,9 +38,9 @@ class Enumeration(OnePass):
         return 1e-8 * nodes * block_size * (outcomes + 4)
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-        (n, m), trials = eta.shape, self.response.trials
+        (n, m), (values, log_constants) = eta.shape, run_outcomes(self.response)
         outcomes = count_outcomes(self.response, m, MAX_OUTCOMES)
-        successes = np.indices(m * (trials + 1,)).reshape(m, outcomes)
+        successes = np.indices(m * (len(values),)).reshape(m, outcomes)
         q, gradient = np.zeros((n, m, m)), np.zeros((n, m))
 
         # Hermite nodes, which are π/√order apart near 0, must be as close and reach as far as that rule's.
@@ -63,8 +62,8 @@ class Enumeration(OnePass):
                 part = slice(first, first + rows_at_once)
                 rows = group[part]
                 nu = eta[rows, :, None] + np.sqrt(sigma2[rows, None, None]) * z
-                runs = log_likelihood(self.response, np.arange(trials + 1.0)[:, None], nu[:, :, None], 2)
-                runs[0] += log_binomials(trials)[:, None]
+                runs = self.response.log_likelihood(values[:, None], nu[:, :, None], 2)
+                runs[0] += log_constants[:, None]
                 for start in range(0, outcomes, outcomes_at_once):
                     chosen = (
                         slice(None),

@@ -1,4 +1,4 @@
-"""Exact Q for probit and cloglog, by a sum over all (n + 1)ᵐ outcomes.
+"""Exact Q for a binomial response with any link, by a sum over all (n + 1)ᵐ outcomes.
 
 Q = Σ D Dᵀ / P, where P is an outcome's probability and D = ∂P/∂η. Given the block effect the two
 halves of a block are independent, so over all pairs of half-outcomes, P and each entry of D is one
@@ -8,18 +8,20 @@ Lanes hold nodes while the halves are built, and outcomes of the right half in t
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surrogates.compiled.functions import exp
-from surrogates.compiled.jit import helper, inlined, kernel
+from surrogates.compiled.jit import helper, inlined, kernel, substituted
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, load, maximum, padded, splat, store, total, where
-from surrogates.compiled.links import cloglog_terms, probit_terms
+from surrogates.compiled.links import link_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
-from surrogates.exact.outcomes import count_outcomes, log_binomials
+from surrogates.exact.outcomes import count_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
@@ -36,6 +38,7 @@ class SplitEnumeration(OnePass):
     """Costs (m + 1)(n + 1)ᵐ multiply-adds per node."""
 
     response: Response
+    compiled_link: Callable[[], Callable[..., Any]]  # gives the link's `link_terms`
     accuracy: float
 
     def cost(self, block_size: int, sigma2: float) -> float:
@@ -50,9 +53,9 @@ class SplitEnumeration(OnePass):
         rules = Trapezoid(self.response, self.accuracy).rules(eta, sigma2)
         trials, nodes = self.response.trials, padded(int(rules[:, COUNT].max(initial=1)))
         left, right = _Half.allocate(m // 2, trials, nodes), _Half.allocate(m - m // 2, trials, nodes)
-        scratch = _Scratch.allocate(m, trials, nodes, right)
+        scratch = _Scratch.allocate(m, self.response, nodes, right)
         q, gradient = np.empty((n, m, m)), np.zeros((len(a), m))
-        _information(eta, sigma2, rules, self.response.link == "probit", a, left, right, scratch, q, gradient)
+        _kernel_for(self.compiled_link())(eta, sigma2, rules, a, left, right, scratch, q, gradient)
         return q, gradient
 
 
@@ -81,15 +84,15 @@ class _Scratch(NamedTuple):
     square: Array  # (m, m, lanes) Q, before the lanes are added
 
     @classmethod
-    def allocate(cls, m: int, trials: int, nodes: int, right: _Half) -> "_Scratch":
+    def allocate(cls, m: int, response: Response, nodes: int, right: _Half) -> "_Scratch":
         columns = padded(right.terms.shape[1])
         weights = aligned_zeros(2, nodes)
         weights[1] = 1
         return cls(
-            log_binomials(trials),
+            run_outcomes(response)[1],
             np.arange(nodes, dtype=np.float64),
             weights,
-            aligned_zeros(m, trials + 1, 3, nodes),
+            aligned_zeros(m, response.trials + 1, 3, nodes),
             aligned_zeros(len(right.terms), nodes, columns),
             aligned_zeros(1 + m, _LEFT_OUTCOMES_AT_ONCE, columns),
             aligned_zeros(m, columns),
@@ -97,12 +100,15 @@ class _Scratch(NamedTuple):
         )
 
 
-@kernel
+@cache
+def _kernel_for(terms: Callable[..., Any]) -> Callable[..., None]:
+    return kernel(substituted(_information, link_terms, terms))
+
+
 def _information(
     eta: Array,
     sigma2: Array,
     rules: Array,
-    is_probit: bool,
     a: Array,
     left: _Half,
     right: _Half,
@@ -116,7 +122,7 @@ def _information(
     for row in range(len(eta)):
         count = int(rules[row, COUNT])
         nodes = (count + WIDTH - 1) // WIDTH * WIDTH
-        _fill_runs(eta[row], math.sqrt(sigma2[row]), rules[row], is_probit, nodes, s)
+        _fill_runs(eta[row], math.sqrt(sigma2[row]), rules[row], nodes, s)
         _fill_half(left, s.runs[:h], s.weights[0], nodes)
         _fill_half(right, s.runs[h:], s.weights[1], nodes)
         _transpose(right.terms, count, s.right_by_node)
@@ -160,7 +166,7 @@ def _factors(component: int, left_runs: int) -> tuple[int, int]:
 
 
 @inlined  # a separate copy may fuse other products, and round unlike the cached kernel
-def _fill_runs(eta: Array, sigma: float, rule: Array, is_probit: bool, nodes: int, s: _Scratch) -> None:
+def _fill_runs(eta: Array, sigma: float, rule: Array, nodes: int, s: _Scratch) -> None:
     trials = len(s.log_binomials) - 1
     for k in range(0, nodes, WIDTH):
         index = load(s.node_index, k)
@@ -172,7 +178,7 @@ def _fill_runs(eta: Array, sigma: float, rule: Array, is_probit: bool, nodes: in
         )
         for j in range(len(eta)):
             x = z * sigma + eta[j]
-            log_p, log_not_p, up, down, bend = probit_terms(x) if is_probit else cloglog_terms(x)
+            log_p, log_not_p, up, down, bend, _ = link_terms(x)
             for y in range(trials + 1):
                 probability = exp(log_p * y + log_not_p * (trials - y) + s.log_binomials[y])
                 store(s.runs, (j, y, _PROBABILITY, k), where(probability < _NEGLIGIBLE, 0.0, probability))

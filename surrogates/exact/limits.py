@@ -3,7 +3,9 @@
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.protocol import Array
 
+DEFAULT_ACCURACY = 1e-8
 MAX_SIGMA2 = 1000
+MAX_LOG_COUNT = 46.0  # beyond this, rounding in ν is not small beside the noise of a count
 
 
 def check_accuracy(accuracy: float) -> None:

@@ -15,10 +15,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from surrogates.compiled.jit import helper, kernel
-from surrogates.exact import DEFAULT_ACCURACY
-from surrogates.exact.limits import check_accuracy, check_variances
+from surrogates.exact.limits import DEFAULT_ACCURACY, check_accuracy, check_variances
 from surrogates.exact.poisson_total import log_information
-from surrogates.links import poisson_means
+from surrogates.links.log import Log
 from surrogates.protocol import Array, OnePass
 from surrogates.shares import from_shares, linear_information, nominal_cost
 
@@ -42,7 +41,7 @@ class ExactPoisson(OnePass):
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         check_variances(sigma2)
-        means = poisson_means(eta + sigma2[:, None] / 2)
+        means = Log().mean(eta + sigma2[:, None] / 2)
         return from_shares(means, *self._total_information(np.einsum("nm->n", means), sigma2), a)
 
     def _total_information(self, total: Array, sigma2: Array) -> tuple[Array, Array]:

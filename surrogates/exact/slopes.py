@@ -1,4 +1,4 @@
-"""Exact Q for a binomial block with one or two random effects.
+"""Exact Q for a block of bounded responses with one or two random effects.
 
 The loadings are turned to their principal axes, and each axis gets the trapezoid rule that its largest
 loading needs. Given the effects, the two halves of a block are independent, so the probabilities of all
@@ -12,9 +12,8 @@ import numpy as np
 
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact.limits import check_accuracy
-from surrogates.exact.outcomes import count_outcomes, log_binomials
+from surrogates.exact.outcomes import count_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
-from surrogates.links import log_likelihood
 from surrogates.loadings import as_slope_batch, principal_axes
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -34,7 +33,7 @@ class ProductQuadrature:
     accuracy: float
 
     def __post_init__(self) -> None:
-        if self.response.family != "binomial":
+        if not self.response.is_bounded:
             raise InputError("product quadrature is for a binomial response; use Monte Carlo for counts")
         check_accuracy(self.accuracy)
 
@@ -53,10 +52,10 @@ class ProductQuadrature:
         """Nominal seconds per Q on one core, for the largest of `loadings`: (m, r), or a batch of such."""
         effects = np.shape(loadings)[-1]
         outcomes = self._outcomes(block_size, effects)
-        batch = np.reshape(loadings, (-1, block_size, effects))
+        batch = np.reshape(loadings, (-1, *np.shape(loadings)[-2:]))
         largest = principal_axes(batch[(batch**2).sum((1, 2)).argmax()])
         nodes = len(self._rule(np.zeros(block_size), largest)[0])
-        tables = (self.response.trials + 1) ** math.ceil(block_size / 2) + 4 * (self.response.trials + 1)
+        tables = (self.response.largest + 1) ** math.ceil(block_size / 2) + 4 * (self.response.largest + 1)
         return 3e-4 + (block_size + 1) * (nodes * (5e-11 * outcomes + 4e-9 * tables) + 1e-8 * outcomes)
 
     def _outcomes(self, block_size: int, effects: int) -> int:
@@ -88,15 +87,14 @@ class ProductQuadrature:
 
 def _information(response: Response, nu: Array, log_weight: Array) -> Array:
     """Σ ∂P ∂Pᵀ / P over outcomes, given the predictors at each node as (nodes, m)."""
-    m, levels = nu.shape[1], response.trials + 1
-    half, y = m // 2, np.arange(float(levels))[:, None]
-    log_choose = log_binomials(response.trials)[:, None]
+    y, log_constant = (column[:, None] for column in run_outcomes(response))
+    m, half, levels = nu.shape[1], nu.shape[1] // 2, len(y)
     sums = np.zeros((m + 1, levels**half, levels ** (m - half)))  # P, then each ∂P/∂η
     stretch = max(16, _ENTRIES_AT_ONCE // ((m - half + 1) * sums.shape[2]))
     for start in range(0, len(nu), stretch):
         nodes = slice(start, start + stretch)
-        log_p, score = log_likelihood(response, y, np.ascontiguousarray(nu[nodes].T)[:, None], 1)
-        log_p += log_choose
+        log_p, score = response.log_likelihood(y, np.ascontiguousarray(nu[nodes].T)[:, None], 1)
+        log_p += log_constant
         p = np.exp(np.maximum(log_p, _LOG_NEGLIGIBLE)) * (log_p > _LOG_NEGLIGIBLE)
         left = _table(np.exp(log_weight[nodes]), p[:half], score[:half])
         right = _table(np.ones(p.shape[2]), p[half:], score[half:])

@@ -1,13 +1,16 @@
 """One quadrature rule over the random effects z, centred and scaled for each outcome, eight at a time."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surrogates.compiled.functions import log
-from surrogates.compiled.jit import kernel
+from surrogates.compiled.jit import kernel, substituted
 from surrogates.compiled.lanes import WIDTH, load, sqrt, store
+from surrogates.compiled.likelihoods import Parameters, run_terms
 from surrogates.likelihood.mode import find_mode
 from surrogates.likelihood.moments import finish, prepare, sum_nodes
 from surrogates.likelihood.rules import Rule
@@ -20,10 +23,14 @@ _NEGLIGIBLE_INFORMATION = 1e-6
 _WIDEST_GAP = 3.0  # in ν; two rules with wider gaps can both step over the rise of a link, and agree
 
 
-@kernel
-def integrate(
-    link: int,
-    trials: float,
+@cache
+def integrator(terms: Callable[..., Any]) -> Callable[..., None]:
+    """`_integrate`, compiled for one response's `run_terms`."""
+    return kernel(substituted(_integrate, run_terms, terms))
+
+
+def _integrate(
+    parameters: Parameters,
     blocks: tuple[Array, Array, Array],
     outcomes: tuple[Indices, Array, Array],
     chosen: Indices,
@@ -55,9 +62,9 @@ def integrate(
                 for k in range(m if with_gradient else 0):
                     s.a[j, k, lane] = a[row, j, k]
 
-        height = find_mode(link, trials, s)
+        height = find_mode(parameters, s)
         prepare(with_gradient, s)
-        mass, forms = sum_nodes(link, trials, rule.nodes, rule.log_weights, height, with_gradient, s)
+        mass, forms = sum_nodes(parameters, rule.nodes, rule.log_weights, height, with_gradient, s)
         finish(mass, forms, with_gradient, s)
         for i in range(r):
             height += log(load(s.c, (i, i)))

@@ -4,15 +4,13 @@ An outcome is integrated with ever finer rules until two in a row agree. Those w
 at once. Those with little, under a large variance, have a lopsided posterior that needs many nodes.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from surrogates.errors import OutOfReachError
-from surrogates.likelihood.kernel import Indices, integrate
+from surrogates.likelihood.kernel import Indices, integrator
 from surrogates.likelihood.rules import rule_at
-from surrogates.likelihood.runs import LINK_CODES
 from surrogates.likelihood.scratch import Scratch
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -53,7 +51,7 @@ class Integrals:
         )
         self.modes = outcomes.z.copy()
         self.levels = np.zeros(count, np.intp)
-        self._response = LINK_CODES[response.link], float(response.trials)
+        self._likelihood = response.compiled_likelihood()
         self._blocks = _plain(blocks.eta), _plain(blocks.loadings), _plain(blocks.a)
         self._outcomes = outcomes.block, _plain(outcomes.y), self.modes
         self._scratch = Scratch.allocate(m, r)
@@ -81,7 +79,8 @@ class Integrals:
         rule, change = rule_at(self.modes.shape[1], level), np.empty(len(chosen))
         assert rule is not None
         results = self.terms.log_likelihood, self.terms.score, self.terms.information, self.terms.gradient
-        integrate(*self._response, self._blocks, self._outcomes, chosen, rule, self._scratch, results, change)
+        integrate, parameters = integrator(self._likelihood.function), self._likelihood.parameters
+        integrate(parameters, self._blocks, self._outcomes, chosen, rule, self._scratch, results, change)
         self.levels[chosen] = level
         return change
 
@@ -106,19 +105,15 @@ def simulated_marginals(response: Response, blocks: Blocks, y: Array, z: Array) 
     (n, samples, m), r = y.shape, z.shape[2]
     outcomes = Outcomes(np.arange(n).repeat(samples), y.reshape(-1, m), z.reshape(-1, r))
     tolerance = (1e-4, 2e-3, 1e-2)[min(r, 3) - 1]  # the rule that is kept is the finer of two that agree
-    possible = outcome_count(response, m)
+    possible = response.outcome_count(m)
     if possible > 64 * samples:
         return marginal(response, blocks, outcomes, tolerance)
-    keys = outcomes.block * possible + outcomes.y @ (response.trials + 1.0) ** np.arange(m)
+    keys = outcomes.block * possible + outcomes.y @ (response.largest + 1.0) ** np.arange(m)
     _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
     distinct = marginal(
         response, blocks, Outcomes(outcomes.block[first], outcomes.y[first], outcomes.z[first]), tolerance
     )
     return Marginal(*(part[copies] for part in distinct))
-
-
-def outcome_count(response: Response, block_size: int) -> float:
-    return math.inf if response.family == "poisson" else (response.trials + 1) ** block_size
 
 
 def _plain(array: Array) -> Array:

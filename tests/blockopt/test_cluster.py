@@ -15,6 +15,7 @@ from blockopt import _cluster
 from blockopt._cli import main
 from blockopt._runtime import open_runtime
 from store import Store
+from surrogates.families import response_of
 from tests.processes import LOOPBACK, Cluster
 
 ROOT = Path(__file__).parents[2]
@@ -91,10 +92,9 @@ def test_searches_reach_the_workers_and_end_as_they_do_here(call, cluster, clien
 
 
 def test_a_refusal_on_a_worker_keeps_its_type(cluster):
-    from surrogates.response import Response
 
     with open_runtime(1, cluster.address) as runtime, pytest.raises(blockopt.InputError, match="gamma"):
-        list(runtime.spread(Response.of, ["binomial", "gamma"]))
+        list(runtime.spread(response_of, ["binomial", "gamma"]))
 
 
 def test_a_worker_with_other_libraries_is_warned_of(cluster, client):

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import blockopt
 from blockopt._cli import main
-from designer.study import load_study
+from designer.io.studyfile import load_study
 from tests.studies import EXAMPLE2_OPTIMUM
 
 

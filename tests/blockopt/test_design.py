@@ -103,11 +103,22 @@ def test_a_singular_ds_optimum_is_bounded_and_flagged():
     assert result.efficiency_bound > 0.995
 
 
-def test_more_starts_never_do_worse():
-    values = [
-        blockopt.design(studies.local_cases()[-4]["study"], blocks=3, starts=n).criterion for n in (1, 8, 16)
-    ]
-    assert values == sorted(values)
+def test_more_starts_never_do_worse_and_often_do_better():
+    terms = ["intercept", *"abcd", "a:b", "a:c", "b:d", "c:d", "a^2", "b^2"]
+    levels = {name: {"levels": [-1, 0, 1]} for name in "abcd"}
+    study = coded(" + ".join(terms[1:]), dict.fromkeys(terms, 0.4), 1, 3, factors=levels)
+
+    def criterion(seed, starts):
+        totals = set()
+        result = blockopt.design(
+            study, blocks=4, seed=seed, starts=starts, progress=lambda *step: totals.add(step[::2])
+        )
+        assert ("Searching whole designs, starts", starts) in totals
+        return result.criterion
+
+    gains = [criterion(seed, 32) - criterion(seed, 4) for seed in range(3)]
+    assert min(gains) >= 0
+    assert max(gains) > 0.01
 
 
 def test_augmenting_keeps_the_old_blocks_and_mends_their_gap():

@@ -12,7 +12,7 @@ from store import Store
 from store.errors import UnknownSurrogateError
 from surrogates.domain import Domain
 from surrogates.errors import InputError, StoreError
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.store.toys import DOMAIN, snapshot, trained, weights
 
 
@@ -43,7 +43,7 @@ def test_the_id_follows_the_content(store, tmp_path):
     variants = [trained(), trained(arrays={"weights": nudged}), replace(trained(), settings={})]
     ids = [store.publish(variant).id for variant in variants]
     assert len(set(ids)) == 3
-    in_whole_numbers = trained(domain=Domain(Response(), 2, (5, 5), 10), host="another")
+    in_whole_numbers = trained(domain=Domain(response_of(), 2, (5, 5), 10), host="another")
     assert Store(tmp_path / "other").publish(in_whole_numbers).id == ids[0]
 
 
@@ -54,7 +54,7 @@ def test_an_error_of_nan_is_not_stored(store, root):
 
 
 def test_find_takes_only_what_covers_and_is_accurate(store):
-    wide = Domain(Response(), 2, (1.0, 10.0), 10.0)
+    wide = Domain(response_of(), 2, (1.0, 10.0), 10.0)
     record = store.publish(trained(domain=wide, error=1e-3))
     for inside in (wide, DOMAIN, replace(wide, eta_max=3.0)):
         assert store.find(inside, 1e-3) == store.find(inside, 1.0, "spline") == record
@@ -63,8 +63,8 @@ def test_find_takes_only_what_covers_and_is_accurate(store):
         replace(wide, sigma2=(0.9, 5.0)),
         replace(wide, sigma2=(11.0, 11.0)),
         replace(wide, block_size=3),
-        replace(wide, response=Response(link="probit")),
-        replace(wide, response=Response(trials=2)),
+        replace(wide, response=response_of(link="probit")),
+        replace(wide, response=response_of(trials=2)),
     ]
     assert [store.find(domain, 1.0) for domain in outside] == [None] * 6
     assert store.find(wide, 0.9e-3) is None  # the whole domain would pass, but its centre does not

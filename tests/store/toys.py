@@ -7,12 +7,12 @@ import numpy as np
 
 from store.record import Accuracy, Labels, Trained, Validation
 from surrogates.domain import Domain
+from surrogates.families import response_of
 from surrogates.fitted.protocol import Export
-from surrogates.response import Response
 
 # Small real surrogates of each kind, as users may have stored them. Never write to it.
 FORMAT_1 = Path(__file__).with_name("format-1.zip")
-DOMAIN = Domain(Response(), 2, (5.0, 5.0), 10.0)
+DOMAIN = Domain(response_of(), 2, (5.0, 5.0), 10.0)
 
 
 @dataclass(frozen=True, eq=False)

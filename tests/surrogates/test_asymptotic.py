@@ -9,11 +9,11 @@ from scipy import special
 from surrogates.approximate.asymptotic import Asymptotic
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.contract import Case, InformationContract
 
-METHOD = Asymptotic(Response())
-GUARDED = Asymptotic(Response(), guarded=True)
+METHOD = Asymptotic(response_of())
+GUARDED = Asymptotic(response_of(), guarded=True)
 
 
 class TestContract(InformationContract):
@@ -77,7 +77,7 @@ def test_it_follows_the_printed_algorithm(method, farthest, m):
 
 def test_the_guard_keeps_q_near_exact_where_taylor_terms_cancel():
     eta = [[-5.1, -1.7, 0.6, 3.9], [-5.9, -2.7, -0.5, 2.8]]
-    exact = exact_information(Response()).q(eta, 50)
+    exact = exact_information(response_of()).q(eta, 50)
     printed, guarded = (
         np.linalg.matrix_norm(method.q(eta, 50) - exact) / np.linalg.matrix_norm(exact)
         for method in (METHOD, GUARDED)
@@ -89,7 +89,7 @@ def test_the_guard_keeps_q_near_exact_where_taylor_terms_cancel():
 def test_error_against_exact_q_falls_as_the_variance_grows(marginal):
     sigma2 = np.array([20, 50, 200, 1000])
     eta = np.outer(np.sqrt(1 + 0.346 * sigma2), marginal)
-    exact = exact_information(Response()).q(eta, sigma2)
+    exact = exact_information(response_of()).q(eta, sigma2)
     error = np.linalg.norm(METHOD.q(eta, sigma2) - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2))
     assert (np.diff(error) < 0).all()
     assert error[-1] < 0.02
@@ -110,7 +110,7 @@ def test_large_blocks_work_unless_their_runs_crowd():
 
 
 def test_other_models_are_refused():
-    for response in (Response(trials=2), Response(link="probit"), Response.of("poisson")):
+    for response in (response_of(trials=2), response_of(link="probit"), response_of("poisson")):
         with pytest.raises(InputError, match="logit link with one trial"):
             Asymptotic(response)
     with pytest.raises(InputError, match="for large σ²"):

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from scipy import special
 
-from surrogates.approximate.gee import CORRELATIONS, EstimatingEquations, rho_limits
+from surrogates.approximate.correlations import CORRELATIONS
+from surrogates.approximate.gee import EstimatingEquations
 from surrogates.approximate.mql import MarginalQuasiLikelihood, SlopeQuasiLikelihood
 from surrogates.approximate.quasi_likelihood import DirectQuasiLikelihood
 from surrogates.errors import InputError
-from surrogates.links import link_terms
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.contract import Case, InformationContract
 from tests.surrogates.plain import MEANS
 
-LOGIT, POISSON = Response(), Response.of("poisson")
-PROBIT, CLOGLOG = Response.of(link="probit", trials=7), Response.of(link="cloglog", trials=3)
+LOGIT, POISSON = response_of(), response_of("poisson")
+PROBIT, CLOGLOG = response_of(link="probit", trials=7), response_of(link="cloglog", trials=3)
 RESPONSES = [LOGIT, PROBIT, CLOGLOG, POISSON]
 METHODS = [
     *(MarginalQuasiLikelihood(response) for response in RESPONSES),
@@ -59,15 +59,6 @@ class TestContract(InformationContract):
         assert np.isfinite(gradient).all()
 
 
-@pytest.mark.parametrize("link", MEANS)
-def test_link_terms_are_derivatives_of_the_log_probabilities(link):
-    nu = np.array([-30, -9.5, -2, 0, 0.4, 2.5])
-    terms, above, below = (np.array(link_terms(link, nu + step, 2)) for step in (0, 1e-5, -1e-5))
-    mean = MEANS[link](nu)
-    np.testing.assert_allclose(terms[:, 0], [np.log(mean), -mean if link == "log" else np.log1p(-mean)], 1e-9)
-    np.testing.assert_allclose(terms[:, 1:], (above - below)[:, :-1] / 2e-5, rtol=1e-6, atol=1e-7)
-
-
 @pytest.mark.parametrize("response", RESPONSES, ids=str)
 def test_mql_inverts_the_linearised_covariance(response):
     expected = np.linalg.inv(np.diag(1 / plain_weights(response, ETA)) + 2.5)
@@ -110,7 +101,7 @@ def test_adjustment_is_refused_where_the_link_does_not_attenuate(response):
 @pytest.mark.parametrize("correlation", CORRELATIONS)
 @pytest.mark.parametrize("m", [2, 3, 8])
 def test_rho_is_refused_just_where_the_correlation_turns_singular(correlation, m):
-    for limit in rho_limits(correlation, m):
+    for limit in CORRELATIONS[correlation].rho_limits(m):
         assert abs(np.linalg.eigvalsh(working_correlation(correlation, limit, m))[0]) < 1e-12
         inside = EstimatingEquations(LOGIT, 0.999 * limit, correlation).q(np.zeros((1, m)), 1)
         assert np.linalg.eigvalsh(inside).min() > 0

@@ -11,7 +11,7 @@ from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.enumeration import Enumeration
 from surrogates.exact.slopes import ProductQuadrature
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.contract import Case, InformationContract
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "q_values.json").read_text())
@@ -20,11 +20,11 @@ LINKS = ["logit", "probit", "cloglog"]
 
 
 def exact(link, trials=1, accuracy=1e-8):
-    return exact_information(Response("binomial", link, trials), accuracy)
+    return exact_information(response_of("binomial", link, trials), accuracy)
 
 
 def plain(link, trials=1, accuracy=1e-8):
-    return Enumeration(Response("binomial", link, trials), accuracy)
+    return Enumeration(response_of("binomial", link, trials), accuracy)
 
 
 class TestContract(InformationContract):
@@ -76,7 +76,7 @@ def test_a_cloglog_run_that_is_all_but_sure_meets_the_accuracy(eta, sigma2):
     rate = np.exp(eta + np.sqrt(sigma2) * z)
     fails = 0.01 * stats.norm.pdf(z) * np.exp(-rate)
     truth = (fails @ rate) ** 2 / (fails.sum() * (1 - fails.sum()))
-    slopes = ProductQuadrature(Response(link="cloglog"), 1e-8)
+    slopes = ProductQuadrature(response_of(link="cloglog"), 1e-8)
     for q in (exact("cloglog").q([[eta]], sigma2), slopes.q([[eta]], [[[np.sqrt(sigma2)]]])):
         np.testing.assert_allclose(q.item(), truth, rtol=1e-8)
 
@@ -159,4 +159,4 @@ def test_other_limits():
     with pytest.raises(OutOfReachError, match="σ² is 5000"):
         exact("logit").q([[0.0]], 5000)
     with pytest.raises(InputError, match="binomial"):
-        Enumeration(Response.of("poisson"))
+        Enumeration(response_of("poisson"))

@@ -8,13 +8,12 @@ from surrogates.approximate import monte_carlo
 from surrogates.approximate.monte_carlo import MonteCarlo
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
+from surrogates.families import response_of
 from surrogates.likelihood.marginal import Blocks, Outcomes, marginal
-from surrogates.likelihood.sampling import quantiles
-from surrogates.response import Response
 from tests.surrogates.contract import Case, InformationContract
 
-LOGIT, POISSON = Response(), Response.of("poisson")
-PROBIT, CLOGLOG = Response(link="probit", trials=5), Response(link="cloglog", trials=2)
+LOGIT, POISSON = response_of(), response_of("poisson")
+PROBIT, CLOGLOG = response_of(link="probit", trials=5), response_of(link="cloglog", trials=2)
 RESPONSES = [LOGIT, PROBIT, CLOGLOG, POISSON]
 
 
@@ -50,8 +49,8 @@ class TestContract(InformationContract):
         (LOGIT, 4, 0, 50),
         (PROBIT, 4, 0, 1),
         (CLOGLOG, 3, 0, 5),
-        (Response(trials=20), 12, 0, 1),
-        (Response(trials=2000), 2, 0, 1),
+        (response_of(trials=20), 12, 0, 1),
+        (response_of(trials=2000), 2, 0, 1),
         (POISSON, 3, 14, 0.1),
         (POISSON, 3, 0, 8),
     ],
@@ -111,14 +110,14 @@ def test_an_outcome_has_the_derivatives_of_its_own_likelihood(response):
         (POISSON, 4.5),
         (POISSON, 4.7),
         (POISSON, 12),
-        (Response(trials=20), 1),
-        (Response(trials=500), 1),
+        (response_of(trials=20), 1),
+        (response_of(trials=500), 1),
     ],
     ids=str,
 )
 def test_responses_are_the_quantiles_of_their_distribution(response, nu):
     ranks = (np.arange(2000) + 0.5) / 2000
-    y = quantiles(response, np.full((1, 2000, 1), float(nu)), special.ndtri(ranks)[:, None]).ravel()
+    y = response.quantiles(np.full((1, 2000, 1), float(nu)), special.ndtri(ranks)[:, None]).ravel()
     law = (
         stats.poisson(np.exp(nu)) if response == POISSON else stats.binom(response.trials, special.expit(nu))
     )

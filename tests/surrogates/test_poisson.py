@@ -11,7 +11,7 @@ from surrogates.approximate.quasi_likelihood import DirectQuasiLikelihood
 from surrogates.errors import InputError
 from surrogates.exact.poisson import ExactPoisson
 from surrogates.exact.poisson_total import log_information, totals
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.contract import Case, InformationContract
 
 ROWS = json.loads((Path(__file__).parents[1] / "data" / "q_values.json").read_text())
@@ -88,5 +88,5 @@ def test_the_best_third_run_is_that_of_the_paper(kind, sigma2, published):
     t = np.arange(-0.12, -0.06, 1e-5)
     terms = np.tile([[1, 1, 1], [1, -1, 1], [1, 1, 0.0]], (len(t), 1, 1))
     terms[:, 2, 2] = t
-    q = kind(Response.of("poisson")).q(terms @ [3, 1, 2], sigma2)
+    q = kind(response_of("poisson")).q(terms @ [3, 1, 2], sigma2)
     assert t[np.linalg.det(terms.mT @ q @ terms).argmax()] == pytest.approx(published, abs=5e-4)

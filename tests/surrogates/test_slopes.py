@@ -5,10 +5,10 @@ from surrogates.approximate.monte_carlo import SlopeMonteCarlo
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.slopes import ProductQuadrature
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.surrogates.plain import plain_information
 
-BINOMIALS = [Response(), Response(link="probit", trials=3), Response(link="cloglog", trials=2)]
+BINOMIALS = [response_of(), response_of(link="probit", trials=3), response_of(link="cloglog", trials=2)]
 ETA = np.array([[-1.2, 0.3, 1.5], [4.0, 2.5, -3.0]])
 Z = np.tile([[1, -1], [1, 0.3], [1, 1.0]], (2, 1, 1))
 
@@ -46,7 +46,7 @@ def test_monte_carlo_agrees_with_product_quadrature(response, effects):
 
 
 def test_monte_carlo_takes_counts():
-    response, covariance = Response.of("poisson"), np.diag([0.2, 0.1])
+    response, covariance = response_of("poisson"), np.diag([0.2, 0.1])
     expected = plain_information(response, ETA[0, :2], Z[0, :2], covariance, step=0.4, parameters=2)
     estimates = SlopeMonteCarlo(response, 1024, 0).replicates(
         ETA[:1, :2], Z[:1, :2] @ np.sqrt(covariance), 16
@@ -61,11 +61,11 @@ def test_far_tails_are_finite(response):
 
 
 def test_work_out_of_reach_is_refused_with_its_size():
-    method = ProductQuadrature(Response(trials=9), 1e-8)
+    method = ProductQuadrature(response_of(trials=9), 1e-8)
     assert 0 < method.cost(3, Z) < method.cost(3, 5 * Z[0])
     with pytest.raises(OutOfReachError, match="10,000,000,000 outcomes"):
         method.cost(10, np.ones((10, 2)))
     with pytest.raises(OutOfReachError, match="3 random effects"):
         method.q(ETA, np.ones((2, 3, 3)))
     with pytest.raises(InputError, match="binomial"):
-        ProductQuadrature(Response.of("poisson"), 1e-8)
+        ProductQuadrature(response_of("poisson"), 1e-8)

@@ -8,7 +8,7 @@ import numpy as np
 from store import Store
 from surrogates.domain import Domain
 from surrogates.exact import exact_information
-from surrogates.response import Response
+from surrogates.families import response_of
 from surrogates.runtime import Runtime
 from training.options import Options
 from training.plan import make_plan
@@ -17,7 +17,9 @@ from training.run import run
 
 def domain(block_size=2, sigma2=5, eta_max=10, link="logit", trials=1):
     low, high = sigma2 if isinstance(sigma2, tuple) else (sigma2, sigma2)
-    return Domain(Response("binomial", link, trials), block_size, (float(low), float(high)), float(eta_max))
+    return Domain(
+        response_of("binomial", link, trials), block_size, (float(low), float(high)), float(eta_max)
+    )
 
 
 @cache

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from surrogates.domain import Domain
 from surrogates.errors import InputError
-from surrogates.response import Response
+from surrogates.families import response_of
 from tests.training.fits import domain, trained
 from training import generous_domain, serving_cost, training_cost
 from training.grid import Grid, warp_for
@@ -70,7 +70,7 @@ def test_the_papers_recipe_has_its_10000_points():
         (domain(2, 1, 101), {}, "limit is 100"),
         (domain(10, 1, 8, "probit", 20), {}, "outcomes"),
         (domain(4, 1000, 8, "probit", 40), {"points": 10**6}, "hours of one core"),
-        (Domain(Response.of("poisson"), 2, (1, 1), 5), {}, "needs no surrogate"),
+        (Domain(response_of("poisson"), 2, (1, 1), 5), {}, "needs no surrogate"),
     ],
 )
 def test_a_bad_request_is_explained(where, options, message):

@@ -8,7 +8,6 @@ from designer.assess.precision import has_lone_trials
 from designer.study import Study
 from designer.study.design import Design
 from surrogates.likelihood.kernel import Indices
-from surrogates.links import link_terms
 from surrogates.loadings import square_root
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -34,11 +33,11 @@ class Experiment:
     @classmethod
     def at_prior_mean(cls, study: Study, design: Design) -> "Experiment":
         assert design.counts is not None
-        blocks, mean, columns = design.every_block(), study.prior.mean(), study.model.random_columns
+        blocks, mean = design.every_block(), study.prior.mean()
         terms = study.model.matrix(np.concatenate(blocks))
         x, x_factor = _orthogonal(terms)
-        z, z_factor = _orthogonal(np.ones((len(x), 1)) if columns is None else terms[:, columns])
-        covariance = mean.sigma2[:, None] if mean.covariance is None else mean.covariance[0]
+        z, z_factor = _orthogonal(study.model.effects.matrix(terms))
+        covariance = mean.covariance[0]
         root = np.linalg.qr((z_factor @ square_root(covariance, len(covariance))).T).R.T
         sizes, kinds = np.array([len(block) for block in blocks]), np.arange(len(design.counts))
         beta, to_terms = x_factor @ mean.beta[0], np.asarray(np.linalg.inv(x_factor), np.float64)
@@ -54,12 +53,7 @@ class Experiment:
         generators = [np.random.default_rng((seed, number)) for number in numbers]
         effects = np.array([rng.standard_normal((len(self.sizes), len(self.root))) for rng in generators])
         nu = self.x @ self.beta + (effects.repeat(self.sizes, axis=1) * (self.z @ self.root)).sum(2)
-        means = np.exp(link_terms(self.response.link, nu, 0)[0][0])
-        is_count, trials = self.response.family == "poisson", self.response.trials
-        pairs = zip(generators, means, strict=True)
-        return np.array(
-            [rng.poisson(mu) if is_count else rng.binomial(trials, mu) for rng, mu in pairs], float
-        )
+        return np.array(list(map(self.response.draw, generators, nu)))
 
 
 def _orthogonal(matrix: Array) -> tuple[Array, Array]:

@@ -13,13 +13,14 @@ from designer.assess.simulation.experiment import Experiment
 from designer.assess.simulation.likelihood import TOLERANCES, Likelihood, Surface, root_of
 from designer.assess.simulation.separation import are_separated
 from designer.criteria.inverse import invert
-from surrogates.links import weights
 from surrogates.protocol import Array
 
 _MOST_STEPS = 50
 _CLOSE_ENOUGH = 1e-6  # the squared length of a step, in standard errors
 _FLAT = 1e-3  # a curvature in Λ, on the scale of Λ's own size
-_NUDGE = 1e-5
+_NUDGE = 1e-5  # the step of finite differences in Λ, on the same scale
+_SADDLE_STEP = 0.2  # the least, along a direction of negative curvature
+_MOST_GROWTH = 0.7  # of Λ in one step
 
 
 class Fits(NamedTuple):
@@ -90,9 +91,7 @@ def largest_spread(experiment: Experiment) -> float:
 
 def _resolution(experiment: Experiment) -> float:
     """The smallest block effect that one block can show, or 1 if that is less."""
-    information = weights(experiment.response, experiment.x @ experiment.beta)[0].sum() / len(
-        experiment.sizes
-    )
+    information = experiment.response.weights(experiment.x @ experiment.beta)[0].sum() / len(experiment.sizes)
     return max(float(information), 1) ** -0.5
 
 
@@ -106,6 +105,7 @@ def _start(experiment: Experiment, resolution: float) -> Array:
 
 
 def _newton(surface: Surface, p: int, size: Array) -> _Newton:
+    """A step with β eliminated, and the curvature in Λ replaced by its absolute value."""
     gradient, information, size = surface.gradient[:, :, None], surface.information, size[:, None, None]
     given_root = invert(information[:, :p, :p])
     cross = information[:, :p, p:]
@@ -115,7 +115,9 @@ def _newton(surface: Surface, p: int, size: Array) -> _Newton:
     slope = axes.mT @ (gradient[:, p:] - follow.mT @ gradient[:, :p])
     bent = np.maximum(np.abs(curvature), _FLAT)
     is_saddle = curvature < -_FLAT
-    along = np.where(is_saddle, np.copysign(np.maximum(np.abs(slope) / bent, 0.2), slope), slope / bent)
+    along = np.where(
+        is_saddle, np.copysign(np.maximum(np.abs(slope) / bent, _SADDLE_STEP), slope), slope / bent
+    )
     in_root = axes @ along
     step = np.concatenate([given_root.inverse @ gradient[:, :p] - follow @ in_root, in_root], axis=1)
     is_at_maximum = ((step * gradient).sum((1, 2)) < _CLOSE_ENOUGH) & ~is_saddle.any((1, 2))
@@ -133,5 +135,5 @@ def _shortened(experiment: Experiment, theta: Array, step: Array, size: Array) -
     """No step may more than about double the predictors or Λ: far points are dear to integrate."""
     p = len(experiment.beta)
     eta, change = (np.abs(part[:, :p] @ experiment.x.T).max(1, initial=0) for part in (theta, step))
-    excess = np.maximum(change / (2 + eta), np.linalg.norm(step[:, p:], axis=1) / (0.7 * size))
+    excess = np.maximum(change / (2 + eta), np.linalg.norm(step[:, p:], axis=1) / (_MOST_GROWTH * size))
     return step / np.maximum(excess, 1)[:, None]

@@ -8,10 +8,10 @@ from designer.assess.simulation.experiment import Experiment
 from designer.assess.simulation.fit import Fits, fit
 from designer.assess.simulation.likelihood import TOLERANCES
 from designer.assess.simulation.summary import Simulation, overconfident_terms, summarise
-from designer.objective.frame import Frame
 from designer.study import Study
 from designer.study.design import Design
 from surrogates.errors import InputError, OutOfReachError
+from surrogates.runtime import Runtime
 
 MAX_EXPERIMENTS = 100_000
 MAX_RUNS = 100_000_000  # over all experiments
@@ -19,13 +19,12 @@ MAX_ENTRIES = 20_000_000  # in the matrices of one experiment's blocks
 MAX_EFFECTS = max(TOLERANCES)
 MAX_COUNT = 1e10
 MAX_VARIANCE = {1: 1000.0, 2: 50.0, 3: 5.0}  # of one run's predictor, by the number of random effects
-_BATCH = {1: 128, 2: 32, 3: 4}
+_BATCH = {1: 128, 2: 32, 3: 4}  # experiments in a task, likewise
 _BATCH_ENTRIES = 1 << 20
 
 
-def simulate(frame: Frame, design: Design, experiments: int, seed: int) -> Simulation:
+def simulate(study: Study, design: Design, experiments: int, seed: int, runtime: Runtime) -> Simulation:
     """Run a whole design `experiments` times at the prior mean, and fit the mixed model to each."""
-    study, runtime = frame.study, frame.runtime
     check_experiments(study, experiments)
     entries = _require_small(study, design, experiments)
     experiment = Experiment.at_prior_mean(study, design)
@@ -55,7 +54,7 @@ def check_experiments(study: Study, experiments: int) -> None:
     """The refusals that need no design, and so can come before a search."""
     if not np.issubdtype(type(experiments), np.integer) or not 1 <= experiments <= MAX_EXPERIMENTS:
         raise InputError(f"simulate is {experiments!r}; give a whole number from 1 to {MAX_EXPERIMENTS:,}")
-    effects = len(study.model.random_columns or (0,))
+    effects = len(study.model.effects.names)
     if effects > MAX_EFFECTS:
         raise OutOfReachError(
             f"the formula has {effects} random effects, and a simulation fits at most {MAX_EFFECTS}; "
@@ -90,7 +89,7 @@ def _require_moderate(experiment: Experiment) -> None:
             f"{effects} of them takes up to {MAX_VARIANCE[effects]:g}; check the units of the variances"
         )
     log_count = np.max(experiment.x @ experiment.beta + 3 * spreads)
-    if experiment.response.family == "poisson" and log_count > math.log(MAX_COUNT):
+    if experiment.response.link_function.is_exponential and log_count > math.log(MAX_COUNT):
         raise OutOfReachError(
             f"a simulated Poisson mean may be exp({log_count:.3g}), and a simulation takes up to "
             f"{MAX_COUNT:.0e}; check the units of the coefficients, and the variances"

@@ -3,7 +3,7 @@
 Write a row a = x for each run that is above its least possible response, and a = −x for each that is below
 its greatest. The responses are separated, completely or not, if some d has a · d ≥ 0 for every row, and > 0
 for one. By Stiemke's lemma, there is no such d just when positive weights can sum the rows to zero.
-Non-negative least squares seeks those weights.
+Non-negative least squares seeks those weights. See Albert and Anderson (1984).
 """
 
 import numpy as np
@@ -18,8 +18,7 @@ _ROUNDING = 1e-6
 
 def are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
     """For each row of responses `y`."""
-    response = experiment.response
-    greatest = np.inf if response.family == "poisson" else response.trials
+    greatest = experiment.response.largest
     rows, copies = np.unique(np.vstack([experiment.x, -experiment.x]), axis=0, return_inverse=True)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), _ROUNDING)
 

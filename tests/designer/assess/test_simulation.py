@@ -14,20 +14,24 @@ from designer.assess.simulation.separation import are_separated
 from designer.study.design import Design
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.runtime import Runtime, local_runtime
-from tests.designer.corners import CORNERS, FACTORIAL, SLOPES, UNEQUAL, frame_of
+from tests.designer.corners import CORNERS, FACTORIAL, SLOPES, UNEQUAL, objective_of
 from tests.studies import two_factors
 from tests.surrogates.plain import MEANS
 
 
-def fitted(frame, design, count):
-    experiment = Experiment.at_prior_mean(frame.study, design)
+def simulated(objective, design, count, seed, runtime=None):
+    return simulate(objective.study, design, count, seed, runtime or Runtime())
+
+
+def fitted(objective, design, count):
+    experiment = Experiment.at_prior_mean(objective.study, design)
     y = experiment.draw(0, range(count))
     return y, fit(experiment, y)
 
 
-def plain_fit(frame, design, y, effects=1, step=0.15):
+def plain_fit(objective, design, y, effects=1, step=0.15):
     """Estimates, standard errors and Λ, by BFGS and finite differences on a fixed grid of effects."""
-    response, blocks = frame.study.response, design.every_block()
+    response, blocks = objective.study.response, design.every_block()
     x = np.column_stack([np.ones(len(y)), np.concatenate(blocks)])
     firsts = np.cumsum([0, *map(len, blocks[:-1])])
     z = np.stack(np.meshgrid(*effects * [np.arange(-6, 6, step)])).reshape(effects, -1)
@@ -61,36 +65,36 @@ def plain_fit(frame, design, y, effects=1, step=0.15):
     ids=str,
 )
 def test_fits_match_a_plain_fit(model):
-    frame = frame_of(**model)
-    responses, fits = fitted(frame, UNEQUAL, 2)
+    objective = objective_of(**model)
+    responses, fits = fitted(objective, UNEQUAL, 2)
     for y, _, estimates, errors, sigma in zip(responses, *fits, strict=True):
-        expected = plain_fit(frame, UNEQUAL, y)
+        expected = plain_fit(objective, UNEQUAL, y)
         np.testing.assert_allclose(estimates, expected[0], atol=1e-4)
         np.testing.assert_allclose(errors, expected[1], rtol=2e-3)
         assert sigma == pytest.approx(abs(expected[2].item()), abs=1e-3)
 
 
 def test_a_variance_of_zero_is_a_usable_fit():
-    frame = frame_of(sigma2=0, trials=5)
-    y, fits = fitted(frame, FACTORIAL, 40)
+    objective = objective_of(sigma2=0, trials=5)
+    y, fits = fitted(objective, FACTORIAL, 40)
     assert fits.is_usable.all()
     assert 0.4 < np.mean(fits.spread < 1e-3) < 0.8
-    estimates, errors, _ = plain_fit(frame, FACTORIAL, y[fits.spread.argmin()])
+    estimates, errors, _ = plain_fit(objective, FACTORIAL, y[fits.spread.argmin()])
     np.testing.assert_allclose(fits.estimates[fits.spread.argmin()], estimates, atol=1e-4)
     np.testing.assert_allclose(fits.standard_errors[fits.spread.argmin()], errors, rtol=1e-3)
 
 
 @pytest.mark.parametrize("covariance", [SLOPES["covariance"], [[0.5, 0], [0, 0]]])
 def test_random_slopes_match_a_plain_fit(covariance):
-    frame = frame_of(formula=SLOPES["formula"], covariance=covariance, trials=4)
-    y, fits = fitted(frame, UNEQUAL, 1)
-    estimates, errors, _ = plain_fit(frame, UNEQUAL, y[0], effects=2, step=0.35)
+    objective = objective_of(formula=SLOPES["formula"], covariance=covariance, trials=4)
+    y, fits = fitted(objective, UNEQUAL, 1)
+    estimates, errors, _ = plain_fit(objective, UNEQUAL, y[0], effects=2, step=0.35)
     np.testing.assert_allclose(fits.estimates[0], estimates, atol=2e-4)
     np.testing.assert_allclose(fits.standard_errors[0], errors, rtol=3e-3)
 
 
 def test_huge_counts_are_fitted_as_their_logarithms_would_be():
-    y, fits = fitted(frame_of((19, 0, 0), 0.3, family="poisson"), FACTORIAL, 20)
+    y, fits = fitted(objective_of((19, 0, 0), 0.3, family="poisson"), FACTORIAL, 20)
     levels = np.log(y.reshape(20, 12, 4).mean(2))
     np.testing.assert_allclose(fits.estimates[:, 0], levels.mean(1), atol=1e-5)
     np.testing.assert_allclose(fits.standard_errors[:, 0], levels.std(1) / np.sqrt(12), rtol=1e-3)
@@ -101,7 +105,8 @@ def test_lone_trials_are_fitted_with_the_variance_known():
     """Under the probit link, that is a plain regression with its coefficients stretched by √(1 + σ²)."""
     design = Design.whole(list(CORNERS[:, None]), [15] * 4)
     plain, mixed = (
-        Experiment.at_prior_mean(frame_of(sigma2=sigma2, link="probit").study, design) for sigma2 in (0, 3)
+        Experiment.at_prior_mean(objective_of(sigma2=sigma2, link="probit").study, design)
+        for sigma2 in (0, 3)
     )
     y = mixed.draw(0, range(5))
     np.testing.assert_allclose(fit(mixed, y).estimates, 2 * fit(plain, y).estimates, atol=1e-4)
@@ -111,11 +116,11 @@ def test_lone_trials_are_fitted_with_the_variance_known():
 @pytest.mark.parametrize("model", [{}, {"trials": 2}, {"family": "poisson"}], ids=str)
 def test_separation_agrees_with_a_linear_programme(model):
     grid = np.random.default_rng(0).integers(-1, 2, (3, 4, 2)).astype(float)  # rich in ties
-    frame, design = frame_of((-2, 1.8, -1.2), **model), Design.whole(list(grid), [1, 2, 1])
-    experiment = Experiment.at_prior_mean(frame.study, design)
+    objective, design = objective_of((-2, 1.8, -1.2), **model), Design.whole(list(grid), [1, 2, 1])
+    experiment = Experiment.at_prior_mean(objective.study, design)
     responses, x = (
         experiment.draw(0, range(80)),
-        frame.study.model.matrix(np.concatenate(design.every_block())),
+        objective.study.model.matrix(np.concatenate(design.every_block())),
     )
     expected = []
     for y in responses:
@@ -128,7 +133,7 @@ def test_separation_agrees_with_a_linear_programme(model):
 
 
 def test_blocks_that_are_each_of_one_mind_make_the_variance_diverge():
-    experiment = Experiment.at_prior_mean(frame_of().study, FACTORIAL)
+    experiment = Experiment.at_prior_mean(objective_of().study, FACTORIAL)
     fits = fit(experiment, np.tile([0.0, 1, 1], 4).repeat(4)[None])
     assert (fits.is_separated.item(), fits.is_usable.item()) == (False, False)
 
@@ -137,9 +142,12 @@ def test_blocks_that_are_each_of_one_mind_make_the_variance_diverge():
     "model", [{}, {"family": "poisson"}, {**SLOPES, "link": "probit", "trials": 6}], ids=str
 )
 def test_many_blocks_bear_out_the_large_sample_figures(model):
-    frame, design = frame_of((0.2, 0.8, -0.1), **model), Design.whole(UNEQUAL.blocks, [40, 20, 10])
+    objective, design = objective_of((0.2, 0.8, -0.1), **model), Design.whole(UNEQUAL.blocks, [40, 20, 10])
     count = 60 if "covariance" in model else 200
-    result, precision = simulate(frame, design, count, 0), measure_precision(frame, design)
+    result, precision = (
+        simulated(objective, design, count, 0),
+        measure_precision(objective, design, Runtime()),
+    )
     assert result.separated == result.failed == 0
     for name, term in result.terms.items():
         large = precision.terms[name]
@@ -153,8 +161,8 @@ def test_many_blocks_bear_out_the_large_sample_figures(model):
 
 
 def test_fits_that_are_not_usable_count_against_power():
-    frame = frame_of((0, 3, 1), 3)
-    result, (_, fits) = simulate(frame, FACTORIAL, 60, 0), fitted(frame, FACTORIAL, 60)
+    objective = objective_of((0, 3, 1), 3)
+    result, (_, fits) = simulated(objective, FACTORIAL, 60, 0), fitted(objective, FACTORIAL, 60)
     assert min(result.separated, result.failed) > 0
     assert result.separated + result.failed == pytest.approx(np.isnan(fits.estimates[:, 1]).mean())
     p_values = 2 * stats.norm.sf(np.abs(fits.estimates / fits.standard_errors))
@@ -162,7 +170,7 @@ def test_fits_that_are_not_usable_count_against_power():
 
 
 def test_no_usable_fit_gives_none_and_not_nan():
-    result = simulate(frame_of((0, 40, 0)), FACTORIAL, 5, 0)
+    result = simulated(objective_of((0, 40, 0)), FACTORIAL, 5, 0)
     assert (result.separated, result.failed) == (1, 0)
     term = json.loads(json.dumps(asdict(result), allow_nan=False))["terms"]["x1"]
     assert (term["power"], term["standard_deviation"], term["mean_standard_error"]) == (0, None, None)
@@ -170,19 +178,17 @@ def test_no_usable_fit_gives_none_and_not_nan():
 
 def test_the_seed_settles_the_result_and_the_workers_do_not():
     seen = []
-    serial = simulate(
-        frame_of(runtime=Runtime(progress=lambda *step: seen.append(step[1:]))), UNEQUAL, 130, 1
-    )
+    serial = simulated(objective_of(), UNEQUAL, 130, 1, Runtime(progress=lambda *step: seen.append(step[1:])))
     assert (seen[0], seen[-1]) == ((0, 130), (130, 130))
     with local_runtime(3) as runtime:
-        assert simulate(frame_of(runtime=runtime), UNEQUAL, 130, 1) == serial
-    assert simulate(frame_of(), UNEQUAL, 130, 2).terms != serial.terms
+        assert simulated(objective_of(), UNEQUAL, 130, 1, runtime) == serial
+    assert simulated(objective_of(), UNEQUAL, 130, 2).terms != serial.terms
 
 
 def test_units_change_nothing():
-    coded = simulate(frame_of(), UNEQUAL, 30, 0).terms["x1"]
+    coded = simulated(objective_of(), UNEQUAL, 30, 0).terms["x1"]
     design = Design.whole([block * [100, 1] + [5000, 0] for block in UNEQUAL.blocks], UNEQUAL.counts)
-    natural = simulate(frame_of((-39.8, 0.008, -0.5), x1=(4900, 5100)), design, 30, 0).terms["x1"]
+    natural = simulated(objective_of((-39.8, 0.008, -0.5), x1=(4900, 5100)), design, 30, 0).terms["x1"]
     assert natural.power == coded.power
     assert 100 * natural.mean_standard_error == pytest.approx(coded.mean_standard_error, rel=1e-6)
 
@@ -199,7 +205,7 @@ def test_units_change_nothing():
 )
 def test_bad_requests_are_refused(design, experiments, message):
     with pytest.raises(InputError, match=message):
-        simulate(frame_of(), design, experiments, 0)
+        simulated(objective_of(), design, experiments, 0)
 
 
 @pytest.mark.parametrize(
@@ -211,7 +217,7 @@ def test_bad_requests_are_refused(design, experiments, message):
 )
 def test_extreme_models_are_refused(model, message):
     with pytest.raises(OutOfReachError, match=message):
-        simulate(frame_of(**model), FACTORIAL, 10, 0)
+        simulated(objective_of(**model), FACTORIAL, 10, 0)
 
 
 @pytest.mark.parametrize(("blocks", "is_flagged"), [(6, True), (80, False)])

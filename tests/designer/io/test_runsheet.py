@@ -18,8 +18,8 @@ from designer.io.runsheet import (
     run_sheet_rows,
     settings_from_runs,
 )
+from designer.io.studyfile import load_study
 from designer.io.tables import labels
-from designer.study import load_study
 from surrogates.errors import InputError
 from tests.designer.io.saved import FORMS, saved, text, workbook
 

@@ -10,8 +10,9 @@ import pytest
 from scipy.special import expit, ndtr
 
 from designer.io.runsheet import numbered, run_sheet_bytes
+from designer.io.studyfile import load_study
 from designer.report.glmer import analysis_script
-from designer.study import Factor, Model, load_study
+from designer.study import Factor, Model
 from designer.study.design import Design
 from designer.study.schema import FactorSchema
 
@@ -48,7 +49,7 @@ def study_of(model, factors):
     """With the coefficients 0.7, -0.5, 0.3, 0.7, ..."""
     built = Model.of(model["formula"], [Factor.of(name, FactorSchema(**f)) for name, f in factors.items()])
     prior = {"coefficients": dict(zip(built.names, [0.7, -0.5, 0.3] * 9, strict=False))}
-    prior |= {"covariance": np.eye(3)} if built.random_columns else {"sigma2": 1}
+    prior |= {"sigma2": 1} if built.effects.is_lone_intercept else {"covariance": np.eye(3)}
     return load_study({"model": {"block_size": 6} | model, "factors": factors, "prior": prior})
 
 

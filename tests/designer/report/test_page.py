@@ -162,10 +162,12 @@ def test_threads_write_the_same_page_and_leave_matplotlib_alone(odd, tmp_path):
 
 def test_the_checks_agree_with_the_result():
     result = design(study(prior={"rows": [{"intercept": 0, "x": 4, "z": 5}], "sigma2": 5}), method="mql")
-    findings = result._findings.on(Runtime())
+    findings = result._findings
     overrating = np.exp((result.search_criterion - result.criterion) / 3) - 1
-    assert agreement(findings).largest == pytest.approx(abs(overrating))
-    assert result.efficiency / sensitivity_check(findings).highest == pytest.approx(result.efficiency_bound)
+    assert agreement(findings, Runtime()).largest == pytest.approx(abs(overrating))
+    assert result.efficiency / sensitivity_check(findings, Runtime()).highest == pytest.approx(
+        result.efficiency_bound
+    )
 
 
 def test_a_bad_path_is_refused(odd, tmp_path):

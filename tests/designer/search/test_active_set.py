@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from designer.search.active_set import Rows
-from designer.search.candidates import random_blocks
+from designer.io.studyfile import load_study
+from designer.search.active_set import Constraints
 from designer.search.climb import climb
 from designer.search.lbfgs import maximise
-from designer.search.space import Space
-from designer.study import load_study
+from designer.search.variables import Variables
+from designer.study.layout.moves import random_blocks
 from tests.studies import coded
 
 SIZE, COUNT, TERMS = 8, 10, 3
@@ -23,7 +23,7 @@ def random_rows(rng, kind):
     if kind == "equality":
         variable[1], slope[1], excess[:2] = variable[0], -slope[0], 0
     rate = 3.0 * (slope > 0) * (kind == "curved")
-    return Rows(*(part[None, None] for part in (excess, variable, slope, rate)))
+    return Constraints(*(part[None, None] for part in (excess, variable, slope, rate)))
 
 
 @pytest.mark.parametrize("kind", ["plain", "ill-scaled", "equality", "curved"])
@@ -50,26 +50,28 @@ def test_the_ascent_solves_constrained_least_squares_as_slsqp_does(kind):
         assert -value[0] == pytest.approx(truth.fun, rel=1e-6)
 
 
-def space_of(factors, block_size, **design):
-    study = load_study(coded("a + b", {"intercept": 0, "a": 0, "b": 0}, 1, factors=factors, design=design))
-    return Space(study.region, block_size, design.get("repeats", True))
+def layout_of(factors, block_size, **design):
+    return load_study(
+        coded("a + b", {"intercept": 0, "a": 0, "b": 0}, 1, block_size, factors=factors, design=design)
+    ).layout
 
 
 @pytest.mark.parametrize("repeats", [True, False])
 def test_rows_foretell_the_excess_after_a_small_move(repeats):
     factors = {"a": {"range": [0.1, 50]}, "b": {"range": [2, 5], "per_block": True}, "c": {"levels": [1, 2]}}
     rules = {"constraints": ["a + 4 * b - c <= 40"], "disallow": [{"c": 2, "a": [1, 3], "b": [3, 4]}]}
-    space, rng = space_of(factors, 3, repeats=repeats, **rules), np.random.default_rng(0)
-    x = random_blocks(space, rng, 200)
-    before = space.variables(x)
+    layout, rng = layout_of(factors, 3, repeats=repeats, **rules), np.random.default_rng(0)
+    x = random_blocks(layout, rng, 200)
+    variables = Variables(layout)
+    before = variables.of(x)
     after = (before + 1e-5 * rng.normal(size=before.shape)).clip(0, 1)
-    truth = space.excess(space.with_variables(x, after))
-    np.testing.assert_allclose(space.rows(x).excess_after(after - before), truth, atol=1e-13)
+    truth = layout.excess(variables.placed_in(x, after))
+    np.testing.assert_allclose(variables.constraints(x).excess_after(after - before), truth, atol=1e-13)
 
 
 def test_a_climb_goes_round_a_disallowed_zone():
     class Nearness:
-        space, curvature = space_of({}, 1, disallow=[{"a": [-0.2, 0.2], "b": [-1, 0]}]), np.full(2, 8.0)
+        layout, curvature = layout_of({}, 1, disallow=[{"a": [-0.2, 0.2], "b": [-1, 0]}]), np.full(2, 8.0)
 
         def value_and_gradients(self, x, weights):
             return -np.sum((x - [0.8, 0.5]) ** 2, axis=(1, 2, 3)), -2 * (x - [0.8, 0.5]), weights

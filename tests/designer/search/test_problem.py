@@ -3,12 +3,14 @@ import pytest
 from scipy import optimize
 
 from designer.criteria.inverse import invert
-from designer.methods.variants import variants_of
-from designer.objective.frame import Frame
-from designer.search.candidates import random_blocks
+from designer.io.studyfile import load_study
+from designer.methods.variants import method_for
+from designer.objective.definition import Objective
 from designer.search.lbfgs import maximise
-from designer.search.space import Support
-from designer.study import load_study
+from designer.search.problem import Problem
+from designer.study.design import Support
+from designer.study.layout.moves import random_blocks
+from surrogates.methods import MQL
 from surrogates.runtime import Runtime
 from tests.studies import coded
 
@@ -25,12 +27,12 @@ def problem_of(criterion, has_slopes=False):
         prior={"draws": 64, **({"sigma2": None, "covariance": [[1, 0.3], [0.3, 0.5]]} if has_slopes else {})},
     )
     study = load_study(study)
-    return Frame.of(study, Runtime()).problem(variants_of("mql", study)[0], study.prior.fixed)
+    return Problem.of(Objective.of(study), method_for(MQL, study), study.prior.fixed, Runtime())
 
 
 def some_design(problem, seed=0):
     rng = np.random.default_rng(seed)
-    return Support(random_blocks(problem.space, rng, 4), rng.dirichlet(4 * [5]))
+    return Support(random_blocks(problem.layout, rng, 4), rng.dirichlet(4 * [5]))
 
 
 @pytest.mark.parametrize(

@@ -44,14 +44,17 @@ def test_a_mixture_on_a_grid(seed):
     assert blockopt.design(study, seed=seed).criterion > truth - 1e-3
 
 
-def test_very_many_levels_are_as_good_as_a_range():
+@pytest.mark.parametrize("seed", range(4))
+def test_very_many_levels_are_as_good_as_a_range(seed):
     fine, free = (
         coded(
             "a + b + c", {"intercept": -15, "a": 2, "b": 1, "c": 1.5}, 1, 3, factors=dict.fromkeys("abc", f)
         )
         for f in ({"levels": list(np.linspace(0, 10, 101))}, {"range": [0, 10]})
     )
-    assert blockopt.design(fine).criterion == pytest.approx(blockopt.design(free).criterion, abs=1e-3)
+    assert blockopt.design(fine, seed=seed).criterion == pytest.approx(
+        blockopt.design(free).criterion, abs=1e-3
+    )
 
 
 def test_constraints_that_share_a_per_block_factor():
@@ -92,3 +95,11 @@ def test_rounding_keeps_the_light_blocks_that_a_term_rests_on(blocks):
     result = blockopt.design(study, blocks=blocks, warn=str)
     assert sum(block.count for block in result.blocks) == blocks
     assert result.criterion > math.log(1 / 4 / math.cosh(0.5) ** 2) - 2e-3  # x1 = ±1, at x2 = 0
+
+
+def test_a_grid_is_not_relaxed_where_the_model_is_undefined_between_its_levels():
+    levels = [sign * size for sign in (-1, 1) for size in range(2, 9)]
+    term = "sqrt(x^2-1)"
+    study = coded(term, {"intercept": -2, term: 0.5}, 0, 1, factors={"x": {"levels": levels}})
+    f = np.column_stack([np.ones(14), np.sqrt(np.square(levels) - 1)])
+    assert blockopt.design(study).criterion == pytest.approx(best_weighting(f, np.array([-2, 0.5])), abs=1e-4)

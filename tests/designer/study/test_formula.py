@@ -57,7 +57,7 @@ def test_formulas_read_as_in_r(formula, columns):
     [("a + b + (b | batch)", (0, 2)), ("a + (0 + a | block)", (1,)), ("lot + (1 + lot | block)", (0, 1, 2))],
 )
 def test_random_slopes(formula, columns):
-    assert Model.of(formula, FACTORS).random_columns == columns
+    assert Model.of(formula, FACTORS).effects.columns == columns
 
 
 @pytest.mark.parametrize(

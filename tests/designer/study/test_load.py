@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from designer.study import load_study
+from designer.io.studyfile import load_study
 from surrogates.errors import InputError
 from tests.studies import DATA, SHIPPED, coded, shipped, two_factors
 

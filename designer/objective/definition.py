@@ -1,0 +1,86 @@
+"""What every search and check of one study shares, whatever the method and the prior draws."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designer.criteria import CRITERIA
+from designer.criteria.base import Concave, Criterion
+from designer.criteria.determinant import Determinant
+from designer.criteria.regularised import Regularised
+from designer.objective.estimability import orthonormal_basis, require_defined, require_enough_blocks
+from designer.objective.information import BlockInformation
+from designer.study import Draws, Study
+from designer.study.design import Design, Support
+from designer.study.layout import BlockLayout
+from designer.study.layout.moves import random_blocks
+from surrogates.protocol import Array
+
+_PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
+_TRIAL_BLOCKS = 64  # a rule on blocks is refused if none of so many can keep it
+# Second derivatives of Φ on a factor's unit scale, from a term's own size and from each squared slope of η.
+# They only scale the first step of a climb.
+_CURVATURE_OF_TERMS, _CURVATURE_OF_WEIGHTS = 4.0, 0.1
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A study's criterion, for an experiment that starts with any blocks already run."""
+
+    study: Study
+    basis: Array  # (p, p); the terms times this are near orthonormal over the region
+    criterion: Criterion
+    curvature: Array  # (factors,) a guess at −∂²Φ on each unit scale, for a run in a block of weight 1
+    already_run: Design | None
+
+    @classmethod
+    def of(cls, study: Study, already_run: Design | None = None) -> "Objective":
+        """Refuses a study whose model no design, or none of so few blocks, could estimate."""
+        model, region = study.model, study.region
+        levels = sum(len(factor.levels or ()) for factor in region.factors)
+        # Pairs of runs show how the terms vary within a block, as well as between blocks.
+        count = _PAIRS_PER_TERM * (4 + len(model.names) + levels)
+        pairs = random_blocks(BlockLayout(region, 2), np.random.default_rng(0), count)
+        basis = orthonormal_basis(model, np.concatenate(pairs))
+        if already_run:
+            require_defined(study, already_run.blocks)
+        require_enough_blocks(study, basis, pairs, already_run.blocks if already_run else ())
+        if study.layout.rules:
+            random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS)
+        columns = list(map(model.column_named, study.options.terms))
+        criterion = CRITERIA[study.options.criterion].of(basis, columns)
+
+        runs, beta = pairs[:, 0], study.prior.mean().beta
+        slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * region.scale.slope(runs)
+        curvature = _CURVATURE_OF_TERMS + _CURVATURE_OF_WEIGHTS * np.mean(slopes**2, axis=0)
+        return cls(study, basis, criterion, curvature / study.block_size, already_run)
+
+    @property
+    def searched_criterion(self) -> Concave:
+        """The criterion, kept away from singular designs if its optimum may be one."""
+        if self.criterion.neglects is None:
+            return self.criterion
+        return Regularised(self.criterion, Determinant(self.basis))
+
+    @property
+    def new_share(self) -> float:
+        """The share of the experiment that is not yet run."""
+        new = self.study.options.blocks or 1
+        return new / (new + sum((self.already_run and self.already_run.counts) or ()))
+
+    def information(self, method: Any, seconds_per_q: float, draws: Draws) -> BlockInformation:
+        """Of this study's blocks, by a method of computing Q."""
+        return BlockInformation(self.study.model, self.basis, draws, method, seconds_per_q)
+
+    def design_of(self, new: Support, *, whole: bool = True) -> Design:
+        """The blocks already run, and then the new ones; in whole numbers if the study asks for that."""
+        blocks, done = self.study.options.blocks, self.already_run
+        counts = np.rint(new.weights * blocks) if whole and blocks else None
+        if done is None:
+            return Design(tuple(new.x), new.weights) if counts is None else Design.whole(list(new.x), counts)
+        both = (*done.blocks, *new.x)
+        if counts is None:
+            weights = np.append((1 - self.new_share) * done.weights, self.new_share * new.weights)
+            return Design(both, weights, already_run=len(done.blocks))
+        return Design.whole(both, [*(done.counts or ()), *counts], len(done.blocks))

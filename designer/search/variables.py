@@ -1,0 +1,83 @@
+"""A block's continuous settings as a point of the unit box, which is what a climb moves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.search.active_set import Constraints
+from designer.search.lbfgs import Indices
+from designer.study.layout import BlockLayout
+from surrogates.protocol import Array
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Each run's continuous settings on their unit scales, and then the per-block ones, once each."""
+
+    layout: BlockLayout
+
+    def of(self, x: Array) -> Array:
+        """From blocks (..., m, factors) to (..., variables)."""
+        return self._pack(self.layout.region.scale.to_unit(x), np.max)
+
+    def placed_in(self, x: Array, variables: Array) -> Array:
+        """The blocks `x`, with their continuous settings taken from `variables`."""
+        (by_run, by_block), region = self._columns, self.layout.region
+        if len(by_run) == x.shape[-1]:
+            return region.scale.from_unit(variables.reshape(x.shape))
+        unit, cut = np.zeros(x.shape), self.layout.size * len(by_run)
+        unit[..., by_run] = variables[..., :cut].reshape(*x.shape[:-1], len(by_run))
+        unit[..., by_block] = variables[..., None, cut:]
+        return np.where(region.is_continuous, region.scale.from_unit(unit), x)
+
+    def summed(self, by_setting: Array) -> Array:
+        """Derivatives in each setting, added up by variable."""
+        return self._pack(by_setting, np.sum)
+
+    def constraints(self, x: Array) -> Constraints:
+        """As seen from allowed blocks, in the order of the layout's `excess`."""
+        region, columns = self.layout.region, np.flatnonzero(self.layout.region.is_continuous)
+        slope = (region.excess_gradient(x) * region.scale.slope(x)[..., None, :])[..., columns]
+        by_run = np.broadcast_arrays(self._numbers[:, None, columns], slope, region.scale.rates[columns])
+        shape = (*x.shape[:-2], self.layout.size * slope.shape[-2], len(columns))
+        groups = [[part.reshape(shape) for part in by_run]]
+        for run, factor, slope in (rule.linearised(x) for rule in self.layout.rules):
+            groups.append([self._numbers[run, factor], slope, np.zeros(slope.shape)])
+        return Constraints(
+            self.layout.excess(x), *(reduce(_stacked, part) for part in zip(*groups, strict=True))
+        )
+
+    @cached_property
+    def _columns(self) -> tuple[Indices, Indices]:
+        """The continuous factors that vary by run, and those set per block."""
+        is_continuous, is_per_block = self.layout.region.is_continuous, self.layout.region.is_per_block
+        return np.flatnonzero(is_continuous & ~is_per_block), np.flatnonzero(is_continuous & is_per_block)
+
+    @cached_property
+    def _numbers(self) -> Indices:
+        """For each continuous setting of a block, its place among the variables."""
+        (by_run, by_block), m = self._columns, self.layout.size
+        numbers = np.zeros((m, len(self.layout.region.factors)), np.intp)
+        numbers[:, by_run] = np.arange(m * len(by_run)).reshape(m, len(by_run))
+        numbers[:, by_block] = m * len(by_run) + np.arange(len(by_block))
+        return numbers
+
+    def _pack(self, by_setting: Array, combine_runs: Callable[..., Array]) -> Array:
+        by_run, by_block = self._columns
+        shape = (*by_setting.shape[:-2], self.layout.size * len(by_run))
+        if len(by_run) == by_setting.shape[-1]:
+            return by_setting.reshape(shape)
+        shared = combine_runs(by_setting[..., by_block], axis=-2)
+        return np.concatenate([by_setting[..., by_run].reshape(shape), shared], axis=-1)
+
+
+def _stacked(upper: NDArray[Any], lower: NDArray[Any]) -> NDArray[Any]:
+    """Two sets of constraints as one. The narrower gains terms that are 0."""
+    *stack, count, terms = upper.shape
+    both = np.zeros((*stack, count + lower.shape[-2], max(terms, lower.shape[-1])), upper.dtype)
+    both[..., :count, :terms], both[..., count:, : lower.shape[-1]] = upper, lower
+    return both

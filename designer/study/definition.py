@@ -1,0 +1,60 @@
+"""A checked study."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from designer.study.layout import BlockLayout, layout_of
+from designer.study.model import Model
+from designer.study.prior import Prior
+from designer.study.region import Region
+from designer.study.schema import Options, StudySchema, plain, validated
+from surrogates.response import Response
+
+_TYPICAL_BLOCKS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What the user asked for: `given` as they wrote it, and the rest as the designer uses it."""
+
+    given: StudySchema
+    response: Response
+    model: Model
+    region: Region
+    prior: Prior
+    cautions: tuple[str, ...]  # for whoever reads a result
+
+    @property
+    def block_size(self) -> int:
+        return self.given.model.block_size
+
+    @property
+    def options(self) -> Options:
+        """The [design] section."""
+        return self.given.design
+
+    @cached_property
+    def layout(self) -> BlockLayout:
+        """The blocks that are allowed."""
+        return self.layout_for(self.options.method)
+
+    def layout_for(self, method: str) -> BlockLayout:
+        """The same, when another method than the study's own computes their information."""
+        return layout_of(self.region, self.block_size, self.options, method)
+
+    @cached_property
+    def widest_spread(self) -> Any:
+        """What a method's `cost` takes: the largest σ², or else the loadings of some typical blocks."""
+        if self.model.effects.is_lone_intercept:
+            return self.prior.sigma2_support[1]
+        blocks = self.region.sample(np.random.default_rng(0), _TYPICAL_BLOCKS, self.block_size)
+        return self.model.effects.spread(self.model.matrix(blocks), self.prior.mean(), slice(None))
+
+    def with_options(self, **changes: Any) -> "Study":
+        """Keys of [design] that change neither the region nor the criterion. None restores a default."""
+        options = self.options.model_dump(exclude_unset=True) | plain(changes)
+        options = validated(Options, {key: value for key, value in options.items() if value is not None})
+        return replace(self, given=self.given.model_copy(update={"design": options}))

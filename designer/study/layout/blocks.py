@@ -1,0 +1,73 @@
+"""The blocks that a study allows, and when two of them count as the same."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designer.study.design import Support
+from designer.study.layout.rule import BlockRule
+from designer.study.region import SLACK, Region
+from surrogates.protocol import Array
+
+
+@dataclass(frozen=True)
+class BlockLayout:
+    """Blocks of `size` runs from a region, which keep some rules. They have shape (..., m, factors)."""
+
+    region: Region
+    size: int
+    rules: tuple[BlockRule, ...] = ()
+    is_ordered: bool = False  # whether a block's runs must stay in their order
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.region.is_constrained or bool(self.rules)
+
+    def excess(self, x: Array) -> Array:
+        """By how much a block breaks each condition, the runs' and then the rules'; at most 0 if kept."""
+        by_run = self.region.excess(x)
+        by_run = by_run.reshape(*x.shape[:-2], self.size * by_run.shape[-1])
+        return np.concatenate([by_run, *(rule.excess(x) for rule in self.rules)], axis=-1)
+
+    def allows(self, x: Array) -> NDArray[np.bool_]:
+        """For blocks whose settings are in range, and whose runs share the per-block ones."""
+        if not self.is_constrained:
+            return np.ones(x.shape[:-2], dtype=bool)
+        return np.asarray((self.excess(x) <= SLACK).all(axis=-1))
+
+    def breaches(self, block: Array) -> Iterator[str]:
+        """In words, the rules that one block of any size breaks."""
+        return (rule.breach for rule in self.rules if (rule.excess(block) > SLACK).any())
+
+    def canonical(self, block: Array) -> Array:
+        """One block, with its runs sorted unless their order matters."""
+        return block if self.is_ordered else block[np.lexsort(block.T[::-1])]
+
+    def randomised(self, block: Array, rng: np.random.Generator) -> Array:
+        """One block, with its runs shuffled unless their order matters."""
+        return block if self.is_ordered else rng.permutation(block)
+
+    def first_alike(self, x: Array, distance: float) -> NDArray[np.intp]:
+        """For each of the blocks (b, m, factors), the first within `distance` on every unit scale."""
+        unit = self.region.scale.to_unit(x)
+        if not self.is_ordered:  # sort along a direction in which no two corners of the box tie
+            oblique = np.cos(1.0 + 2.4 * np.arange(x.shape[-1]) ** 1.1)
+            unit = np.take_along_axis(unit, np.argsort(unit @ oblique)[..., None], axis=-2)
+        flat = np.where(self.region.is_continuous, unit, 1e15 * unit).reshape(len(x), -1)  # levels must match
+        # One product rules most pairs out, by their Euclidean distance.
+        products = unit.reshape(flat.shape) @ unit.reshape(flat.shape).T
+        squares = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
+        may_be_alike = np.triu(squares <= flat.shape[1] * (distance**2 + 1e-12), 1)
+        first = np.arange(len(x))
+        for i in np.flatnonzero(may_be_alike.any(axis=1)):
+            if first[i] == i:
+                later = np.flatnonzero(may_be_alike[i] & (first > i))
+                first[later[np.abs(flat[later] - flat[i]).max(axis=1) <= distance]] = i
+        return first
+
+    def merged(self, design: Support, distance: float) -> Support:
+        """Each block gives its weight to the first that is alike."""
+        kept, group = np.unique(self.first_alike(design.x, distance), return_inverse=True)
+        return Support(design.x[kept], np.bincount(group, design.weights).astype(float))

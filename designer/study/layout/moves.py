@@ -1,0 +1,105 @@
+"""Random blocks, and random changes to blocks, for a search to start from or to try."""
+
+import numpy as np
+
+from designer.study.layout.blocks import BlockLayout
+from designer.study.region import SLACK
+from surrogates.protocol import Array
+
+MOST_LEVELS_TRIED = 8  # for one setting; of more, a sample is tried
+_BORROWED_RUNS = 4  # tried in each run's place
+_REPAIRS = 2  # a factor that gives way may break another constraint
+
+
+def random_blocks(layout: BlockLayout, rng: np.random.Generator, count: int) -> Array:
+    """`count` allowed blocks. Many settings lie at the ends of their ranges, as optimal ones do."""
+    region = layout.region
+    x = region.sample(rng, count, layout.size * max((rule.spare_runs for rule in layout.rules), default=1))
+    for per_block in (True, False):
+        shape = (count, 1 if per_block else x.shape[1], x.shape[2])
+        unit = rng.random(shape)
+        unit = np.where(rng.random(shape) < rng.random((count, 1, 1)), unit.round(), unit)
+        columns, moved = region.is_continuous & (region.is_per_block == per_block), x.copy()
+        moved[..., columns] = layout.region.scale.from_unit(unit)[..., columns]
+        _repair(layout, rng, moved)
+        is_allowed = layout.region.allows(moved)[..., None]
+        x = np.where(is_allowed.all(axis=1, keepdims=True) if per_block else is_allowed, moved, x)
+    for rule in layout.rules:
+        x = rule.arranged(x, layout.size)
+    return x
+
+
+def crossovers(layout: BlockLayout, rng: np.random.Generator, parents: Array, fresh: Array) -> Array:
+    """Crossover: for each `fresh` block, a parent with some runs taken from it, or from other parents."""
+    count, m, _ = fresh.shape
+    children = parents[rng.integers(len(parents), size=count)]
+    relatives = parents[rng.integers(len(parents), size=(count, m)), rng.integers(m, size=(count, m))]
+    is_related = rng.random((count, 1, 1)) < 0.5
+    replaced = 1 + rng.integers(m, size=(count, 1)) * is_related[:, 0]
+    is_replaced = rng.permuted(np.arange(m) < replaced, axis=1)[..., None] & ~layout.region.is_per_block
+    changed = np.where(is_replaced, np.where(is_related, relatives, fresh), children)
+    return np.where(layout.allows(changed)[:, None, None], changed, fresh)
+
+
+def variations(
+    layout: BlockLayout, rng: np.random.Generator, x: Array, run: int | None, donors: Array
+) -> Array:
+    """Blocks (s, choices, m, factors) that differ from `x` in one run, or for None in a per-block factor.
+
+    A setting moves to another level, to the far end of its range, or anywhere; or a whole run is
+    borrowed from the blocks `donors`. Not all are allowed.
+    """
+    count, m, _ = x.shape
+    where = slice(None) if run is None else slice(run, run + 1)
+    current, choices = x[:, where.start or 0], []
+    far_end = layout.region.scale.from_unit(1 - layout.region.scale.to_unit(current).round())
+    anywhere = layout.region.scale.from_unit(rng.random(current.shape))
+    for k, factor in enumerate(layout.region.factors):
+        if factor.per_block == (run is None):
+            settings = [far_end[:, k], anywhere[:, k]]
+            if factor.values is not None:
+                settings = _levels(rng, factor.values, current[:, k])
+            for setting in settings:
+                choices.append(x.copy())
+                choices[-1][:, where, k] = setting[:, None]
+    for _ in range(0 if run is None else _BORROWED_RUNS):
+        borrowed = donors[rng.integers(len(donors), size=count), rng.integers(m, size=count)]
+        choices.append(x.copy())
+        choices[-1][:, run] = np.where(~layout.region.is_per_block, borrowed, current)
+    if not choices:
+        return np.empty((count, 0, *x.shape[1:]))
+    stacked = np.stack(choices, axis=1)
+    _repair(layout, rng, stacked[:, :, where])
+    return stacked
+
+
+def _repair(layout: BlockLayout, rng: np.random.Generator, x: Array) -> None:
+    """Where a run breaks a constraint, some factor gives way: in a mixture, no setting can move alone."""
+    rows = layout.region.rows
+    for _ in range(_REPAIRS if len(rows) else 0):
+        excess, unit = x @ rows[:, :-1].T + rows[:, -1], layout.region.scale.to_unit(x)
+        worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
+        has_room = ((normal > 0) & (unit > 0)) | ((normal < 0) & (unit < 1))
+        may_give = has_room & ~layout.region.is_per_block & (worst > SLACK)[..., None]
+        giver = np.where(may_give.any(axis=-1), (may_give * rng.random(x.shape)).argmax(axis=-1), -1)
+        for k in np.unique(giver[giver >= 0]):
+            factor, gives = layout.region.factors[k], giver == k
+            slope = normal[gives, k]
+            limit = x[gives, k] - worst[gives] / slope
+            if factor.values is None:
+                x[gives, k] = limit.clip(factor.low, factor.high)
+            else:
+                order = np.sort(factor.values)
+                place = np.searchsorted(order, limit + SLACK / 2 / slope) - (slope > 0)
+                x[gives, k] = order.take(place, mode="clip")
+
+
+def _levels(rng: np.random.Generator, values: Array, current: Array) -> list[Array]:
+    """Every other level; or of very many, the neighbours, the ends, and some near and far on either side."""
+    order = np.sort(values)
+    place, count = np.searchsorted(order, current), len(order)
+    if count <= MOST_LEVELS_TRIED + 1:
+        return [order[(place + shift) % count] for shift in range(1, count)]
+    near, far = (np.ceil(count ** rng.uniform(low, low + 0.5, len(place))).astype(int) for low in (0, 0.5))
+    sizes = 1, near, far, count
+    return [order.take(place + sign * size, mode="clip") for size in sizes for sign in (1, -1)]
