@@ -85,6 +85,7 @@ class Options(_Section):
     blocks: int | None = Field(None, ge=1, le=MAX_BLOCKS)
     criterion: Annotated[str, OneOf(CRITERIA.keys)] = Determinant.name
     terms: list[str] = Field([], max_length=1000)
+    variance: Literal["known", "estimated"] = "known"
     constraints: list[str] = Field([], max_length=200)
     disallow: list[dict[str, Number | str | list[Number | str]]] = Field([], max_length=200)
     repeats: bool = True
