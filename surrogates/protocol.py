@@ -1,6 +1,9 @@
 """The one protocol that exact, closed-form and fitted methods all meet.
 
 A block of m runs with model matrix F carries the information Fᵀ Q(η, σ²) F, where η = Fβ.
+
+A *joint* method gives the information on η and σ² together: Q, with a last row and column for σ². It meets
+the same protocol, with matrices that are one larger.
 """
 
 from abc import ABC, abstractmethod
@@ -48,12 +51,17 @@ class SlopeInformation(Protocol):
 class OnePass(ABC):
     """The checks of an `Information` whose Q and gradient come from one routine."""
 
+    @property
+    def variances(self) -> int:
+        """How many rows and columns its matrices have beyond those of η."""
+        return 0
+
     def q(self, eta: ArrayLike, sigma2: ArrayLike) -> Array:
         return self._evaluate(*as_batch(eta, sigma2), NO_GRADIENT)[0]
 
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)
-        return self._evaluate(eta, sigma2, as_matrices(a, eta))
+        return self._evaluate(eta, sigma2, as_matrices(a, eta, self.variances))
 
     @abstractmethod
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
@@ -81,12 +89,13 @@ def as_batch(eta: ArrayLike, sigma2: ArrayLike) -> tuple[Array, Array]:
     return eta, np.full(len(eta), given)
 
 
-def as_matrices(a: ArrayLike, eta: Array) -> Array:
-    """Check that `a` holds an m × m matrix for each row of `eta`: compiled kernels check no bounds."""
+def as_matrices(a: ArrayLike, eta: Array, variances: int = 0) -> Array:
+    """Check that `a` holds a square matrix for each row of `eta`: compiled kernels check no bounds."""
     a = _writable(a)
-    if a.shape != (*eta.shape, eta.shape[1]):
+    size = eta.shape[1] + variances
+    if a.shape != (len(eta), size, size):
         raise InputError(
-            f"A has shape {a.shape}; give an m × m matrix for each row of η, which is {eta.shape}"
+            f"A has shape {a.shape}; give a {size} × {size} matrix for each of the {len(eta)} rows of η"
         )
     return a
 

@@ -155,6 +155,10 @@ class Response(ABC):
     def exact(self, accuracy: float) -> Information:
         """The fastest exact route to Q. `exact.enumeration` serves any bounded response."""
 
+    @abstractmethod
+    def exact_joint(self, accuracy: float) -> Information:
+        """The same for the information on η and σ² together."""
+
     @property
     def quadrature_facts(self) -> QuadratureFacts:
         """Needed by the routes that sum over outcomes, and so by bounded responses alone."""

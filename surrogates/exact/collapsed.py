@@ -21,7 +21,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrogates.compiled.functions import exp
 from surrogates.compiled.jit import inlined, kernel
 from surrogates.compiled.lanes import (
     WIDTH,
@@ -36,14 +35,16 @@ from surrogates.compiled.lanes import (
 )
 from surrogates.compiled.products import add_product, clear, transposed
 from surrogates.errors import OutOfReachError
-from surrogates.exact.quadrature import COUNT, Trapezoid
+from surrogates.exact.quadrature import Trapezoid
 from surrogates.exact.totals import (
-    SIGMA,
+    TURN,
     WIDEST_RANGE,
     Totals,
     divide_by_coefficients,
     divide_by_ratios,
+    fill_chances,
     fill_series,
+    gather,
     integrate_by_coefficients,
     integrate_by_ratios,
     is_moderate,
@@ -53,8 +54,6 @@ from surrogates.response import Response
 
 MAX_TOTALS = 50_000
 MAX_BLOCK_SIZE = 512
-_LARGEST_LOG_ODDS = 650.0  # beyond it, a run's information is under 1e-90 at any σ² allowed
-_TURN = 1.01  # of ratio / odds. A little past 1, so that a tiny chance of failure is never 1 − its complement
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def _information(
     n, m = eta.shape
     own, extras = min(trials - 1, 1), 2 if len(a) else 1  # the block's level, and the replicates beyond it
     for start in range(0, n, WIDTH):
-        rows, nodes = min(WIDTH, n - start), _gather(eta, sigma2, rules, start, t)
+        rows, nodes = min(WIDTH, n - start), gather(eta, sigma2, rules, start, t)
         by_coefficients = is_moderate(t, trials + extras, nodes)
         fill_series(t, trials, trials + extras, by_coefficients)
         if by_coefficients:
@@ -140,7 +139,7 @@ def _information(
         else:
             integrate_by_ratios(t, own + extras, trials + extras, nodes)
         for level in range(own + 1):
-            _fill_chances(t, level, m * (trials if level else 1), s.chances[level])
+            fill_chances(t, level, m * (trials if level else 1), s.chances[level])
         for extra in range(extras - 1, -1, -1):
             if by_coefficients:
                 divide_by_coefficients(t, own + extra, (trials + extra) * m, t.joint[extra])
@@ -162,42 +161,6 @@ def _information(
         for lane in range(rows):
             for j in range(m):
                 gradient[start + lane, j] = s.slope[j, lane]
-
-
-@inlined
-def _gather(eta: Array, sigma2: Array, rules: Array, start: int, t: Totals) -> int:
-    """Move eight rows into lanes. Returns their most nodes."""
-    nodes = 0.0
-    for lane in range(WIDTH):
-        row = min(start + lane, len(eta) - 1)
-        for column in range(SIGMA):
-            t.rule[column, lane] = rules[row, column]
-        t.rule[SIGMA, lane] = math.sqrt(sigma2[row])
-        for j in range(len(t.eta)):
-            t.eta[j, lane] = min(max(eta[row, j], -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)
-        nodes = max(nodes, rules[row, COUNT])
-    for j in range(len(t.eta)):
-        store(t.odds, j, exp(load(t.eta, j)))
-    return int(nodes)
-
-
-@inlined
-def _fill_chances(t: Totals, level: int, last: int, chances: Array) -> None:
-    """eₛ₊₁ = (1 − eₛ) odds / ratioₛ, which is stable upwards while odds ≤ ratioₛ, and downwards after."""
-    for j in range(len(t.eta)):
-        odds, shift = load(t.odds, j), where(load(t.eta, j) > 0.0, 1.0, 0.0)
-        succeeds, fails, inverse_odds = splat(0.0), splat(0.0), 1.0 / odds
-        store(chances, (0, j), 0.0 - shift)
-        for total in range(last):
-            factor = odds * load(t.inverse_ratio, (level, total))
-            succeeds = factor - succeeds * factor
-            store(chances, (total + 1, j), succeeds - shift)
-        for total in range(last, 0, -1):
-            factor = inverse_odds * load(t.ratio, (level, total - 1))
-            store(
-                chances, (total, j), where(factor < _TURN, (1.0 - shift) - fails, load(chances, (total, j)))
-            )
-            fails = factor - fails * factor
 
 
 @inlined
@@ -284,7 +247,7 @@ def _through_joint(trials: int, own: int, t: Totals, s: _Moments) -> None:
 
 @inlined
 def _through_chances(t: Totals, level: int, replicates: int, s: _Moments) -> None:
-    """Run `_fill_chances` backwards. log ratioₛ has the slope `replicates` × (eₛ₊₁ − eₛ)."""
+    """Run `fill_chances` backwards. log ratioₛ has the slope `replicates` × (eₛ₊₁ − eₛ)."""
     m, chances, adjoint, by_ratio = len(t.eta), s.chances[level], s.chances_adjoint[level], s.by_total[0]
     last = replicates * m
     clear(s.by_total[:1, :last])
@@ -292,15 +255,15 @@ def _through_chances(t: Totals, level: int, replicates: int, s: _Moments) -> Non
         odds, shift = load(t.odds, j), where(load(t.eta, j) > 0.0, 1.0, 0.0)
         slope, up, down, inverse_odds = load(s.slope, j), splat(0.0), splat(0.0), 1.0 / odds
         for total in range(last - 1, -1, -1):
-            is_downward = inverse_odds * load(t.ratio, (level, total)) < _TURN
+            is_downward = inverse_odds * load(t.ratio, (level, total)) < TURN
             up = where(is_downward, 0.0, load(adjoint, (total + 1, j)) - up)
             part = up * (load(chances, (total + 1, j)) + shift)
             up *= minimum(odds * load(t.inverse_ratio, (level, total)), 1.0)
             store(by_ratio, total, load(by_ratio, total) + part)
             slope += part
         for total in range(1, last):
-            factor = minimum(inverse_odds * load(t.ratio, (level, total - 1)), _TURN)
-            down = where(factor < _TURN, load(adjoint, (total, j)) - down * factor, 0.0)
+            factor = minimum(inverse_odds * load(t.ratio, (level, total - 1)), TURN)
+            down = where(factor < TURN, load(adjoint, (total, j)) - down * factor, 0.0)
             part = down * ((1.0 - shift) - load(chances, (total, j)))
             store(by_ratio, total, load(by_ratio, total) + part)
             slope += part

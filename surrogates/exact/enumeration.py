@@ -14,6 +14,7 @@ from surrogates.errors import InputError
 from surrogates.exact.limits import DEFAULT_ACCURACY
 from surrogates.exact.outcomes import count_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
+from surrogates.exact.variance_score import finer_accuracy, floored
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
@@ -27,6 +28,11 @@ class Enumeration(OnePass):
 
     response: Response
     accuracy: float = DEFAULT_ACCURACY
+    is_joint: bool = False
+
+    @property
+    def variances(self) -> int:
+        return int(self.is_joint)
 
     def __post_init__(self) -> None:
         if not self.response.is_bounded:
@@ -41,10 +47,16 @@ class Enumeration(OnePass):
         (n, m), (values, log_constants) = eta.shape, run_outcomes(self.response)
         outcomes = count_outcomes(self.response, m, MAX_OUTCOMES)
         successes = np.indices(m * (len(values),)).reshape(m, outcomes)
-        q, gradient = np.zeros((n, m, m)), np.zeros((n, m))
+        q, gradient, accuracy = (
+            np.zeros((n, m + self.variances, m + self.variances)),
+            np.zeros((n, m)),
+            self.accuracy,
+        )
+        if self.is_joint:
+            sigma2, accuracy = floored(sigma2, self.response, m), finer_accuracy(accuracy)
 
         # Hermite nodes, which are π/√order apart near 0, must be as close and reach as far as that rule's.
-        rules = Trapezoid(self.response, self.accuracy).rules(eta, sigma2)
+        rules = Trapezoid(self.response, accuracy).rules(eta, sigma2)
         low, high = (
             (rules[:, FIRST] - 1) * rules[:, STEP],
             (rules[:, FIRST] + rules[:, COUNT]) * rules[:, STEP],
@@ -64,23 +76,31 @@ class Enumeration(OnePass):
                 nu = eta[rows, :, None] + np.sqrt(sigma2[rows, None, None]) * z
                 runs = self.response.log_likelihood(values[:, None], nu[:, :, None], 2)
                 runs[0] += log_constants[:, None]
+                in_variance = _variance_scores(z, weights[part], sigma2[rows]) if self.is_joint else None
                 for start in range(0, outcomes, outcomes_at_once):
                     chosen = (
                         slice(None),
                         np.arange(m)[:, None],
                         successes[:, start : start + outcomes_at_once],
                     )
-                    terms = _sum_outcomes(runs, chosen, weights[part], a[rows] if len(a) else None)
+                    terms = _sum_outcomes(
+                        runs, chosen, weights[part], in_variance, a[rows] if len(a) else None
+                    )
                     q[rows] += terms[0]
                     gradient[rows] += terms[1]
         return q, gradient
 
 
 def _sum_outcomes(
-    runs: list[Array], chosen: tuple[Any, ...], weights: Array, a: Array | None
+    runs: list[Array], chosen: tuple[Any, ...], weights: Array, in_variance: Array | None, a: Array | None
 ) -> tuple[Array, Array | float]:
     """Indices: row r, runs i and j, outcome y, node k."""
     log_probability, slope = runs[0][chosen], runs[1][chosen]
+    m = slope.shape[1]
+    if in_variance is not None:
+        slope = np.concatenate(
+            [slope, np.broadcast_to(in_variance[:, None, None], slope[:, :1].shape)], axis=1
+        )
     joint = np.exp(log_probability.sum(axis=1)) * weights[:, None]
     derivative = np.einsum("ryk,rjyk->rjy", joint, slope)
     score = derivative / np.maximum(joint.sum(axis=2), 1e-300)[:, None]
@@ -89,9 +109,13 @@ def _sum_outcomes(
         return q, 0.0
     pulled = a @ score
     along = joint * np.einsum("riy,riyk->ryk", pulled, slope)
-    own = (pulled * np.vecdot(joint[:, None], runs[2][chosen])).sum(axis=2)
-    through_derivative = np.einsum("ryk,rjyk->rj", along, slope) + own
-    return q, 2 * through_derivative - np.einsum("riy,riy,rjy->rj", pulled, score, derivative)
+    own = (pulled[:, :m] * np.vecdot(joint[:, None], runs[2][chosen])).sum(axis=2)
+    through_derivative = np.einsum("ryk,rjyk->rj", along, slope[:, :m]) + own
+    return q, 2 * through_derivative - np.einsum("riy,riy,rjy->rj", pulled, score, derivative[:, :m])
+
+
+def _variance_scores(z: Array, weights: Array, sigma2: Array) -> Array:
+    return (z**2 - (weights @ z**2 / weights.sum(1))[:, None]) / (2 * sigma2[:, None])
 
 
 @lru_cache(maxsize=32)

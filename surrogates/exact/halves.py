@@ -23,6 +23,7 @@ from surrogates.compiled.links import link_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
 from surrogates.exact.outcomes import count_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
+from surrogates.exact.variance_score import finer_accuracy, floored
 from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
@@ -40,43 +41,59 @@ class SplitEnumeration(OnePass):
     response: Response
     compiled_link: Callable[[], Callable[..., Any]]  # gives the link's `link_terms`
     accuracy: float
+    is_joint: bool = False
+
+    @property
+    def variances(self) -> int:
+        return int(self.is_joint)
 
     def cost(self, block_size: int, sigma2: float) -> float:
         outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)
-        nodes = Trapezoid(self.response, self.accuracy).typical_count(block_size, sigma2) + WIDTH
-        per_node = (block_size + 1) * (outcomes + 30 * math.sqrt(outcomes)) + 200 * block_size
+        nodes = self._trapezoid.typical_count(block_size, sigma2) + WIDTH
+        per_node = (block_size + 1 + self.variances) * (
+            outcomes + 30 * math.sqrt(outcomes)
+        ) + 200 * block_size
         return 1.2e-10 * nodes * per_node
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         n, m = eta.shape
         count_outcomes(self.response, m, MAX_OUTCOMES)
-        rules = Trapezoid(self.response, self.accuracy).rules(eta, sigma2)
+        sigma2, size = floored(sigma2, self.response, m) if self.is_joint else sigma2, m + self.variances
+        rules = self._trapezoid.rules(eta, sigma2)
         trials, nodes = self.response.trials, padded(int(rules[:, COUNT].max(initial=1)))
-        left, right = _Half.allocate(m // 2, trials, nodes), _Half.allocate(m - m // 2, trials, nodes)
-        scratch = _Scratch.allocate(m, self.response, nodes, right)
-        q, gradient = np.empty((n, m, m)), np.zeros((len(a), m))
+        left, right = (
+            _Half.allocate(m // 2, trials, nodes, self.variances),
+            _Half.allocate(m - m // 2, trials, nodes, 0),
+        )
+        scratch = _Scratch.allocate(m, size, self.response, nodes, right)
+        q, gradient = np.empty((n, size, size)), np.zeros((len(a), m))
         _kernel_for(self.compiled_link())(eta, sigma2, rules, a, left, right, scratch, q, gradient)
         return q, gradient
+
+    @property
+    def _trapezoid(self) -> Trapezoid:
+        return Trapezoid(self.response, finer_accuracy(self.accuracy) if self.is_joint else self.accuracy)
 
 
 class _Half(NamedTuple):
     """The outcomes of h runs."""
 
     successes: NDArray[np.intp]  # (h, outcomes)
-    terms: Array  # (1 + h, outcomes, nodes) the probability given u, then its derivative in each η
+    terms: Array  # (1 + h, outcomes, nodes) the probability given u, and its derivatives in η and any σ²
     adjoint: Array  # the derivative of tr(A Q) in `terms`
 
     @classmethod
-    def allocate(cls, runs: int, trials: int, nodes: int) -> "_Half":
+    def allocate(cls, runs: int, trials: int, nodes: int, variances: int) -> "_Half":
         outcomes = (trials + 1) ** runs
         successes = np.indices(runs * (trials + 1,)).reshape(runs, outcomes)
-        return cls(successes, *aligned_zeros(2, 1 + runs, outcomes, nodes))
+        return cls(successes, *aligned_zeros(2, 1 + runs + variances, outcomes, nodes))
 
 
 class _Scratch(NamedTuple):
     log_binomials: Array  # (n + 1)
     node_index: Array  # (nodes) 0, 1, 2, ...
     weights: Array  # (2, nodes) the rule's weights, which the left half carries; and ones
+    z_squared: Array  # (nodes)
     runs: Array  # (m, n + 1, 3, nodes) a run's probability, and the first two derivatives of its logarithm
     right_by_node: Array  # (1 + h, nodes, right outcomes)
     marginal: Array  # (1 + m, some left outcomes, right outcomes) P and D, and later their adjoints
@@ -84,7 +101,7 @@ class _Scratch(NamedTuple):
     square: Array  # (m, m, lanes) Q, before the lanes are added
 
     @classmethod
-    def allocate(cls, m: int, response: Response, nodes: int, right: _Half) -> "_Scratch":
+    def allocate(cls, m: int, size: int, response: Response, nodes: int, right: _Half) -> "_Scratch":
         columns = padded(right.terms.shape[1])
         weights = aligned_zeros(2, nodes)
         weights[1] = 1
@@ -92,11 +109,12 @@ class _Scratch(NamedTuple):
             run_outcomes(response)[1],
             np.arange(nodes, dtype=np.float64),
             weights,
+            aligned_zeros(nodes),
             aligned_zeros(m, response.trials + 1, 3, nodes),
             aligned_zeros(len(right.terms), nodes, columns),
-            aligned_zeros(1 + m, _LEFT_OUTCOMES_AT_ONCE, columns),
-            aligned_zeros(m, columns),
-            aligned_zeros(m, m, WIDTH),
+            aligned_zeros(1 + size, _LEFT_OUTCOMES_AT_ONCE, columns),
+            aligned_zeros(size, columns),
+            aligned_zeros(size, size, WIDTH),
         )
 
 
@@ -117,7 +135,7 @@ def _information(
     gradient: Array,
 ) -> None:
     """Fill `q`; and add to `gradient` too, unless `a` is empty."""
-    m, h = eta.shape[1], len(left.successes)
+    m, size, h = eta.shape[1], q.shape[1], len(left.successes)
     left_outcomes, right_outcomes = left.terms.shape[1], right.terms.shape[1]
     for row in range(len(eta)):
         count = int(rules[row, COUNT])
@@ -125,13 +143,15 @@ def _information(
         _fill_runs(eta[row], math.sqrt(sigma2[row]), rules[row], nodes, s)
         _fill_half(left, s.runs[:h], s.weights[0], nodes)
         _fill_half(right, s.runs[h:], s.weights[1], nodes)
+        if size > m:
+            _fill_variance_terms(left, sigma2[row], rules[row], nodes, s)
         _transpose(right.terms, count, s.right_by_node)
 
         clear(s.square[:, :, ::1])
         for start in range(0, left_outcomes, _LEFT_OUTCOMES_AT_ONCE):
             stop = min(start + _LEFT_OUTCOMES_AT_ONCE, left_outcomes)
-            for c in range(1 + m):
-                out, (i, j) = grouped(s.marginal[c, : stop - start]), _factors(c, h)
+            for c in range(1 + size):
+                out, (i, j) = grouped(s.marginal[c, : stop - start]), _factors(c, h, m)
                 clear(out)
                 add_product(
                     out, transposed(left.terms[i, start:stop, :count]), grouped(s.right_by_node[j]), False
@@ -140,8 +160,8 @@ def _information(
                 _add_outcomes(s.marginal[:, outcome], s.scores, s.square[:, :, ::1])
                 if len(a):
                     _replace_by_adjoints(s.marginal[:, outcome], s.scores, a[row])
-            for c in range(1 + m if len(a) else 0):
-                adjoint, (i, j) = s.marginal[c, : stop - start, :right_outcomes], _factors(c, h)
+            for c in range(1 + size if len(a) else 0):
+                adjoint, (i, j) = s.marginal[c, : stop - start, :right_outcomes], _factors(c, h, m)
                 left_terms, right_terms = left.terms[i, start:stop, :nodes], right.terms[j, :, :nodes]
                 add_product(
                     grouped(left.adjoint[i, start:stop, :nodes]),
@@ -151,7 +171,7 @@ def _information(
                 )
                 add_product(grouped(right.adjoint[j, :, :nodes]), adjoint, grouped(left_terms), False)
 
-        for i in range(m):
+        for i in range(size):
             for j in range(i + 1):
                 q[row, i, j] = q[row, j, i] = total(load(s.square, (i, j)))
         if len(a):
@@ -160,8 +180,10 @@ def _information(
 
 
 @helper
-def _factors(component: int, left_runs: int) -> tuple[int, int]:
+def _factors(component: int, left_runs: int, runs: int) -> tuple[int, int]:
     """Which terms of the left and of the right half multiply to P (component 0), or to an entry of D."""
+    if component > runs:  # the left half carries the weights, and so their score in σ²
+        return left_runs + 1, 0
     return (component, 0) if component <= left_runs else (0, component - left_runs)
 
 
@@ -200,6 +222,18 @@ def _fill_half(half: _Half, runs: Array, weights: Array, nodes: int) -> None:
             for j in range(len(runs)):
                 score = load(runs, (j, half.successes[j, outcome], _SCORE, k))
                 store(half.terms, (1 + j, outcome, k), probability * score)
+
+
+@helper
+def _fill_variance_terms(left: _Half, sigma2: float, rule: Array, nodes: int, s: _Scratch) -> None:
+    mass = moment = 0.0
+    for k in range(nodes):
+        s.z_squared[k] = ((k + rule[FIRST]) * rule[STEP]) ** 2
+        mass, moment = mass + s.weights[0, k], moment + s.weights[0, k] * s.z_squared[k]
+    for outcome in range(left.terms.shape[1]):
+        for k in range(0, nodes, WIDTH):
+            score = (load(s.z_squared, k) - moment / mass) * (0.5 / sigma2)
+            store(left.terms, (len(left.terms) - 1, outcome, k), load(left.terms, (0, outcome, k)) * score)
 
 
 @helper

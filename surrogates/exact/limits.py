@@ -3,13 +3,13 @@
 from surrogates.errors import InputError, OutOfReachError
 from surrogates.protocol import Array
 
-DEFAULT_ACCURACY = 1e-8
+DEFAULT_ACCURACY, FINEST_ACCURACY = 1e-8, 1e-14
 MAX_SIGMA2 = 1000
 MAX_LOG_COUNT = 46.0  # beyond this, rounding in ν is not small beside the noise of a count
 
 
 def check_accuracy(accuracy: float) -> None:
-    if not 1e-14 <= accuracy <= 1e-2:
+    if not FINEST_ACCURACY <= accuracy <= 1e-2:
         raise InputError(f"the accuracy is {accuracy}; give a value from 1e-14 to 1e-2")
 
 

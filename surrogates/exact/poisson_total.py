@@ -55,10 +55,14 @@ def totals(log_mean: Array, sigma2: Array) -> Totals:
     return Totals(log_weight - sigma2 * residual**2 / 2 + np.log(mass), residual - shift, curvature)
 
 
-def log_information(log_mean: Array, sigma2: Array) -> Array:
-    """The logarithm of the information that the total holds on λ, good to about 1e-12."""
+def joint_information_of_total(log_mean: Array, sigma2: Array) -> tuple[Array, Array, Array]:
+    """The logarithms of the information on λ, good to about 1e-12, and on σ²; and the scores' correlation."""
     rule = totals(log_mean, sigma2)
-    return special.logsumexp(rule.log_weight + 2 * np.log(np.maximum(np.abs(rule.score), 1e-300)), axis=1)
+    scores = np.stack([rule.score, (rule.score**2 - rule.curvature) / 2])  # by the heat equation
+    log_terms = rule.log_weight + 2 * np.log(np.maximum(np.abs(scores), 1e-300))
+    logs = special.logsumexp(log_terms, axis=2)
+    products = np.sign(scores).prod(axis=0) * np.exp((log_terms - logs[..., None]).mean(axis=0))
+    return logs[0], logs[1], products.sum(axis=1)
 
 
 def _modes(total: Array, log_mean: Array, sigma2: Array) -> tuple[Array, Array]:

@@ -24,6 +24,8 @@ SIGMA, _SCALE = 3, 4  # follow FIRST, STEP and COUNT
 WIDEST_RANGE = 1300.0  # of the logarithms of normal numbers
 _NEGLIGIBLE = 1e-140  # a floor, so that products never turn subnormal and slow
 _NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
+_LARGEST_LOG_ODDS = 650.0  # beyond it, a run's information is under 1e-90 at any σ² allowed
+TURN = 1.01  # of ratio / odds. A little past 1, so that a tiny chance of failure is never 1 − its complement
 
 
 class Totals(NamedTuple):
@@ -43,6 +45,40 @@ class Totals(NamedTuple):
     @staticmethod
     def shapes(m: int, totals: int) -> list[tuple[int, ...]]:
         return [(5,), (m,), (m,), *5 * [(4, totals)], (2, totals), (2, m + 1, totals)]
+
+
+@inlined
+def gather(eta: Array, sigma2: Array, rules: Array, start: int, t: Totals) -> int:
+    """Move eight rows into lanes. Returns their most nodes."""
+    nodes = 0.0
+    for lane in range(WIDTH):
+        row = min(start + lane, len(eta) - 1)
+        for column in range(SIGMA):
+            t.rule[column, lane] = rules[row, column]
+        t.rule[SIGMA, lane] = math.sqrt(sigma2[row])
+        for j in range(len(t.eta)):
+            t.eta[j, lane] = min(max(eta[row, j], -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)
+        nodes = max(nodes, rules[row, COUNT])
+    for j in range(len(t.eta)):
+        store(t.odds, j, exp(load(t.eta, j)))
+    return int(nodes)
+
+
+@inlined
+def fill_chances(t: Totals, level: int, last: int, chances: Array) -> None:
+    """eₛ₊₁ = (1 − eₛ) odds / ratioₛ, which is stable upwards while odds ≤ ratioₛ, and downwards after."""
+    for j in range(len(t.eta)):
+        odds, shift = load(t.odds, j), where(load(t.eta, j) > 0.0, 1.0, 0.0)
+        succeeds, fails, inverse_odds = splat(0.0), splat(0.0), 1.0 / odds
+        store(chances, (0, j), 0.0 - shift)
+        for total in range(last):
+            factor = odds * load(t.inverse_ratio, (level, total))
+            succeeds = factor - succeeds * factor
+            store(chances, (total + 1, j), succeeds - shift)
+        for total in range(last, 0, -1):
+            factor = inverse_odds * load(t.ratio, (level, total - 1))
+            store(chances, (total, j), where(factor < TURN, (1.0 - shift) - fails, load(chances, (total, j))))
+            fails = factor - fails * factor
 
 
 @inlined
@@ -169,13 +205,13 @@ def integrate_by_ratios(t: Totals, level: int, replicates: int, nodes: int) -> N
             store(t.slopes, (0, s + 1), load(t.ratio, (level, s)) * exp_u)
             store(t.slopes, (1, s), load(t.inverse_ratio, (level, s)) * exp_minus_u)
         weight = where(load(t.rule, COUNT) > k, exp(-0.5 * z * z) * (step * _NORMAL_PEAK), 0.0)
-        weight /= _descend(t.slopes, 0, last)
+        weight /= descend(t.slopes, 0, last)
         for s in range(last + 1):
             store(mass, s, load(mass, s) + weight * load(t.slopes, (0, s)))
 
 
 @helper
-def _descend(slopes: Array, first: int, last: int) -> Lanes:
+def descend(slopes: Array, first: int, last: int) -> Lanes:
     """Turn each term's ratios to its two neighbours into its ratio to the largest term. Returns their sum."""
     height = splat(1.0)
     store(slopes, (0, first), height)
@@ -217,7 +253,7 @@ def divide_by_ratios(t: Totals, level: int, last: int, joint: Array) -> None:
             s = both - extra - 1
             store(t.slopes, (0, extra + 1), load(t.ratio, (0, extra)) * load(t.inverse_ratio, (level, s)))
             store(t.slopes, (1, extra), load(t.inverse_ratio, (0, extra)) * load(t.ratio, (level, s)))
-        weight = load(t.mass, (level + 1, both)) / _descend(t.slopes, fewest, most)
+        weight = load(t.mass, (level + 1, both)) / descend(t.slopes, fewest, most)
         for extra in range(fewest, most + 1):
             chance = weight * load(t.slopes, (0, extra))
             store(joint, (extra, both - extra), chance)

@@ -57,6 +57,9 @@ class Binomial(Response):
     def exact(self, accuracy: float) -> Information:
         return self.link_function.exact(self, accuracy)
 
+    def exact_joint(self, accuracy: float) -> Information:
+        return self.link_function.exact_joint(self, accuracy)
+
     @property
     def quadrature_facts(self) -> QuadratureFacts:
         return self.link_function.quadrature_facts

@@ -60,6 +60,11 @@ class Poisson(Response):
 
         return ExactPoisson(accuracy)
 
+    def exact_joint(self, accuracy: float) -> Information:
+        from surrogates.exact.poisson import JointPoisson
+
+        return JointPoisson(accuracy)
+
     def variance_information(self, eta: Array, sigma2: float) -> VarianceInformation:
         from surrogates.exact.variance import poisson_variance_information
 

@@ -56,6 +56,11 @@ class Logit(ProbabilityLink):
 
         return CollapsedLogit(response, accuracy)
 
+    def exact_joint(self, response: Response, accuracy: float) -> Information:
+        from surrogates.exact.collapsed_joint import JointLogit
+
+        return JointLogit(response, accuracy)
+
     def outcome_classes(self, eta: Array, trials: int) -> tuple[Array, Array] | None:
         """One for each total: the mean of the outcomes that have it."""
         if trials * len(eta) > _MOST_TOTALS:

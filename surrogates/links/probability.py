@@ -50,6 +50,12 @@ class ProbabilityLink(Link):
 
         return SplitEnumeration(response, self.compiled_terms, accuracy)
 
+    def exact_joint(self, response: Response, accuracy: float) -> Information:
+        """The same for the information on η and σ² together."""
+        from surrogates.exact.halves import SplitEnumeration
+
+        return SplitEnumeration(response, self.compiled_terms, accuracy, is_joint=True)
+
     def outcome_classes(self, eta: Array, trials: int) -> tuple[Array, Array] | None:
         """Few outcomes (k, m) that stand for all in their score in σ², and their log multiplicities.
 

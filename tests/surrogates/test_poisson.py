@@ -10,7 +10,7 @@ from surrogates.approximate.mql import MarginalQuasiLikelihood
 from surrogates.approximate.quasi_likelihood import DirectQuasiLikelihood
 from surrogates.errors import InputError
 from surrogates.exact.poisson import ExactPoisson
-from surrogates.exact.poisson_total import log_information, totals
+from surrogates.exact.poisson_total import joint_information_of_total, totals
 from surrogates.families import response_of
 from tests.surrogates.contract import Case, InformationContract
 
@@ -53,7 +53,9 @@ def test_tiles_meet_the_accuracy_when_each_row_has_its_own_variance(accuracy):
     rng = np.random.default_rng(0)
     log_mean, sigma2 = rng.uniform(-45, 50, 14), np.geomspace(1e-14, 300, 14)
     q = ExactPoisson(accuracy).q(log_mean[:, None], sigma2)[:, 0, 0]
-    np.testing.assert_allclose(np.log(q), log_information(log_mean, sigma2), rtol=0, atol=accuracy)
+    np.testing.assert_allclose(
+        np.log(q), joint_information_of_total(log_mean, sigma2)[0], rtol=0, atol=accuracy
+    )
 
 
 def test_means_in_the_millions_keep_the_information_on_the_total():
