@@ -1,11 +1,38 @@
 """Bayesian optimal designs for blocked experiments with yes/no or count responses.
 
-The names in `__all__` are the whole public API. Each is imported on first use, so that
+The names in `__all__`, and `__version__`, are the whole public API. Each is imported on first use, so that
 `import blockopt` is quick.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+from blockopt._shadowing import require_own_packages
+
+# Spelt out, since type checkers cannot follow a computed list.
+__all__ = [
+    "Block",
+    "BlockoptError",
+    "BlockoptWarning",
+    "Comparison",
+    "InputError",
+    "Profile",
+    "Record",
+    "Result",
+    "Store",
+    "StoreError",
+    "Surrogate",
+    "Training",
+    "Verification",
+    "compare",
+    "design",
+    "evaluate",
+    "example",
+    "examples",
+    "predict",
+    "serve",
+    "train",
+]
 
 _HOMES = {
     "Block": "blockopt._result",
@@ -31,14 +58,31 @@ _HOMES = {
     "Verification": "store.catalogue",
 }
 
-__all__ = sorted(_HOMES)
+if TYPE_CHECKING:
+    from blockopt._designing import Comparison, compare, design, evaluate
+    from blockopt._examples import example, examples
+    from blockopt._predict import predict
+    from blockopt._profile import Profile
+    from blockopt._result import Block, Result
+    from blockopt._runtime import BlockoptWarning
+    from blockopt._service import serve
+    from blockopt._store import Store, Surrogate
+    from blockopt._training import Training, train
+    from store.catalogue import Verification
+    from store.record import Record
+    from surrogates.errors import BlockoptError, InputError, StoreError
 
+    __version__: str
+else:  # a type checker that saw `__getattr__` would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'blockopt' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("blockopt")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'blockopt' has no attribute {name!r}")
+        require_own_packages()
+        return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

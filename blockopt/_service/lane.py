@@ -13,6 +13,7 @@ from blockopt._runtime import Warn
 from blockopt._service.ledger import Ledger
 from blockopt._service.schemas import Kind
 from blockopt._service.settings import JobSettings
+from blockopt._shadowing import unshadowed_path
 from store import locks
 from surrogates.errors import StoreError
 
@@ -98,7 +99,7 @@ class Lane(threading.Thread):
             self._end_process()
             # The settings may hold a password, so they stay off the command line, which others can read.
             variables = {
-                "PYTHONPATH": os.pathsep.join(sys.path),
+                "PYTHONPATH": os.pathsep.join(unshadowed_path()),
                 "BLOCKOPT_JOB_SETTINGS": json.dumps(asdict(self._settings)),
             }
             self._process = subprocess.Popen(
