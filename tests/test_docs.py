@@ -18,10 +18,34 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"(-?\d+\.?\d*)"
 
 
+def allowance(number, is_setting):
+    """How far a printed number may lie from the manual's."""
+    decimals = len(number.partition(".")[2])
+    if decimals == 0:
+        return 0
+    last_digit = 1.01 * 10**-decimals  # another processor may round it the other way
+    # The optimum is flat: searches that agree on the criterion differ by about 0.1% in the settings.
+    return max(last_digit, 2e-3 * abs(float(number))) if is_setting else last_digit
+
+
 def assert_reads_alike(printed, shown):
-    ours, theirs = (re.split(NUMBER, " ".join(re.sub("--+", "", text).split())) for text in (printed, shown))
-    assert ours[::2] == theirs[::2]
-    assert list(map(float, ours[1::2])) == pytest.approx(list(map(float, theirs[1::2])), rel=0.02)
+    for our_part, their_part in zip(printed.strip().split("\n\n"), shown.strip().split("\n\n"), strict=True):
+        ours, theirs = (
+            re.split(NUMBER, " ".join(re.sub("--+", "", part).split())) for part in (our_part, their_part)
+        )
+        assert ours[::2] == theirs[::2]
+        is_design = their_part.startswith("block ")
+        expected = [pytest.approx(float(each), abs=allowance(each, is_design)) for each in theirs[1::2]]
+        assert list(map(float, ours[1::2])) == expected
+
+
+@pytest.mark.parametrize(
+    ("printed", "shown"),
+    [("99.97%", "99.99%"), ("7.651189", "7.651186"), ("101", "100"), ("block 26.3", "block 26.186")],
+)
+def test_a_small_change_in_a_figure_is_noticed(printed, shown):
+    with pytest.raises(AssertionError):
+        assert_reads_alike(printed, shown)
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 
 import blockopt
 from tests import plain, studies
 from tests.studies import DATA, EXAMPLE2_OPTIMUM, coded, shipped, two_factors
 
 CASES = studies.local_cases()
+# An efficiency of 1. The best known criteria have six decimals; the next digit is left to the stopping rule.
+OPTIMAL = pytest.approx(1, abs=1e-5)
 
 
 def efficiency(result, optimum, p=3):
@@ -20,16 +23,15 @@ def case_name(case):
     return f"{case['beta_marginal'][:12]}, {case['sigma2']:g}"
 
 
-@pytest.mark.parametrize(
-    ("method", "bound"), [("exact", 0.999), ("surrogate", 0.995), ("enumeration", 0.999)]
-)
-def test_example2(method, bound):
+@pytest.mark.parametrize("method", ["exact", "surrogate", "enumeration"])
+def test_example2(method):
     result = blockopt.design(shipped("example2"), method=method)
     draws = np.loadtxt(DATA / "example2_draws.csv", delimiter=",", skiprows=1)
     matrices = [plain.information(result.blocks, beta, 5) for beta in draws]
     assert result.criterion == pytest.approx(np.linalg.slogdet(matrices).logabsdet.mean(), abs=1e-6)
-    assert efficiency(result, EXAMPLE2_OPTIMUM) >= 0.9995
-    assert bound <= result.efficiency_bound <= efficiency(result, EXAMPLE2_OPTIMUM) + 1e-6
+    assert efficiency(result, EXAMPLE2_OPTIMUM) == OPTIMAL
+    # The bound is of first order in the distance from the optimum, and the efficiency of second order.
+    assert 0.9999 <= result.efficiency_bound <= efficiency(result, EXAMPLE2_OPTIMUM) + 1e-6
     assert [block.weight for block in result.blocks] == pytest.approx([0.668, 0.247, 0.085], abs=0.002)
 
 
@@ -37,15 +39,17 @@ def test_example2(method, bound):
 def test_example2_in_whole_blocks(blocks, optimum):
     result = blockopt.design(shipped("example2"), blocks=blocks)
     assert sum(block.count for block in result.blocks) == blocks
-    assert efficiency(result, optimum) >= 0.9995
+    assert efficiency(result, optimum) == OPTIMAL
     assert result.efficiency == pytest.approx(efficiency(result, EXAMPLE2_OPTIMUM), abs=1e-5)
     per_block = np.array(list(result.standard_errors.values())) * math.sqrt(blocks)
-    np.testing.assert_allclose(per_block, [2.76, 5.30, 6.58], rtol=0.01)
+    np.testing.assert_allclose(
+        per_block, [2.76, 5.30, 6.58], rtol=0.005
+    )  # three digits, for all three designs
 
 
 @pytest.mark.parametrize(
     ("options", "low", "high"),
-    [({"method": "adjusted-mql"}, 0.99785, 0.99795), ({"method": "adjusted-gee", "rho": 0.6}, 0.975, 0.987)],
+    [({"method": "adjusted-mql"}, 0.99785, 0.99795), ({"method": "adjusted-gee", "rho": 0.6}, 0.981, 0.983)],
 )
 def test_example2_by_closed_forms(options, low, high):
     result = blockopt.design(shipped("example2"), **options)
@@ -56,9 +60,9 @@ def test_example2_by_closed_forms(options, low, high):
 @pytest.mark.parametrize("case", CASES[5::6], ids=case_name)
 def test_local_optima(case):
     exact, closed = blockopt.compare(case["study"], ["exact", "adjusted-mql"], warn=str).results.values()
-    assert efficiency(exact, case["criterion"], case["p"]) >= 0.999
+    assert efficiency(exact, case["criterion"], case["p"]) == OPTIMAL
     found = 100 * efficiency(closed, case["criterion"], case["p"])
-    assert found == pytest.approx(float(case["adjusted_mql_efficiency"]), abs=0.5)
+    assert found == pytest.approx(float(case["adjusted_mql_efficiency"]), abs=0.06)  # it has one decimal
 
 
 @pytest.mark.parametrize("case", [CASES[5], CASES[23], CASES[28]], ids=case_name)
@@ -92,11 +96,13 @@ def test_the_known_logistic_optimum():
 def test_four_factors_in_sixteen_runs():
     result = blockopt.design(studies.four_factors())
     f = plain.terms(run for block in result.blocks for run in block.count * block.runs)
-    beta = np.random.default_rng(0).uniform([-3, 4, 5, -6, -2.5], [3, 10, 11, 0, 3.5], (200_000, 5))
+    cube = qmc.Sobol(5, rng=0).random_base2(17)  # so many that the mean is good to about 1e-5
+    beta = qmc.scale(cube, [-3, 4, 5, -6, -2.5], [3, 10, 11, 0, 3.5])
     weights = 0.25 / np.cosh(beta @ f.T / 2) ** 2
     total = np.linalg.slogdet(np.tensordot(weights, f[:, :, None] * f[:, None], 1)).logabsdet.mean()
-    assert total >= -2.92
-    assert result.criterion + 5 * math.log(16) == pytest.approx(total, abs=0.02)
+    # The best known has three decimals, and seeds differ by about 0.001: together 0.03% of efficiency.
+    assert math.exp((total - -2.878) / 5) >= 0.9995
+    assert result.criterion + 5 * math.log(16) == pytest.approx(total, abs=0.002)  # from fewer draws
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
