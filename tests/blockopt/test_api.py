@@ -35,3 +35,23 @@ def test_the_manual_has_every_argument_attribute_and_method(name):
             if not key.startswith("_")
         }
     assert expected - set(re.findall(r"`(.*?)`", row)) == set()
+
+
+def public_callables():
+    """Each public function, method and hand-made constructor, with the docstring that a reader is shown."""
+    for name in blockopt.__all__:
+        value = getattr(blockopt, name)
+        if inspect.isfunction(value):
+            yield pytest.param(value, value.__doc__, id=name)
+            continue
+        for key, method in inspect.getmembers(value, inspect.isfunction):
+            if not key.startswith("_"):
+                yield pytest.param(method, method.__doc__, id=f"{name}.{key}")
+    yield pytest.param(blockopt.Store.__init__, blockopt.Store.__doc__, id="Store")  # the one that users make
+
+
+@pytest.mark.parametrize(("function", "docstring"), list(public_callables()))
+def test_the_docstring_describes_each_argument(function, docstring):
+    section = re.search(r"^Args:\n((?: .*\n?)+)", inspect.cleandoc(docstring or ""), re.MULTILINE)
+    described = re.findall(r"^    (\w+): \S", section[1], re.MULTILINE) if section else []
+    assert sorted(described) == sorted(inspect.signature(function).parameters.keys() - {"self"})
