@@ -41,7 +41,9 @@ def test_the_worst_point_is_as_stated():
     accuracy, exact = training.accuracy, exact_information(PAPERS.response)
     error = np.linalg.norm(training.fitted.q([accuracy.worst_eta], 5) - exact.q([accuracy.worst_eta], 5))
     typical = np.sqrt(np.mean(training.validation.norm.reshape(2, -1) ** 2, axis=1))
-    assert np.isclose(error / typical, accuracy.worst_error, rtol=1e-2).any()
+    ((region, _),) = np.argwhere((training.validation.eta == accuracy.worst_eta).all(1).reshape(2, -1))
+    # The labels are good to about 1e-8 of ‖Q‖, and the worst error is about 1e-3 of it.
+    assert error / typical[region] == pytest.approx(accuracy.worst_error, rel=1e-3)
     assert accuracy.worst_error > 2 * accuracy.error
 
 
