@@ -20,8 +20,9 @@ from surrogates.errors import BlockoptError, InputError
 from surrogates.runtime import Runtime
 
 CONNECT_SECONDS = 5
-_SILENCE_SECONDS = 60
-_SECONDS_BETWEEN_LOOKS = 1.0
+_REFUSAL_SHARE = 0.8  # of that time: Dask gives up first, so that its reason is the one reported
+_SILENCE_SECONDS = 60  # after which a scheduler counts as lost
+_POLL_SECONDS = 1.0
 _PACKAGES_IN_TASKS = ("designer", "training", "surrogates")
 _LOGGERS = ("distributed.client", "distributed.batched", "tornado.application")
 _MUST_MATCH = ("blockopt", "Python", "distributed")
@@ -32,7 +33,10 @@ _SAME_EVERYWHERE = (
 
 @contextmanager
 def open_cluster(address: str, runtime: Runtime) -> Iterator[Executor]:
-    """`runtime` hears of a wait for workers, and of workers whose libraries differ."""
+    """Connect to the Dask scheduler at `address`, and check that its workers run this same blockopt.
+
+    `runtime` is told of a wait for workers, and of workers whose libraries differ.
+    """
     with _without_connection_tracebacks(), _connect(address) as client:
         cluster = _Cluster(client, address, runtime)
         cluster.check_installations()
@@ -43,13 +47,13 @@ def open_cluster(address: str, runtime: Runtime) -> Iterator[Executor]:
 def _without_connection_tracebacks() -> Iterator[None]:
     """Dask logs one for each task that a lost scheduler strands. We report the loss once, as an error."""
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_unrelated(record: logging.LogRecord) -> bool:
         return not (record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError))
 
     with ExitStack() as stack:
         for logger in map(logging.getLogger, _LOGGERS):
-            logger.addFilter(is_news)
-            stack.callback(logger.removeFilter, is_news)
+            logger.addFilter(is_unrelated)
+            stack.callback(logger.removeFilter, is_unrelated)
         yield
 
 
@@ -62,7 +66,9 @@ def _connect(address: str) -> Client:
         ) from error
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop, as in a notebook
-            thread.submit(asyncio.run, asyncio.wait_for(_greet(address), CONNECT_SECONDS)).result()
+            thread.submit(
+                asyncio.run, asyncio.wait_for(_require_scheduler(address), CONNECT_SECONDS)
+            ).result()
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="blockopt")
     except Exception as error:  # of any type, if what listens there speaks another protocol
         cause = str(error.__cause__ or error).rpartition(">: ")[2] or f"no reply in {CONNECT_SECONDS} seconds"
@@ -72,15 +78,17 @@ def _connect(address: str) -> Client:
         ) from error
 
 
-async def _greet(address: str) -> None:
+async def _require_scheduler(address: str) -> None:
     """A `Client` would wait for ever on a port that accepts the connection and then says nothing."""
     arguments = Security().get_connection_args("client")
-    async with rpc(address, connection_args=arguments, timeout=0.8 * CONNECT_SECONDS) as peer:
+    async with rpc(address, connection_args=arguments, timeout=_REFUSAL_SHARE * CONNECT_SECONDS) as peer:
         if (role := (await peer.identity())["type"]) != "Scheduler":
             raise ConnectionError(f"it is a {role}")
 
 
 class _Cluster(Executor):
+    """Submits tasks to Dask, and turns a lost scheduler or a dying worker into an error with a remedy."""
+
     def __init__(self, client: Client, address: str, runtime: Runtime) -> None:
         self._client, self._address, self._runtime = client, address, runtime
         self._executor = client.get_executor(pure=False)
@@ -88,6 +96,7 @@ class _Cluster(Executor):
         self._has_warned_of_no_workers = False
 
     def check_installations(self) -> None:
+        """Raise if blockopt, Python or Dask differs anywhere. Other libraries only give a warning."""
         try:
             scheduler = self._ask(self._client.run_on_scheduler, _installation)
             workers = self._ask(self._client.run, _installation, on_error="return")
@@ -115,16 +124,16 @@ class _Cluster(Executor):
             if self._shared[0] is not task:
                 # A task may hold a surrogate, so it is sent once for all its items. Unlike scattered data,
                 # the result of a call outlives the worker that holds it.
-                self._shared = task, self._client.submit(_Sealed(task).open, pure=False)
-            call = partial(_run, _installation(), _Sealed((args, kwargs)))
+                self._shared = task, self._client.submit(_Opaque(task).open, pure=False)
+            call = partial(_run, _installation(), _Opaque((args, kwargs)))
             name = getattr(task, "func", task).__name__.strip("_")  # for Dask's dashboard
             key = f"{name}-{uuid.uuid4().hex}"
-            return _Watched(self._executor.submit(call, self._shared[1], key=key), self._outcome)
+            return _PolledFuture(self._executor.submit(call, self._shared[1], key=key), self._outcome)
         except (CancelledError, OSError) as error:
             raise self._lost() from error
 
     def _outcome(self, future: Future[Any]) -> Any:
-        while not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+        while not wait([future], _POLL_SECONDS).done:
             if not self._ask(self._client.nthreads):
                 self._tell_of_no_workers()
         try:
@@ -162,8 +171,8 @@ class _Cluster(Executor):
         return BlockoptError(f"the Dask scheduler at {self._address} {predicate}")
 
 
-class _Watched(Future[Any]):
-    """Stands for a future, so that the thread that waits on it is the one to report, and may cancel."""
+class _PolledFuture(Future[Any]):
+    """Its `result` polls the cluster, so that the waiting thread reports progress and can cancel."""
 
     def __init__(self, future: Future[Any], outcome: Callable[[Future[Any]], Any]) -> None:
         super().__init__()
@@ -176,7 +185,7 @@ class _Watched(Future[Any]):
         return self._future.cancel()
 
 
-class _Sealed:
+class _Opaque:
     """Hides a value from Dask, which would search it for futures and rebuild its containers."""
 
     def __init__(self, value: Any) -> None:
@@ -186,7 +195,7 @@ class _Sealed:
         return self._value
 
 
-def _run(expected: Mapping[str, str], arguments: _Sealed, task: Callable[..., Any]) -> Any:
+def _run(expected: Mapping[str, str], arguments: _Opaque, task: Callable[..., Any]) -> Any:
     _require_same(expected, _installation(), f"a Dask worker on {platform.node()}")  # it may have joined late
     args, kwargs = arguments.open()
     return task(*args, **kwargs)

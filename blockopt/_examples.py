@@ -17,7 +17,15 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str, out: str | os.PathLike[str] = ".") -> Path:
-    """Write an example study, and any file that it needs, into the folder `out`. Returns the study's path."""
+    """Write out an example study, and any file that it needs. A file that differs is never replaced.
+
+    Args:
+        name: One of the names from `examples`.
+        out: The folder to write into, which is made if need be.
+
+    Returns:
+        The path of the study file.
+    """
     if name not in examples():
         raise InputError(f"there is no example {name!r}; use one of: {', '.join(examples())}")
     folder = Path(out)

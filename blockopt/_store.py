@@ -18,16 +18,29 @@ from surrogates.runtime import Progress, Runtime
 
 
 class Surrogate:
-    """A stored surrogate in memory, as `Store.load` gives it. Threads may share it."""
+    """A stored surrogate in memory, as `Store.load` gives it. Threads may share it.
+
+    Attributes:
+        record: Its domain, measured error and provenance.
+    """
 
     def __init__(self, record: Record, fitted: Fitted) -> None:
         self.record = record
         self._fitted = fitted
 
     def predict(self, eta: ArrayLike, sigma2: ArrayLike | None = None) -> Array:
-        """Q, as (n, m, m), for η of shape (n, m). A point outside the domain raises `InputError`.
+        """Approximate Q, the information that a block holds on its linear predictors.
 
-        `sigma2` is a number or (n,). It may be left out if the surrogate was trained at one value.
+        Args:
+            eta: The linear predictors, (n, m): a row for each block, and a column for each run.
+            sigma2: The variance of the block effect, as a number or (n,). It may be left out if the surrogate
+                was trained at one value.
+
+        Returns:
+            Q, (n, m, m).
+
+        Raises:
+            InputError: A point lies outside the surrogate's domain.
         """
         domain = self.record.domain
         if sigma2 is None and domain.has_sigma2_input:
@@ -41,9 +54,11 @@ class Surrogate:
 class Store:
     """Trained surrogates in a folder, a .zip file or at a URL.
 
-    Without a location it is `BLOCKOPT_STORE`, or else your data folder. An id may be cut to its first four
-    or more characters. An unknown id or a mistyped location raises `InputError`, and damage `StoreError`.
-    `warn` receives warnings as text; by default they are issued as `BlockoptWarning`.
+    An unknown id or a mistyped location raises `InputError`, and damage raises `StoreError`.
+
+    Args:
+        location: The path or URL. By default it is `BLOCKOPT_STORE`, or else your data folder.
+        warn: Receives each warning as text. By default they are issued as `BlockoptWarning`.
     """
 
     def __init__(self, location: str | os.PathLike[str] | None = None, *, warn: Warn | None = None) -> None:
@@ -60,29 +75,70 @@ class Store:
         return self._existing().records()
 
     def show(self, id: str) -> Record:
-        """A surrogate's domain, measured error and provenance."""
+        """Describe a surrogate without loading it.
+
+        Args:
+            id: A surrogate's id, or its first four or more characters.
+
+        Returns:
+            Its domain, measured error and provenance.
+        """
         return self._existing().record(id)
 
     def load(self, id: str) -> Surrogate:
-        """Read a surrogate, and check what is read."""
+        """Read a surrogate, and check what is read against its checksums.
+
+        Args:
+            id: A surrogate's id, or its first four or more characters.
+
+        Returns:
+            The surrogate, ready to predict.
+        """
         store = self._existing()
         record = store.record(id)
         return Surrogate(record, store.load(record.id))
 
     def verify(self, *, progress: Progress | None = None) -> Verification:
-        """Check every file of every surrogate. Damage is returned, not raised."""
+        """Check every file of every surrogate. Damage is returned, not raised.
+
+        Args:
+            progress: Called with (step, done, total) as the work goes on. Raise from it to cancel.
+
+        Returns:
+            The ids that are intact, and a message for each that is not.
+        """
         return self._existing().verify(progress or Runtime().progress)
 
     def remove(self, id: str) -> str:
-        """Delete a surrogate, damaged or not, and return its full id."""
+        """Delete a surrogate, damaged or not.
+
+        Args:
+            id: A surrogate's id, or its first four or more characters.
+
+        Returns:
+            Its full id.
+        """
         return self._existing().remove(id)
 
     def copy(self, id: str, destination: "Store | str | os.PathLike[str]") -> Record:
-        """Check a surrogate, and add it to another store, which is made if need be."""
+        """Check a surrogate, and add it to another store.
+
+        Args:
+            id: A surrogate's id, or its first four or more characters.
+            destination: A `Store`, a path or a URL. The store is made if need be.
+
+        Returns:
+            The surrogate's record, which is the same in both stores.
+        """
         return self._existing().copy(id, open_store(destination, self._warn))
 
     def plot(self, id: str, path: str | os.PathLike[str]) -> None:
-        """Plot a surrogate's error at its validation points, in a .png, .svg or .pdf file."""
+        """Plot a surrogate's error at its validation points.
+
+        Args:
+            id: A surrogate's id, or its first four or more characters.
+            path: A .png, .svg or .pdf file.
+        """
         from training.plot import write_validation_plot
 
         store = self._existing()

@@ -21,13 +21,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Training:
-    """The surrogate that `train` ended with. `trained` is False if it was already in the store."""
+    """The surrogate that `train` ended with.
+
+    Attributes:
+        record: Its domain, measured error and provenance.
+        trained: False if it was already in the store.
+    """
 
     record: Record
     trained: bool
 
     @property
     def id(self) -> str:
+        """What `Store.load`, `design` and `predict` know the surrogate by."""
         return self.record.id
 
     @property
@@ -36,6 +42,7 @@ class Training:
         return self.record.error
 
     def to_dict(self) -> dict[str, Any]:
+        """What `blockopt train --json` prints."""
         return {"id": self.id, "trained": self.trained} | self.record.to_dict()
 
 
@@ -63,14 +70,34 @@ def train(
 ) -> Training:
     """Train a surrogate of Q and store it, unless the store has one that serves.
 
-    Give a `study`, or else the domain: `block_size`, `sigma2` (a value, or an interval to make it an
-    input), `eta_max`, and optionally `link` (logit) and `trials` (1).
+    A surrogate interpolates labels, which are exact values of Q, over a domain. Give either a `study`, or the
+    domain itself: `block_size`, `sigma2` and `eta_max`, and optionally `link` and `trials`.
 
-    `kind` is "spline" (the default for blocks of up to 4), "wendland" or "gp". Give `points` for a fixed
-    number of exact labels, or a `tolerance` on the relative error and optionally `max_points`.
-    Without either, a study's [design] tolerance holds.
-    `recipe="paper"` is the Wendland fit of Waite and Woods. A spline's `degree` is 3 or 1, and `fill`
-    says whether its grid takes exact "labels" or a "kriging" fit.
+    Args:
+        study: A study file, or a mapping with the same keys. The surrogate covers all that it needs.
+        block_size: The number of runs in a block.
+        sigma2: The variance of the block effect; or the ends of an interval, to make it an input.
+        eta_max: The largest |η| to cover.
+        link: The link of the binomial response; by default "logit".
+        trials: The binomial trials in each run; by default 1.
+        kind: "spline" (the default for blocks of up to 4), "wendland" (the default above that) or "gp".
+        points: A fixed number of labels to fit, in place of a tolerance.
+        tolerance: The relative error to reach. By default it is the study's, or else 0.001 for blocks of up
+            to 4, 0.01 up to 6, and then 0.02.
+        max_points: The most labels to fit on the way to the tolerance.
+        recipe: "default", or "paper" for the Wendland fit of Waite and Woods (2015).
+        degree: A spline's degree: 3 (the default) or 1.
+        fill: Whether a spline's grid takes exact "labels" or a "kriging" fit. By default it takes labels,
+            unless they are too costly or too few.
+        seed: Fixes the sample and the validation points.
+        store: A path, a URL or a `Store`. By default it is `BLOCKOPT_STORE`, or else your data folder.
+        workers: The number of threads; by default one for each core. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, whose workers then compute the labels.
+        progress: Called with (step, done, total) as the work goes on. Raise from it to cancel.
+        warn: Receives each warning as text. By default they are issued as `BlockoptWarning`.
+
+    Returns:
+        The surrogate's record, and whether this call trained it.
     """
     options = Options(
         kind=kind,
@@ -98,7 +125,7 @@ def train(
 
 
 def for_study(study: "Study", options: Options) -> tuple[Domain, Options]:
-    """So that `design` will find the surrogate both wide and fine enough."""
+    """The domain and options with which `design` will find the surrogate both wide and accurate enough."""
     from designer.methods.coverage import needed_domain
 
     if options.tolerance is None and options.points is None and options.recipe == "default":
@@ -107,6 +134,7 @@ def for_study(study: "Study", options: Options) -> tuple[Domain, Options]:
 
 
 def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, trials: Any) -> Domain:
+    """The domain from `train`'s arguments, which are not yet checked."""
     stated = {"block-size": block_size, "sigma2": sigma2, "eta-max": eta_max}
     if missing := [name for name, value in stated.items() if value is None]:
         raise InputError(

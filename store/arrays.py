@@ -39,6 +39,7 @@ class StoredArray:
         return None if 0 in self.shape else f"{name}/c" + "/0" * len(self.shape)
 
     def decode(self, chunk: Bytes, path: str) -> NDArray[Any]:
+        """The array in a chunk's bytes, once their length and CRC are checked. `path` is for the error."""
         dtype = np.dtype(self.dtype)
         size = math.prod(self.shape) * dtype.itemsize
         if len(chunk) != size + _CRC_BYTES:

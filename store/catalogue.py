@@ -16,7 +16,7 @@ from store.checkpoint import Checkpoint, file_name
 from store.errors import UnknownSurrogateError, UnusableError
 from store.index import Summary
 from store.record import Labels, Record, Trained, Validation
-from store.shelf import Shelf
+from store.repository import Repository
 from surrogates.domain import Domain
 from surrogates.errors import InputError, StoreError
 from surrogates.fitted.protocol import Fitted
@@ -26,16 +26,23 @@ SHORTEST_PREFIX = 4
 
 @dataclass(frozen=True)
 class Verification:
-    """The ids of a store's intact surrogates, and a message for each of the others, by id."""
+    """What `Store.verify` found.
+
+    Attributes:
+        intact: The ids of the surrogates whose files all match their checksums.
+        damaged: For each of the others, by id, what is wrong and the remedy.
+    """
 
     intact: tuple[str, ...]
     damaged: dict[str, str]
 
     @property
     def ok(self) -> bool:
+        """Whether no surrogate is damaged."""
         return not self.damaged
 
     def to_dict(self) -> dict[str, Any]:
+        """What `blockopt store verify --json` prints."""
         damaged = [{"id": id, "message": message} for id, message in self.damaged.items()]
         return {"ok": self.ok, "intact": list(self.intact), "damaged": damaged}
 
@@ -54,21 +61,21 @@ class Store:
         self._variable = os.environ.get("BLOCKOPT_STORE")
         if location is None:
             location = self._variable or platformdirs.user_data_path("blockopt", appauthor=False) / "store"
-        self._shelf = Shelf(open_backend(location))
+        self._repository = Repository(open_backend(location))
         self._warn = warn
-        self._passed_over: set[str] = set()
+        self._warned: set[str] = set()
         self._found: dict[str, Fitted] = {}
-        self.location = self._shelf.location
+        self.location = self._repository.location
 
     def with_warn(self, warn: Callable[[str], None]) -> "Store":
-        """The same store, for another listener."""
+        """The same store, with its warnings sent to `warn`."""
         other = copy(self)
-        other._warn, other._passed_over, other._found = warn, set(), {}
+        other._warn, other._warned, other._found = warn, set(), {}
         return other
 
     def require_existing(self) -> None:
         """Do not let a mistyped location pass for an empty store."""
-        if self._shelf.exists():
+        if self._repository.exists():
             return
         if self._is_explicit:
             raise InputError(
@@ -79,7 +86,7 @@ class Store:
 
     def require_writable(self) -> None:
         """Make the store if need be, and raise a StoreError unless it can be written."""
-        self._shelf.prepare()
+        self._repository.prepare()
 
     def find(self, domain: Domain, tolerance: float, kind: str | None = None) -> Record | None:
         """Of the surrogates that cover the domain within the tolerance, the quickest, then the most accurate.
@@ -87,7 +94,7 @@ class Store:
         Its fit has been checked. Damaged ones are passed over with a warning.
         """
         ranked = []
-        for id, summary in self._shelf.index().items():
+        for id, summary in self._repository.index().items():
             if summary is None and (record := self._record_or_warn(id)):
                 summary = Summary.of(record)
             if summary is not None and summary.serves(domain, tolerance, kind):
@@ -99,11 +106,11 @@ class Store:
 
     def records(self) -> list[Record]:
         """All the surrogates, oldest first. One with damaged metadata is passed over with a warning."""
-        records = filter(None, map(self._record_or_warn, self._shelf.ids()))
+        records = filter(None, map(self._record_or_warn, self._repository.ids()))
         return sorted(records, key=lambda record: (record.created, record.id))
 
     def record(self, id: str) -> Record:
-        with self._shelf.open(self._resolve(id)) as stored:
+        with self._repository.open(self._resolve(id)) as stored:
             return stored.record
 
     def load(self, id: str) -> Fitted:
@@ -114,11 +121,11 @@ class Store:
         return self._restore_or_warn(self._resolve(id)) is not None
 
     def labels(self, id: str) -> Labels:
-        with self._shelf.open(self._resolve(id)) as stored:
+        with self._repository.open(self._resolve(id)) as stored:
             return stored.labels()
 
     def validation(self, id: str) -> Validation:
-        with self._shelf.open(self._resolve(id)) as stored:
+        with self._repository.open(self._resolve(id)) as stored:
             return stored.validation()
 
     def publish(self, trained: Trained) -> Record:
@@ -127,36 +134,36 @@ class Store:
             id, files = entry.encode(trained)
         except ValueError as error:
             raise StoreError(f"the {trained.kind} fit cannot be stored: {error}") from error
-        self._shelf.put(id, files)
+        self._repository.put(id, files)
         return self.record(id)
 
     def copy(self, id: str, destination: "Store") -> Record:
         """Check a surrogate, and publish it as it is in another store."""
-        with self._shelf.open(self._resolve(id)) as stored:
+        with self._repository.open(self._resolve(id)) as stored:
             files = stored.files()
-        destination._shelf.put(stored.record.id, files)
+        destination._repository.put(stored.record.id, files)
         return stored.record
 
     def remove(self, id: str) -> str:
         """Delete a surrogate, damaged or not, and return its full id."""
         id = self._resolve(id)
-        self._shelf.delete(id)
+        self._repository.delete(id)
         self._found = {}
         return id
 
     def verify(self, progress: Callable[[str, int, int], None] = lambda *_: None) -> Verification:
         """Check every file of every surrogate."""
-        ids = self._shelf.ids()
+        ids = self._repository.ids()
         damaged = {}
         for done, id in enumerate(ids, start=1):
             try:
-                with self._shelf.open(id) as stored:
+                with self._repository.open(id) as stored:
                     stored.files()
             except UnusableError as error:
                 damaged[id] = str(error)
             progress("Verifying", done, len(ids))
         intact = tuple(id for id in ids if id not in damaged)
-        if intact and (stale := self._shelf.stale_files()):
+        if intact and (stale := self._repository.stale_files()):
             self._warn(
                 f"the store {self.location} has no sound {' or '.join(stale)}, which plain Zarr or a web "
                 f"server would need; to mend that, `blockopt store copy {intact[0]}` from it into itself"
@@ -165,14 +172,15 @@ class Store:
 
     def lock(self, key: str, waiting: Callable[[], None] | None = None) -> AbstractContextManager[None]:
         """Exclude other threads and processes that use this key. `waiting` is called while one does."""
-        return locks.hold(self._shelf.work / "locks" / f"{file_name(key)}.lock", self.location, waiting)
+        return locks.hold(self._repository.work / "locks" / f"{file_name(key)}.lock", self.location, waiting)
 
     @property
     def checkpoints(self) -> Path:
         """The folder of all checkpoints. Deleting it loses only time."""
-        return self._shelf.work / "checkpoints"
+        return self._repository.work / "checkpoints"
 
     def checkpoint(self, key: str) -> Checkpoint:
+        """Where the labels that `key` describes are saved as they are computed."""
         return Checkpoint(self.checkpoints / file_name(key), self.location, self._warn)
 
     def _resolve(self, id: str) -> str:
@@ -183,7 +191,7 @@ class Store:
             raise UnknownSurrogateError(
                 f"the id {shown} is too short; give {SHORTEST_PREFIX} characters or more"
             )
-        matches = [known for known in self._shelf.ids() if known.startswith(prefix)]
+        matches = [known for known in self._repository.ids() if known.startswith(prefix)]
         if not matches:
             raise UnknownSurrogateError(
                 f"there is no surrogate {shown} in the store {self.location}; "
@@ -194,7 +202,7 @@ class Store:
         return matches[0]
 
     def _restore(self, id: str) -> tuple[Record, Fitted]:
-        with self._shelf.open(id) as stored:
+        with self._repository.open(id) as stored:
             export = stored.export()
             from surrogates.fitted import restore  # loads numba
 
@@ -210,21 +218,21 @@ class Store:
         try:
             record, fitted = self._restore(id)
         except UnusableError as error:
-            self._pass_over(error)
+            self._warn_once(error)
             return None
         self._found = {id: fitted}  # for the `load` that follows
         return record
 
     def _record_or_warn(self, id: str) -> Record | None:
         try:
-            with self._shelf.open(id) as stored:
+            with self._repository.open(id) as stored:
                 return stored.record
         except UnusableError as error:
-            self._pass_over(error)
+            self._warn_once(error)
             return None
 
-    def _pass_over(self, error: UnusableError) -> None:
+    def _warn_once(self, error: UnusableError) -> None:
         # A training looks more than once, and once is enough to be told.
-        if str(error) not in self._passed_over:
-            self._passed_over.add(str(error))
+        if str(error) not in self._warned:
+            self._warned.add(str(error))
             self._warn(str(error))

@@ -1,4 +1,4 @@
-"""The JSON in a store: Zarr groups, and objects sealed with a format version and a checksum."""
+"""The JSON in a store: Zarr groups, and objects that carry a format version and a checksum."""
 
 import hashlib
 import json
@@ -60,17 +60,19 @@ def attributes_of(data: Bytes) -> dict[str, Any]:
     return attributes
 
 
-def seal(content: dict[str, Any]) -> dict[str, Any]:
+def with_checksum(content: dict[str, Any]) -> dict[str, Any]:
+    """The content, with the format version and a SHA-256 of both."""
     versioned = content | {"format": FORMAT}
     return versioned | {"checksum": digest(versioned)}
 
 
-def unseal(sealed: dict[str, Any], name: str) -> dict[str, Any]:
+def verified(document: dict[str, Any], name: str) -> dict[str, Any]:
+    """The content of a document from `with_checksum`. `name` is its file, for the error if it is damaged."""
     # The version comes first, since a later format may have another kind of checksum.
-    check_format(sealed.get("format"))
-    content = {key: value for key, value in sealed.items() if key != "checksum"}
+    check_format(document.get("format"))
+    content = {key: value for key, value in document.items() if key != "checksum"}
     try:
-        intact = content.get("format") == FORMAT and sealed.get("checksum") == digest(content)
+        intact = content.get("format") == FORMAT and document.get("checksum") == digest(content)
     except (ValueError, RecursionError):  # Python reads NaN, which is never written
         intact = False
     if not intact:

@@ -59,7 +59,7 @@ def encode(trained: Trained) -> tuple[str, dict[str, Bytes]]:
         }
     )
     id = _identify(manifest)
-    return id, files | {METADATA: documents.group(documents.seal(manifest | {"id": id}))}
+    return id, files | {METADATA: documents.group(documents.with_checksum(manifest | {"id": id}))}
 
 
 def _identify(manifest: dict[str, Any]) -> str:
@@ -75,7 +75,7 @@ class Entry:
     def __init__(self, id: str, read: Callable[[str], Bytes]) -> None:
         self._source = read
         self._header = self._read(METADATA)
-        manifest = documents.unseal(documents.attributes_of(self._header), METADATA)
+        manifest = documents.verified(documents.attributes_of(self._header), METADATA)
         try:
             if not manifest["id"] == _identify(manifest) == id:
                 raise DamageError(f"{METADATA} describes another surrogate")

@@ -29,6 +29,7 @@ class Summary(NamedTuple):
         return cls(record.domain, record.kind, record.error, record.cost)
 
     def serves(self, domain: Domain, tolerance: float, kind: str | None) -> bool:
+        """Whether it covers the domain within the tolerance, and is of the kind if one is named."""
         return self.error <= tolerance and kind in (None, self.kind) and self.domain.covers(domain)
 
 
@@ -41,11 +42,11 @@ def encode(index: Index) -> bytes:
         id: summary and summary._asdict() | {"domain": domain_to_dict(summary.domain)}
         for id, summary in index.items()
     }
-    return documents.encode(documents.seal({"surrogates": lines}))
+    return documents.encode(documents.with_checksum({"surrogates": lines}))
 
 
 def decode(data: Bytes) -> Index:
-    content = documents.unseal(documents.decode(data, INDEX), INDEX)
+    content = documents.verified(documents.decode(data, INDEX), INDEX)
     try:
         return {id: line and _summary(line) for id, line in content["surrogates"].items() if ID.fullmatch(id)}
     except (AttributeError, KeyError, TypeError, ValueError) as error:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from store.errors import writing
 
-_SECONDS_BETWEEN_CALLS = 0.2
+_SECONDS_BETWEEN_CALLS = 0.2  # of `waiting`
+_POLL_SECONDS = 0.02
 
 
 @contextmanager
@@ -19,7 +20,7 @@ def hold(path: Path, location: str, waiting: Callable[[], None] | None = None) -
         with writing(location):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                lock.acquire(timeout=_SECONDS_BETWEEN_CALLS, poll_interval=0.02)
+                lock.acquire(timeout=_SECONDS_BETWEEN_CALLS, poll_interval=_POLL_SECONDS)
                 break
             except Timeout:
                 pass

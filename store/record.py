@@ -11,7 +11,16 @@ from surrogates.protocol import Array
 
 @dataclass(frozen=True)
 class Accuracy:
-    """A fit's error, √(Σ‖Q̂ − Q‖² / Σ‖Q‖²), on `points` fresh points of the whole domain and of its centre."""
+    """A fit's relative error, √(Σ‖Q̂ − Q‖² / Σ‖Q‖²) in the Frobenius norm, at validation points.
+
+    Attributes:
+        whole: The error over the whole domain.
+        centre: The error where each |η| is at most a quarter of its bound.
+        worst_eta: η at the point with the largest error.
+        worst_sigma2: σ² at that point.
+        worst_error: ‖Q̂ − Q‖ there, over the root mean square of ‖Q‖ in its region.
+        points: The number of validation points, half in each region.
+    """
 
     whole: float
     centre: float
@@ -69,7 +78,17 @@ class Trained:
 class Record:
     """A stored surrogate: what it is valid for, how accurate it is, and how it was made.
 
-    `points` counts its exact labels, `cost` is its nominal seconds per Q, and `created` is in UTC.
+    Attributes:
+        id: A hash of its content, so that the same training gives the same id.
+        domain: The response, block size, σ² and bound on |η| that it covers.
+        kind: "spline", "wendland" or "gp".
+        points: The number of exact values of Q that it was fitted to.
+        accuracy: Its error at points that it was not fitted to.
+        seed: The seed of its training.
+        settings: The other options of its training. The keys may change.
+        provenance: Its rounds of fitting, their time, and the versions used. The keys may change.
+        cost: Nominal seconds for one Q on one core.
+        created: When it was stored, in UTC.
     """
 
     id: str

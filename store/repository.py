@@ -15,7 +15,12 @@ from surrogates.errors import InputError, StoreError
 _MARK = "blockopt_store_format"
 
 
-class Shelf:
+class Repository:
+    """Reads and writes whole entries on a backend, under one lock, and keeps the index in step with them.
+
+    An entry is one surrogate's files. Choosing among entries, and ids cut short, are left to `Store`.
+    """
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self.location = backend.location
@@ -32,6 +37,7 @@ class Shelf:
         return names is not None
 
     def ids(self) -> list[str]:
+        """The full ids, sorted: from a listing, or from the index where the backend cannot list."""
         with self._reading():
             names = self._backend.entries()
             self._check_format()
@@ -103,6 +109,7 @@ class Shelf:
         return locks.hold(self.work / "write.lock", self.location)
 
     def _full_index(self) -> Index:
+        """The index, with any missing line read from the entry itself."""
         lines = self.index()
         for id in [id for id, summary in lines.items() if summary is None]:
             with suppress(UnusableError), self.open(id) as entry:

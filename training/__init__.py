@@ -1,4 +1,9 @@
-"""Sample, label, fit, validate, publish. Private: the public names are in `blockopt`."""
+"""Train surrogates of Q. Private: the public names are in `blockopt`.
+
+A label is exact Q, (m, m), at one point (η, σ²). `ensure` looks in the store first. Failing that, `plan`
+settles the options, and `run` goes through `rounds`: choose points (`grid`, `sampling`), label them
+(`labels`), fit (`grid`, `kriging`, `gp`), and measure the error at other points (`validation`).
+"""
 
 from training.costs import serving_cost, training_cost
 from training.ensure import ensure_surrogate

@@ -16,12 +16,12 @@ from surrogates.fitted.kriging import Covariance
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
-_PANEL = 384
+_PANEL = 384  # columns: wide enough for fast matrix products, and narrow enough to follow the band
 _PIECE = 2 * _PANEL  # the rows of a panel that one thread takes
 
 
 def solve(covariance: Covariance, nugget: float, centres: Array, outputs: Array, runtime: Runtime) -> Array:
-    """(K + nugget·I)⁻¹ outputs."""
+    """(K + nugget·I)⁻¹ outputs, where K is the covariance of `centres`, (n, d), and `outputs` is (n, k)."""
     order = np.argsort(centres[:, 0], kind="stable")
     panels = factorise(covariance, nugget, centres[order], runtime)
     solution = outputs[order]
@@ -36,7 +36,11 @@ def solve(covariance: Covariance, nugget: float, centres: Array, outputs: Array,
 
 
 def factorise(covariance: Covariance, nugget: float, centres: Array, runtime: Runtime) -> dict[int, Array]:
-    """The panels of the lower factor, each from the diagonal down, by their first column."""
+    """The panels of the lower factor, each from the diagonal down, by their first column.
+
+    This is a left-looking block Cholesky factorisation (Golub and Van Loan, Matrix Computations, chapter 4).
+    `centres` must be sorted by their first coordinate.
+    """
     support = covariance.ranges[0] if covariance.name == "wendland" else np.inf
     panels: dict[int, Array] = {}
 

@@ -10,12 +10,23 @@ from training.options import Options
 from training.plan import (
     DEFAULT_BUDGET,
     DEFAULT_TOLERANCE,
+    FIRST_KRIGING_POINTS,
     Plan,
     default_tolerance,
     first_grid,
     label_cost,
     make_plan,
 )
+
+# The cost model's constants are empirical. They need only rank the methods, and never depend on a clock.
+_SPLINE_SETUP_SECONDS = 0.1
+_SPLINE_SECONDS_PER_ENTRY = 1e-6  # of Q, at each node
+_KRIGING_SECONDS_PER_POINT = 1.2e-3
+_CHOLESKY_SECONDS = 2e-11  # times n³
+# Kriging's error at its first points, per dimension and squared number of cells in the first grid.
+_KRIGING_ERROR = 1.8e-5
+# The error falls as n^(−6/d) in d dimensions, but is never taken to fall slower than n^(−1/0.9).
+_KRIGING_ORDER, _KRIGING_MAX_POWER = 6, 0.9
 
 
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:
@@ -27,16 +38,17 @@ def training_cost(domain: Domain, tolerance: float | None = None) -> float:
 
 
 def plan_cost(plan: Plan) -> float:
+    """The seconds to label, fit and validate, with a guess at the labels that the tolerance will take."""
     domain, tolerance = plan.domain, plan.tolerance
     if plan.fill == "labels":
         grid = first_grid(domain, 3, tolerance).within(plan.points)
         points = grid.size if tolerance else plan.points
-        if tolerance and (excess := _first_grid_error(domain) / tolerance) > 1:
-            points += grid.scaled(grid.factor_for(excess)).within(plan.points).size
-        fitting = 0.1 + 1e-6 * points * domain.block_size**2
+        if tolerance and (error_ratio := _first_grid_error(domain) / tolerance) > 1:
+            points += grid.scaled(grid.factor_for(error_ratio)).within(plan.points).size
+        fitting = _SPLINE_SETUP_SECONDS + _SPLINE_SECONDS_PER_ENTRY * points * domain.block_size**2
     else:
         points = min(plan.points, _kriging_points(domain, tolerance)) if tolerance else plan.points
-        fitting = 1.2e-3 * points + 2e-11 * points**3
+        fitting = _KRIGING_SECONDS_PER_POINT * points + _CHOLESKY_SECONDS * points**3
     return (points + 2 * plan.validation_points) * label_cost(domain) + fitting
 
 
@@ -49,12 +61,16 @@ def serving_cost(domain: Domain) -> float:
 
 
 def _first_grid_error(domain: Domain) -> float:
-    """More trials make Q sharper."""
+    """An empirical rule for the first grid's error. More trials make Q sharper, and harder to fit."""
     return DEFAULT_TOLERANCE * 0.15 * min(domain.response.trials, 10) ** 0.6
 
 
 def _kriging_points(domain: Domain, tolerance: float) -> int:
-    """A rule fitted to trainings in 4 to 16 dimensions. A grid's cells measure how much detail Q has."""
+    """The labels that Kriging is likely to need for the tolerance.
+
+    The rule was fitted to trainings in 4 to 16 dimensions. A grid's cells measure how much detail Q has.
+    """
     d = domain.block_size + domain.has_sigma2_input
-    error_at_500 = 1.8e-5 * d * Grid.first(domain, 3).cells ** 2 * (1 + domain.has_sigma2_input)
-    return max(500, round(500 * (error_at_500 / tolerance) ** min(d / 6, 0.9)))
+    first_error = _KRIGING_ERROR * d * Grid.first(domain, 3).cells ** 2 * (1 + domain.has_sigma2_input)
+    growth = (first_error / tolerance) ** min(d / _KRIGING_ORDER, _KRIGING_MAX_POWER)
+    return max(FIRST_KRIGING_POINTS, round(FIRST_KRIGING_POINTS * growth))

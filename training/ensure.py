@@ -39,7 +39,7 @@ def ensure_surrogate(
         ):
             record = covering() or _made_before(plan, store)
             if record is None:
-                record, trained = store.publish(run(plan, store, _kin(domain, store), runtime)), True
+                record, trained = store.publish(run(plan, store, _of_domain(domain, store), runtime)), True
     if plan.tolerance is not None and record.error > plan.tolerance:
         runtime.warn(
             f"surrogate {record.id} has an error of {record.error:.2g}, which misses the tolerance of "
@@ -49,17 +49,18 @@ def ensure_surrogate(
     return record, trained
 
 
-def _kin(domain: Domain, store: "Store") -> list["Record"]:
+def _of_domain(domain: Domain, store: "Store") -> list["Record"]:
     return [record for record in store.records() if record.domain == domain]
 
 
 def _made_before(plan: Plan, store: "Store") -> "Record | None":
     """The most accurate intact surrogate that following this plan could not improve on."""
-    ranked = sorted(_kin(plan.domain, store), key=lambda record: record.error)
-    return next((record for record in ranked if _settles(record, plan) and store.is_usable(record.id)), None)
+    ranked = sorted(_of_domain(plan.domain, store), key=lambda record: record.error)
+    return next((record for record in ranked if _fulfils(record, plan) and store.is_usable(record.id)), None)
 
 
-def _settles(record: "Record", plan: Plan) -> bool:
+def _fulfils(record: "Record", plan: Plan) -> bool:
+    """Whether it was made as the plan asks, and meets its tolerance or missed one on no less a budget."""
     made = record.settings
     if record.kind != plan.kind or any(
         made.get(key) != plan.settings.get(key) for key in ("recipe", "degree", "fill")

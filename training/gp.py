@@ -1,4 +1,7 @@
-"""Choose a Matérn 5/2 covariance by marginal likelihood, with GPyTorch in float64."""
+"""Choose a Matérn 5/2 covariance by marginal likelihood, with GPyTorch in float64.
+
+See Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, sections 4.2 and 5.4.
+"""
 
 import math
 
@@ -12,7 +15,10 @@ from training.kriging import NUGGET, thinned
 
 # Up to 800 points GPyTorch uses Cholesky, not conjugate gradients, with no global switch to set.
 _LIKELIHOOD_POINTS = 600
-_STEPS = 25
+_STEPS = 25  # of L-BFGS at most
+_DEVIANCE_TOLERANCE = 1e-4  # it stops at a smaller change than this
+_MAX_NOISE = 1e-3  # labels are exact, so noise only absorbs what the covariance cannot follow
+_RANGE_BOUNDS = (0.02, 20)  # a hundredth of the width of the inputs, to ten times it
 
 
 class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
@@ -23,10 +29,10 @@ class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
 
     def __init__(self, inputs: Array, outputs: Array) -> None:
         # GPyTorch's own floor on the noise, 1e-4, would bound the accuracy.
-        likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_between(NUGGET, 1e-3))
+        likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_between(NUGGET, _MAX_NOISE))
         super().__init__(torch.tensor(inputs), torch.tensor(outputs.T.copy()), likelihood)
         self.correlation = gpytorch.kernels.MaternKernel(
-            nu=2.5, ard_num_dims=inputs.shape[1], lengthscale_constraint=_between(0.02, 20)
+            nu=2.5, ard_num_dims=inputs.shape[1], lengthscale_constraint=_between(*_RANGE_BOUNDS)
         )
         self.double()
 
@@ -44,9 +50,13 @@ class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
 
 
 def most_likely_matern(inputs: Array, outputs: Array) -> tuple[Covariance, float]:
+    """The most likely covariance and nugget, for `inputs`, (n, d), and centred `outputs`, (n, k)."""
     model = SharedGP(*thinned(_LIKELIHOOD_POINTS, inputs, outputs))
     optimiser = torch.optim.LBFGS(
-        model.parameters(), max_iter=_STEPS, tolerance_change=1e-4, line_search_fn="strong_wolfe"
+        model.parameters(),
+        max_iter=_STEPS,
+        tolerance_change=_DEVIANCE_TOLERANCE,
+        line_search_fn="strong_wolfe",
     )
 
     def deviance() -> torch.Tensor:

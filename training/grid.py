@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     from surrogates.fitted.spline import Spline
 
 _MAX_TABLE_BYTES = 128 * 2**20
-_MIN_CELLS, _MAX_CELLS = 4, 1024
+_MIN_CELLS, _MAX_CELLS = 4, 1024  # on one axis; not-a-knot ends need over two, and the number is even
+# These were chosen by trial. A poor value costs labels and not accuracy, since every fit is validated.
+_FADE_ETA, _FADE_DEVIATIONS = 4, 2  # Q has faded by |η| = 4 + 2σ
+_LEAST_FIRST_CELLS = 12
+_SIGMA2_STEP = 0.45  # in log(σ² + shift)
+_REFINEMENT_MARGIN = 1.3  # a finer grid aims at the tolerance divided by this
 
 
 def training_facts(response: Response) -> TrainingFacts:
@@ -33,7 +38,11 @@ def training_facts(response: Response) -> TrainingFacts:
 
 
 def warp_for(domain: Domain) -> Warp:
-    """Q is spread over a few σ, and responds to σ² once that rivals the variance of one run's estimate."""
+    """The coordinates in which a grid on this domain is even.
+
+    Q is spread over a few σ in η, and responds to σ² once that rivals the variance of one run's estimate.
+    The constants were chosen by trial.
+    """
     response = domain.response
     scale = 2 + math.sqrt(sum(domain.sigma2) / 2) + (response.trials > 1)
     return Warp(domain, scale, training_facts(response).variance_scale / response.trials**0.7)
@@ -41,7 +50,14 @@ def warp_for(domain: Domain) -> Warp:
 
 @dataclass(frozen=True)
 class Grid:
-    """`cells` equal steps in each warped η, an even number, and `sigma2_cells` in σ², or 0 if it is fixed."""
+    """The knots of a tensor-product spline, evenly spaced in warped coordinates.
+
+    Attributes:
+        warp: The map from η and σ² to [−1, 1].
+        degree: 1 or 3.
+        cells: The steps along each axis of η. It is even, so that η = 0 is a knot.
+        sigma2_cells: The steps along σ², or 0 if that is fixed. Each of its knots has a layer of nodes.
+    """
 
     warp: Warp
     degree: int
@@ -52,10 +68,12 @@ class Grid:
     def first(cls, domain: Domain, degree: int) -> "Grid":
         """A guess at the coarsest cubic grid with an error under 1e-3, from the step in η where Q fades."""
         warp = warp_for(domain)
-        edge = min(domain.eta_max, 4 + 2 * math.sqrt(domain.sigma2[1]))
+        edge = min(domain.eta_max, _FADE_ETA + _FADE_DEVIATIONS * math.sqrt(domain.sigma2[1]))
         step = training_facts(domain.response).grid_step
-        cells = max(12, 2 * round(warp.eta_reach * math.hypot(warp.eta_scale, edge) / step))
-        layers = max(_MIN_CELLS, math.ceil(warp.sigma2_reach / 0.45)) if domain.has_sigma2_input else 0
+        cells = max(_LEAST_FIRST_CELLS, 2 * round(warp.eta_reach * math.hypot(warp.eta_scale, edge) / step))
+        layers = (
+            max(_MIN_CELLS, math.ceil(warp.sigma2_reach / _SIGMA2_STEP)) if domain.has_sigma2_input else 0
+        )
         return cls(warp, degree, cells, layers)
 
     def scaled(self, factor: float) -> "Grid":
@@ -64,13 +82,16 @@ class Grid:
         cells = max(_MIN_CELLS, 2 * round(factor * self.cells / 2))
         return replace(self, cells=min(cells, _MAX_CELLS), sigma2_cells=layers)
 
-    def factor_for(self, excess: float) -> float:
-        """How many times the cells it takes to divide the error by `excess`, with some to spare."""
-        return max((1.3 * excess) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
+    def factor_for(self, error_ratio: float) -> float:
+        """How many times the cells it takes to divide the error by `error_ratio`, with some to spare.
 
-    def refined(self, excess: float) -> "Grid":
+        A spline's error goes as its step to the power degree + 1.
+        """
+        return max((_REFINEMENT_MARGIN * error_ratio) ** (1 / (self.degree + 1)), 1 + 2 / self.cells)
+
+    def refined(self, error_ratio: float) -> "Grid":
         """The next grid to try. Its step is no less than half of this one's."""
-        enough, halved = self.scaled(self.factor_for(excess)), self.scaled(2)
+        enough, halved = self.scaled(self.factor_for(error_ratio)), self.scaled(2)
         return enough if enough.size < halved.size - self.size else halved  # halving keeps every label
 
     def within(self, points: int) -> "Grid":
@@ -82,6 +103,7 @@ class Grid:
         return grid
 
     def finest(self, points: int) -> "Grid":
+        """The finest grid that has at most `points` nodes."""
         return self.scaled(_MAX_CELLS / self.cells).within(points)
 
     @property
@@ -94,14 +116,14 @@ class Grid:
         return nodes * (self.sigma2_cells + 1)
 
     def points(self) -> tuple[Array, Array]:
-        """η and σ² at those nodes, layer by layer."""
+        """η, (size, m), and σ², (size,), at the nodes that `size` counts, layer by layer."""
         eta = self.warp.eta(_knots(self.cells))[self._nodes.T]
         low = self.warp.domain.sigma2[0]
         layers = self.warp.sigma2(_knots(self.sigma2_cells)) if self.sigma2_cells else np.array([float(low)])
         return np.tile(eta, (len(layers), 1)), np.repeat(layers, len(eta))
 
     def interpolate(self, q: Array) -> "Spline":
-        """The spline through Q at `points()`."""
+        """The spline through `q`, (size, m, m), which is Q at `points()`."""
         from surrogates.fitted.spline import Spline
 
         m = self.warp.domain.block_size
@@ -117,6 +139,7 @@ class Grid:
 
     @cached_property
     def _nodes(self) -> NDArray[np.intp]:
+        """The knot indices of one layer's nodes, (m, count): sorted, and one of each pair ±η if Q is even."""
         domain = self.warp.domain
         nodes = multisets.listed(self.cells + 1, domain.block_size)
         if not domain.response.is_symmetric:
@@ -139,6 +162,7 @@ class Grid:
         return values
 
     def _coefficients(self, values: Array, own: int) -> NDArray[np.float32]:
+        """B-spline coefficients from `_values`. A tensor product is solved one axis at a time."""
         if self.sigma2_cells:
             values = np.tensordot(_to_coefficients(self.sigma2_cells, self.degree), values, 1)
         m, nodes = self.warp.domain.block_size, self.cells + self.degree
@@ -168,11 +192,14 @@ def _knots(cells: int) -> Array:
 
 
 def _to_coefficients(cells: int, degree: int) -> Array:
-    """The matrix that takes values at the knots to B-spline coefficients, with not-a-knot ends."""
+    """The (cells + degree, cells + 1) matrix that takes values at the knots to B-spline coefficients.
+
+    A cubic has not-a-knot ends (de Boor, 1978, A Practical Guide to Splines, chapter IV).
+    """
     if degree == 1:
         return np.eye(cells + 1)
     conditions = np.zeros((cells + 3, cells + 3))
     for knot in range(cells + 1):
         conditions[knot, knot : knot + 3] = (1 / 6, 4 / 6, 1 / 6)
-    conditions[-2, :5] = conditions[-1, -5:] = (1, -4, 6, -4, 1)
+    conditions[-2, :5] = conditions[-1, -5:] = (1, -4, 6, -4, 1)  # no jump in the third derivative
     return np.asarray(np.linalg.inv(conditions)[:, : cells + 1], np.float64)

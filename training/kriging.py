@@ -17,12 +17,16 @@ from training.cholesky import solve
 # From encoded inputs and centred outputs to a covariance, and the nugget to add to its diagonal.
 Chooser: TypeAlias = Callable[[Array, Array], tuple[Covariance, float]]
 
-PAPER_RANGE = 15.0
+PAPER_RANGE = 15.0  # on the scale of η, as in Waite and Woods (2015)
 NUGGET = 1e-9  # labels are exact: this only keeps the factorisation and the weights clear of rounding
-_CROSS_VALIDATED = 800
+_CROSS_VALIDATED = 800  # labels at most, since each trial range costs a factorisation
+# Where the log of the common range, and then of the last input's multiple of it, is sought; chosen by trial.
+_LOG_RANGE_BOUNDS, _LOG_LAST_RANGE_BOUNDS = (-1.5, 3), (-0.5, 2.5)
+_LOG_RANGE_TOLERANCE = 0.25
 
 
 def fit(encoding: Encoding, labels: Labels, choose: Chooser, runtime: Runtime) -> Kriging:
+    """Interpolate the labels: weights = (K + nugget·I)⁻¹ (outputs − mean), with K as `choose` gives it."""
     centres, outputs = encoding.encode(labels.eta, labels.sigma2, labels.q)
     mean = outputs.mean(0)
     covariance, nugget = choose(centres, outputs - mean)
@@ -31,6 +35,7 @@ def fit(encoding: Encoding, labels: Labels, choose: Chooser, runtime: Runtime) -
 
 
 def papers_wendland(inputs: Array, outputs: Array) -> tuple[Covariance, float]:
+    """The fixed covariance of Waite and Woods (2015), whatever the data."""
     return Covariance("wendland", np.full(inputs.shape[1], PAPER_RANGE)), NUGGET
 
 
@@ -41,9 +46,12 @@ def best_wendland(inputs: Array, outputs: Array) -> tuple[Covariance, float]:
     """
     inputs, outputs = thinned(_CROSS_VALIDATED, inputs, outputs)
     ranges = np.ones(inputs.shape[1])
-    for axes, bounds in ((np.ones_like(ranges), (-1.5, 3)), (np.eye(len(ranges))[-1], (-0.5, 2.5))):
+    every, last = np.ones_like(ranges), np.eye(len(ranges))[-1]
+    for axes, bounds in ((every, _LOG_RANGE_BOUNDS), (last, _LOG_LAST_RANGE_BOUNDS)):
         arguments = (ranges, axes, inputs, outputs)
-        best = minimize_scalar(_cross_validate, bounds=bounds, args=arguments, options={"xatol": 0.25})
+        best = minimize_scalar(
+            _cross_validate, bounds=bounds, args=arguments, options={"xatol": _LOG_RANGE_TOLERANCE}
+        )
         ranges = ranges * np.exp(best.x * axes)
     return Covariance("wendland", ranges), NUGGET
 
@@ -55,7 +63,11 @@ def thinned(count: int, inputs: Array, outputs: Array) -> tuple[Array, Array]:
 
 
 def _cross_validate(log_factor: float, ranges: Array, axes: Array, inputs: Array, outputs: Array) -> float:
-    """The log of the summed squares of all leave-one-out residuals, (K⁻¹y)ᵢ / (K⁻¹)ᵢᵢ."""
+    """The log of the summed squares of all leave-one-out residuals, with the ranges on `axes` scaled.
+
+    Residual i is (K⁻¹y)ᵢ / (K⁻¹)ᵢᵢ, so one factorisation gives them all (Rippa, 1999, Advances in
+    Computational Mathematics 11, 193–210).
+    """
     matrix = Covariance("wendland", ranges * np.exp(log_factor * axes)).between(inputs, inputs)
     factor, _ = lapack.dpotrf(matrix + NUGGET * np.eye(len(inputs)), lower=True)
     inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)

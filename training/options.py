@@ -11,7 +11,7 @@ MIN_POINTS = 20
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves the choice to `make_plan`."""
+    """The arguments of `blockopt.train` with these names, checked. None leaves the choice to `make_plan`."""
 
     kind: str | None = None
     points: int | None = None
@@ -40,6 +40,7 @@ class Options:
 
     @property
     def names_a_grid(self) -> bool:
+        """Whether an option is given that only a spline has."""
         return self.degree is not None or self.fill is not None
 
     @property

@@ -20,16 +20,28 @@ MAX_POINTS = {"kriging": 30_000, "labels": 1_000_000}  # by what the labels go t
 MAX_LABEL_HOURS = 100  # nominal, on one core
 
 DEFAULT_BUDGET = {"kriging": 12_000, "labels": 200_000}
-_DEFAULT_LABEL_SECONDS = 1200
-_PAPER_POINTS = 10_000
-_BRIEF_SECONDS = 0.05
-_DEAR_GRID_SECONDS = 120
+FIRST_KRIGING_POINTS = 500  # in the first round of a fit to a tolerance
+_DEFAULT_LABEL_SECONDS = 1200  # the default budget shrinks to what can be labelled in this time,
+_LEAST_DEFAULT_BUDGET = 1000  # but no further than this
+_PAPER_POINTS = 10_000  # as in Waite and Woods (2015)
+_MIN_ETA_MAX = 1e-3
+
+# Validation points in each region. Kriging's error is more uneven than a grid's, and so needs more.
+_LEAST_GRID_VALIDATION, _LEAST_KRIGING_VALIDATION, _MOST_VALIDATION = 400, 1000, 4000
+_NODES_PER_VALIDATION_POINT = 8  # so that validating adds about a quarter to a large grid's labels
+_BRIEF_SECONDS = 0.05  # labelling that nobody would notice
+
+# A spline's grid is filled from Kriging if its labels would take longer, or afford fewer cells, than these.
+_COSTLY_GRID_SECONDS = 120
 _USEFUL_CELLS = 12
 
 
 @dataclass(frozen=True)
 class Plan:
-    """With a `tolerance`, `points` is the most labels to fit; without one, it is the number to fit."""
+    """All that decides a training. The fields are those of `Options`; only a spline has a degree and a fill.
+
+    With a `tolerance`, `points` is the most labels to fit; without one, it is the number to fit.
+    """
 
     domain: Domain
     kind: str
@@ -43,35 +55,44 @@ class Plan:
     @property
     def validation_points(self) -> int:
         """In each of the whole domain and its centre: many if they are cheap, in time or beside the fit's."""
-        least = max(400, Grid.first(self.domain, 3).size // 8) if self.fill == "labels" else 1000
-        return min(4000, round(max(least, int(_BRIEF_SECONDS / label_cost(self.domain))), -2))
+        least = _LEAST_KRIGING_VALIDATION
+        if self.fill == "labels":
+            least = max(
+                _LEAST_GRID_VALIDATION, Grid.first(self.domain, 3).size // _NODES_PER_VALIDATION_POINT
+            )
+        return min(_MOST_VALIDATION, round(max(least, int(_BRIEF_SECONDS / label_cost(self.domain))), -2))
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What a record does not already say."""
+        """The choices to store with the surrogate, beyond those that its record has fields for."""
         chosen = asdict(self)
         names = ("recipe", "degree", "fill", "tolerance")
         return {name: chosen[name] for name in names if chosen[name] is not None} | {"budget": self.points}
 
 
 def default_tolerance(domain: Domain) -> float:
-    """Kriging in many dimensions cannot reach a spline's accuracy at any fair cost."""
+    """The error to aim at: looser for large blocks, where Kriging cannot match a spline at fair cost."""
     if domain.block_size <= MAX_SPLINE_BLOCK:
         return DEFAULT_TOLERANCE
     return 1e-2 if domain.block_size <= 6 else 2e-2
 
 
 def label_cost(domain: Domain) -> float:
+    """Nominal seconds for one exact Q, at the domain's largest σ²."""
     return exact_information(domain.response, LABEL_ACCURACY).cost(domain.block_size, domain.sigma2[1])
 
 
 def first_grid(domain: Domain, degree: int, tolerance: float | None) -> Grid:
-    """A tolerance below the default starts where the default does, since those labels are often at hand."""
+    """The grid of the first round, which is coarser if the tolerance is loose.
+
+    A tolerance below the default starts where the default does, since those labels are often at hand.
+    """
     looseness = max(1.0, (tolerance or DEFAULT_TOLERANCE) / DEFAULT_TOLERANCE)
-    return Grid.first(domain, degree).scaled(looseness**-0.25)
+    return Grid.first(domain, degree).scaled(looseness**-0.25)  # a cubic's error goes as the step⁴
 
 
 def make_plan(domain: Domain, options: Options) -> Plan:
+    """Fill in the defaults, and raise an `InputError` if the training is past a limit."""
     _check_domain(domain)
     kind, points, degree, fill = options.kind, options.points, None, None
     if options.recipe == "paper":
@@ -87,7 +108,9 @@ def make_plan(domain: Domain, options: Options) -> Plan:
     if kind == "spline":
         degree, fill = int(options.degree or 3), _choose_fill(domain, options)
     fitted_to, cost = fill or "kriging", label_cost(domain)
-    budget = budget or min(DEFAULT_BUDGET[fitted_to], max(1000, int(_DEFAULT_LABEL_SECONDS / cost)))
+    budget = budget or min(
+        DEFAULT_BUDGET[fitted_to], max(_LEAST_DEFAULT_BUDGET, int(_DEFAULT_LABEL_SECONDS / cost))
+    )
     if budget > MAX_POINTS[fitted_to]:
         raise InputError(
             f"{budget:,} points are too many for this {kind} fit; give at most {MAX_POINTS[fitted_to]:,}"
@@ -114,12 +137,15 @@ def _check_domain(domain: Domain) -> None:
             raise OutOfReachError(
                 f"{name} is {value}, and a surrogate's limit is {limit}; use another method"
             )
-    if domain.eta_max < 1e-3:
-        raise InputError(f"eta-max is {domain.eta_max}; give 0.001 or more")
+    if domain.eta_max < _MIN_ETA_MAX:
+        raise InputError(f"eta-max is {domain.eta_max}; give {_MIN_ETA_MAX} or more")
 
 
 def _choose_fill(domain: Domain, options: Options) -> str:
-    """A grid must be labelled whole. Kriging grows in small steps, which tells if labels are dear or few."""
+    """Whether a spline's grid takes exact "labels" or a "kriging" fit.
+
+    A grid must be labelled whole. Kriging grows in small steps, which helps if labels are costly or few.
+    """
     if domain.block_size > MAX_SPLINE_BLOCK:
         raise InputError(
             f"a spline has blocks of at most {MAX_SPLINE_BLOCK}, not {domain.block_size}; "
@@ -132,7 +158,7 @@ def _choose_fill(domain: Domain, options: Options) -> str:
             f"the coarsest grid has {least:,} points, not {budget}; give more, or fill by kriging"
         )
     is_large = first.size > DEFAULT_BUDGET["kriging"] and not domain.has_sigma2_input
-    is_dear = is_large and first.size * label_cost(domain) > _DEAR_GRID_SECONDS
+    is_costly = is_large and first.size * label_cost(domain) > _COSTLY_GRID_SECONDS
     are_few = budget is not None and budget < first.scaled(_USEFUL_CELLS / first.cells).size
-    suits_kriging = (is_dear or are_few) and (budget or 0) <= MAX_POINTS["kriging"]
+    suits_kriging = (is_costly or are_few) and (budget or 0) <= MAX_POINTS["kriging"]
     return fill or ("kriging" if suits_kriging else "labels")

@@ -10,34 +10,38 @@ from surrogates.fitted.protocol import Fitted
 from surrogates.runtime import Runtime
 from training.grid import Grid, warp_for
 from training.labels import Labeller, joined
-from training.plan import DEFAULT_TOLERANCE, Plan, first_grid
-from training.validation import Judge
+from training.plan import DEFAULT_TOLERANCE, FIRST_KRIGING_POINTS, Plan, first_grid
+from training.validation import Validator
 
-_FIRST_POINTS = 500
-_GROWTH = 0.5
+_GROWTH = 0.5  # of Kriging's labels in each round
+_KRIGING_WARP = 1.4  # times a spline's scale of η: a milder warp suits Kriging. Chosen by trial
+# A grid filled from Kriging costs no labels, so it has this many times the first grid's cells, by degree.
+_FILL_REFINEMENT = {3: 1.5, 1: 8}
 _MAX_FILLED_NODES = 200_000
-_FILL_ROWS = 4096
+_FILL_ROWS = 4096  # that one thread predicts at a time
 # Kriging's error gathers in corners that a sample often misses, so its standard error flatters it.
 _KRIGING_MARGIN = 1.2
 
 
-def fit_grids(plan: Plan, labeller: Labeller, judge: Judge, runtime: Runtime) -> tuple[Fitted, Labels]:
+def fit_grids(
+    plan: Plan, labeller: Labeller, validator: Validator, runtime: Runtime
+) -> tuple[Fitted, Labels]:
     """A spline through exact labels. The error of each grid says how fine the next must be."""
     grid = first_grid(plan.domain, plan.degree or 3, plan.tolerance)
     grid = grid.within(plan.points) if plan.tolerance else grid.finest(plan.points)
     if runtime.threads is not None:
-        runtime.threads.submit(_compile, grid)  # takes about as long as dear labels do
+        runtime.threads.submit(_compile, grid)  # takes about as long as costly labels do
     while True:
         labels = labeller.label(f"Labelling {grid.size:,} points", *grid.points())
         fitted = grid.interpolate(labels.q)
-        excess = judge.excess(fitted, labels)
-        if excess <= 1 or (finer := grid.refined(excess).within(plan.points)).cells <= grid.cells:
+        error_ratio = validator.error_ratio(fitted, labels)
+        if error_ratio <= 1 or (finer := grid.refined(error_ratio).within(plan.points)).cells <= grid.cells:
             return fitted, labels
         grid = finer
 
 
 def fit_kriging(
-    plan: Plan, labeller: Labeller, judge: Judge, earlier: Labels | None, runtime: Runtime
+    plan: Plan, labeller: Labeller, validator: Validator, earlier: Labels | None, runtime: Runtime
 ) -> tuple[Fitted, Labels]:
     """Kriging, or a spline through it. `earlier` labels, from a stored surrogate, give it a start."""
     from threadpoolctl import threadpool_limits
@@ -45,7 +49,7 @@ def fit_kriging(
     from training import kriging, sampling  # these load SciPy
 
     warp = warp_for(plan.domain)
-    encoding = Encoding(plan.domain, replace(warp, eta_scale=1.4 * warp.eta_scale))  # milder suits Kriging
+    encoding = Encoding(plan.domain, replace(warp, eta_scale=_KRIGING_WARP * warp.eta_scale))
     choose: kriging.Chooser = kriging.best_wendland
     if plan.recipe == "paper":
         encoding, choose = Encoding(plan.domain, None), kriging.papers_wendland
@@ -55,7 +59,7 @@ def fit_kriging(
     if plan.tolerance and earlier is not None:
         labels = earlier
     else:
-        count = min(_FIRST_POINTS, plan.points) if plan.tolerance else plan.points
+        count = min(FIRST_KRIGING_POINTS, plan.points) if plan.tolerance else plan.points
         points = sampling.first_points(encoding, count, np.random.default_rng([plan.seed, 1]))
         labels = labeller.label(f"Labelling {count:,} points", *points)
 
@@ -64,8 +68,8 @@ def fit_kriging(
             fit = kriging.fit(encoding, labels, choose, runtime)
             fitted = _tabulated(plan, fit, runtime) if plan.fill else fit
             count = len(labels.eta)
-            more = min(round(_GROWTH * max(count, _FIRST_POINTS)), plan.points - count)
-            if _KRIGING_MARGIN * judge.excess(fitted, labels) <= 1 or more == 0:
+            more = min(round(_GROWTH * max(count, FIRST_KRIGING_POINTS)), plan.points - count)
+            if _KRIGING_MARGIN * validator.error_ratio(fitted, labels) <= 1 or more == 0:
                 return fitted, labels
             rng = np.random.default_rng([plan.seed, 2, count])
             points = sampling.further_points(fit, labels, more, rng, runtime)
@@ -82,7 +86,7 @@ def _tabulated(plan: Plan, fitted: Fitted, runtime: Runtime) -> Fitted:
     """A spline through a Kriging fit, on a grid fine enough to add little to its error."""
     degree = plan.degree or 3
     tighter = max(1.0, DEFAULT_TOLERANCE / (plan.tolerance or DEFAULT_TOLERANCE))
-    factor = (1.5 if degree == 3 else 8) * tighter ** (1 / (degree + 1))
+    factor = _FILL_REFINEMENT[degree] * tighter ** (1 / (degree + 1))
     grid = Grid.first(plan.domain, degree).scaled(factor).within(_MAX_FILLED_NODES)
     eta, sigma2 = grid.points()
     pieces = (slice(start, start + _FILL_ROWS) for start in range(0, len(eta), _FILL_ROWS))

@@ -13,14 +13,14 @@ from surrogates.runtime import Runtime
 from training.labels import Labeller
 from training.plan import LABEL_ACCURACY, Plan
 from training.rounds import fit_grids, fit_kriging
-from training.validation import Judge, fresh_points, summarise
+from training.validation import Validator, fresh_points, summarise
 
 
-def run(plan: Plan, store: Store, kin: list[Record], runtime: Runtime) -> Trained:
-    """`kin` are the stored surrogates of the same domain, whose labels need not be computed again."""
+def run(plan: Plan, store: Store, same_domain: list[Record], runtime: Runtime) -> Trained:
+    """Train a surrogate, ready to publish. The labels of the stored ones in `same_domain` are reused."""
     began, labeller = time.perf_counter(), Labeller(plan.domain, store, runtime)
     earlier: Labels | None = None
-    for record in sorted(kin, key=lambda record: (record.points, record.id)):
+    for record in sorted(same_domain, key=lambda record: (record.points, record.id)):
         try:
             labels = store.labels(record.id)
         except StoreError as error:
@@ -31,19 +31,21 @@ def run(plan: Plan, store: Store, kin: list[Record], runtime: Runtime) -> Traine
             earlier = labels
 
     points = fresh_points(plan.domain, plan.validation_points, np.random.default_rng([plan.seed, 3]))
-    judge = Judge(labeller.label("Labelling validation points", *points), plan.tolerance)
+    validator = Validator(labeller.label("Labelling validation points", *points), plan.tolerance)
     if plan.fill == "labels":
-        fitted, labels = fit_grids(plan, labeller, judge, runtime)
+        fitted, labels = fit_grids(plan, labeller, validator, runtime)
     else:
-        fitted, labels = fit_kriging(plan, labeller, judge, earlier, runtime)
+        fitted, labels = fit_kriging(plan, labeller, validator, earlier, runtime)
 
     packages = ("blockopt", "numpy", "numba", *(("gpytorch", "torch") if plan.kind == "gp" else ()))
     provenance = {
         "label_accuracy": LABEL_ACCURACY,
         "labels_computed": labeller.computed,
-        "rounds": judge.rounds,
+        "rounds": validator.rounds,
         "seconds": round(time.perf_counter() - began, 3),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
     }
-    accuracy = summarise(judge.latest)
-    return Trained(fitted, plan.kind, labels, accuracy, judge.latest, plan.seed, plan.settings, provenance)
+    accuracy = summarise(validator.latest)
+    return Trained(
+        fitted, plan.kind, labels, accuracy, validator.latest, plan.seed, plan.settings, provenance
+    )

@@ -11,13 +11,17 @@ from surrogates.runtime import Runtime
 from training import kriging
 from training.validation import CENTRE, fresh_points
 
-_BATCH = 500
-_CENTRE_SHARE = 0.1
+_BATCH = 500  # points in each Latin hypercube
+_CENTRE_SHARE = 0.1  # kept for the centre, where designs lie and an even sample is thin
 _CANDIDATES = 4  # in each region, for each point chosen
 
 
 def first_points(encoding: Encoding, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Latin hypercubes in the warped inputs, in batches: a larger fit reuses a smaller one's labels."""
+    """η, (count, m), and σ², (count,), for the first round.
+
+    They are Latin hypercubes in the warped inputs, in batches, so that a larger fit reuses a smaller one's
+    labels. The paper's encoding has no warp, and takes one hypercube in η itself.
+    """
     domain, warp = encoding.domain, encoding.warp
     m = domain.block_size
     if warp is None:
@@ -36,7 +40,10 @@ def first_points(encoding: Encoding, count: int, rng: np.random.Generator) -> tu
 
 
 def latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Array:
-    """In [−1, 1]."""
+    """A sample of shape (count, dimensions) in [−1, 1], with one point in each stratum of each axis.
+
+    See McKay, Beckman and Conover (1979), Technometrics 21, 239–245.
+    """
     strata = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
     return 2 * (strata + rng.random(strata.shape)) / count - 1
 

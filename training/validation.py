@@ -7,18 +7,24 @@ from surrogates.domain import Domain
 from surrogates.protocol import Array, Information
 
 CENTRE = 0.25  # of the range of each η
+_STANDARD_ERRORS = 2  # a one-sided confidence limit of about 97.5%
 
 
-class Judge:
-    """Scores the fits of one training on the same fresh points. These stop it, and steer no label."""
+class Validator:
+    """Scores each fit of one training on the same validation points. These stop it, and steer no label.
+
+    Attributes:
+        rounds: The number of labels and the error of each fit so far.
+        latest: The last fit's error at each point.
+    """
 
     def __init__(self, fresh: Labels, tolerance: float | None) -> None:
         self._fresh, self._tolerance = fresh, tolerance
         self.rounds: list[dict[str, float]] = []
         self.latest: Validation
 
-    def excess(self, fitted: Information, labels: Labels) -> float:
-        """The confirmed error as a multiple of the tolerance; 0 if there is none to meet."""
+    def error_ratio(self, fitted: Information, labels: Labels) -> float:
+        """Validate a fit to `labels`. Gives its confirmed error over the tolerance, or 0 if there is none."""
         self.latest = validate(fitted, self._fresh)
         self.rounds.append({"points": len(labels.eta), "error": summarise(self.latest).error})
         return confirmed_error(self.latest) / self._tolerance if self._tolerance else 0.0
@@ -32,6 +38,7 @@ def fresh_points(domain: Domain, count: int, rng: np.random.Generator) -> tuple[
 
 
 def validate(fitted: Information, fresh: Labels) -> Validation:
+    """The size of exact Q, and of the fit's error, at each of the fresh points."""
     error = fitted.q(fresh.eta, fresh.sigma2) - fresh.q
     return Validation(
         fresh.eta, fresh.sigma2, np.linalg.norm(fresh.q, axis=(1, 2)), np.linalg.norm(error, axis=(1, 2))
@@ -39,6 +46,7 @@ def validate(fitted: Information, fresh: Labels) -> Validation:
 
 
 def summarise(validation: Validation) -> Accuracy:
+    """The relative error in each region, and the worst point."""
     errors, norms = _squares(validation)
     whole, centre = np.sqrt(errors.sum(1) / norms.sum(1)).tolist()
     # Relative to the region's typical ‖Q‖, since Q itself vanishes in the tails.
@@ -51,12 +59,17 @@ def summarise(validation: Validation) -> Accuracy:
 
 
 def confirmed_error(validation: Validation) -> float:
-    """The error plus two standard errors of its estimate, so that a lucky sample confirms nothing."""
+    """An upper confidence limit on the worse region's error, so that a lucky sample confirms nothing.
+
+    The squared error is a ratio estimator, R = Σe / Σn for e = ‖Q̂ − Q‖² and n = ‖Q‖². By the delta method
+    its standard error is √Σ(e − R n)² / Σn. The limit is the root of R plus two of those.
+    """
     errors, norms = _squares(validation)
     ratio = errors.sum(1, keepdims=True) / norms.sum(1, keepdims=True)
     spread = np.linalg.norm(errors - ratio * norms, axis=1) / norms.sum(1)
-    return float(np.sqrt(ratio[:, 0] + 2 * spread).max())
+    return float(np.sqrt(ratio[:, 0] + _STANDARD_ERRORS * spread).max())
 
 
 def _squares(validation: Validation) -> tuple[Array, Array]:
+    """‖Q̂ − Q‖² and ‖Q‖², each with a row for the whole domain and a row for its centre."""
     return validation.error.reshape(2, -1) ** 2, validation.norm.reshape(2, -1) ** 2

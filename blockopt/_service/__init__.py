@@ -25,13 +25,21 @@ def serve(
     ready: Callable[[str], None] | None = None,
     warn: Warn | None = None,
 ) -> None:
-    """Serve a store over HTTP until interrupted. `ready` is called with the URL; port 0 takes a free one.
+    """Serve a store over HTTP until interrupted: predictions at once, and trainings and designs as jobs.
 
-    A `host` other than loopback needs a `token`, as do `allow_hosts`, the further names that clients may
-    call the server by. The token defaults to `BLOCKOPT_TOKEN`. `read_only` refuses jobs, and writes nothing.
-
-    A job is refused if its estimated cost is over `max_cost` seconds of one core, and is stopped after
-    `max_time` seconds on the clock. Jobs use `workers` threads, and the Dask `scheduler` if there is one.
+    Args:
+        store: A path, a URL or a `Store`. By default it is `BLOCKOPT_STORE`, or else your data folder.
+        host: The address to listen on. Any but loopback needs a token.
+        port: The port to listen on; 0 takes a free one.
+        token: The secret that clients must send. By default it is `BLOCKOPT_TOKEN`, if that is set.
+        allow_hosts: Further names that clients may call the server by. They need a token.
+        read_only: Whether to refuse jobs, and write nothing.
+        max_cost: A job is refused if its estimated cost is over so many seconds of one core.
+        max_time: A job is stopped after so many seconds on the clock.
+        workers: The number of threads for a job; by default one for each core.
+        scheduler: The address of a Dask scheduler, over whose workers jobs are spread.
+        ready: Called with the service's URL, once it is listening.
+        warn: Receives each warning as text. By default they are issued as `BlockoptWarning`.
     """
     require_extra("service", "the service", "fastapi", "uvicorn")
     from blockopt._service.server import run

@@ -21,6 +21,15 @@ _MAKE_A_TOKEN = 'one from `python -c "import secrets; print(secrets.token_urlsaf
 
 @dataclass(frozen=True)
 class Access:
+    """The rules that each request is checked against.
+
+    Attributes:
+        host: The address that the service listens on.
+        names: What the Host header may say, beside loopback. Checking it defeats DNS rebinding.
+        token: The secret that clients must send, if there is one.
+        read_only: Whether starting and cancelling jobs is refused.
+    """
+
     host: str
     names: frozenset[str]
     token: str | None = field(repr=False)
@@ -30,6 +39,7 @@ class Access:
     def of(
         cls, host: str, token: str | None, allow_hosts: Sequence[str], read_only: bool, warn: Warn
     ) -> "Access":
+        """From the arguments of `serve`. It refuses to open the service to other machines without a token."""
         token = os.environ.get("BLOCKOPT_TOKEN") if token is None else token
         if token is not None and not re.fullmatch(r"[!-~]+", token):
             raise InputError(f"the token is empty, or has spaces or non-ASCII letters; use {_MAKE_A_TOKEN}")

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 
 from blockopt._service.bodies import json_object, validated
-from blockopt._service.ledger import Order
+from blockopt._service.job_queue import JobRequest
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import DomainTraining, TrainingOptions
 from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
@@ -30,7 +30,7 @@ from training.plan import default_tolerance, make_plan
 from training.widening import generous_domain
 
 
-def training_order(body: bytes, store: Store, max_cost: float) -> Order:
+def training_request(body: bytes, store: Store, max_cost: float) -> JobRequest:
     """The body has a study's sections or a stated domain, and the options beside them."""
     document = _document(body)
     if sections := {key: document.pop(key) for key in StudySchema.model_fields if key in document}:
@@ -46,16 +46,16 @@ def training_order(body: bytes, store: Store, max_cost: float) -> Order:
     # The same for equal trainings, however they were put.
     arguments = domain_to_dict(domain) | asdict(options)
     del arguments["family"]
-    return Order("training", str(domain), json.dumps(arguments).encode())
+    return JobRequest("training", str(domain), json.dumps(arguments).encode())
 
 
-def design_order(body: bytes, store: Store, max_cost: float) -> Order:
+def design_request(body: bytes, store: Store, max_cost: float) -> JobRequest:
     document = _document(body)
     study = _study(document)
     _check_cost(_design_seconds(study, store), max_cost, "use fewer draws or a cheaper method, such as auto")
     count = f", {study.options.blocks:,} in all" if study.options.blocks else ""
     title = f"{study.given.model.formula[:200]}; {study.response}, blocks of {study.block_size}{count}"
-    return Order("design", title, json.dumps(document).encode())
+    return JobRequest("design", title, json.dumps(document).encode())
 
 
 def _document(body: bytes) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The application: its routes, how each error is answered, and the lanes that live as long as it does."""
+"""The application: its routes, how each error is answered, and the runners that live as long as it does."""
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import ExitStack, asynccontextmanager
@@ -11,22 +11,26 @@ from fastapi.exceptions import RequestValidationError
 from blockopt._service import openapi, routes
 from blockopt._service.access import Access
 from blockopt._service.guard import Guard, refused
-from blockopt._service.lane import Lane
-from blockopt._service.ledger import Ledger
+from blockopt._service.job_queue import JobQueue
 from blockopt._service.refusal import RefusalError
+from blockopt._service.runner import JobRunner
 from blockopt._service.schemas import Problem
 from blockopt._store import Store
 from store.errors import UnknownSurrogateError
 from surrogates.errors import BlockoptError, InputError
 
 
-def make_app(store: Store, ledger: Ledger, access: Access, max_cost: float, lanes: Sequence[Lane]) -> FastAPI:
+def make_app(
+    store: Store, queue: JobQueue, access: Access, max_cost: float, runners: Sequence[JobRunner]
+) -> FastAPI:
+    """The service as an ASGI application. `runners` start and stop with it."""
+
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
-            for lane in lanes:
-                lane.start()
-                stack.callback(lane.stop)
+            for runner in runners:
+                runner.start()
+                stack.callback(runner.stop)
             yield
 
     app = FastAPI(
@@ -42,9 +46,9 @@ def make_app(store: Store, ledger: Ledger, access: Access, max_cost: float, lane
             503: {"model": Problem, "description": "The store or its jobs are damaged or out of reach."},
         },
     )
-    app.include_router(routes.page_routes(store, ledger))
+    app.include_router(routes.page_routes(store, queue))
     app.include_router(routes.surrogate_routes(store))
-    app.include_router(routes.job_routes(store, ledger, max_cost))
+    app.include_router(routes.job_routes(store, queue, max_cost))
     for kind in (RefusalError, BlockoptError, RequestValidationError):
         app.add_exception_handler(kind, _answer)
     app.add_middleware(Guard, access=access)
@@ -53,6 +57,7 @@ def make_app(store: Store, ledger: Ledger, access: Access, max_cost: float, lane
 
 
 async def _answer(_: Request, error: Exception) -> Response:
+    """The HTTP status and message for an error."""
     match error:
         case RefusalError():
             return refused(error)

@@ -69,6 +69,7 @@ def json_object(body: bytes) -> dict[str, Any]:
 
 
 def validated(model: type[Model], document: Mapping[str, Any]) -> Model:
+    """The document as a `model`; or an `InputError` that names one key at fault."""
     for key in document:
         if key not in model.model_fields:
             raise InputError(f"{quoted(key)} is an unknown key; {suggestion(key, model.model_fields)}")

@@ -1,4 +1,4 @@
-"""What every request passes through: the access check, a turnstile for large ones, and safe headers."""
+"""What every request passes through: the access check, a limit on large ones at once, and safe headers."""
 
 import asyncio
 from http import HTTPStatus
@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from blockopt._service.access import Access
 from blockopt._service.refusal import RefusalError
 
+# Bodies over this size are handled a few at a time, each within a time limit.
 _LARGE_BYTES = 1 << 18
 _LARGE_AT_ONCE = 4
 _LARGE_SECONDS = 300
@@ -28,9 +29,11 @@ def refused(refusal: RefusalError) -> Response:
 
 
 class Guard:
+    """ASGI middleware, so that it acts before any route is chosen or any body is read."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
-        self._turnstile = asyncio.Semaphore(_LARGE_AT_ONCE)
+        self._large_requests = asyncio.Semaphore(_LARGE_AT_ONCE)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -57,7 +60,7 @@ class Guard:
     async def _in_turn(self, scope: Scope, receive: Receive, send: Send) -> None:
         """A body is not read before its turn, so memory is bounded however many clients there are."""
         try:
-            async with self._turnstile, asyncio.timeout(_LARGE_SECONDS):
+            async with self._large_requests, asyncio.timeout(_LARGE_SECONDS):
                 await self._app(scope, receive, send)
         except TimeoutError:
             raise RefusalError(

@@ -36,21 +36,24 @@ _SHOWN = """id, kind, title, status, created, started, finished, progress, warni
 _JSON_COLUMNS = ("progress", "warnings", "files", "result")
 _NOW = "strftime('%Y-%m-%dT%H:%M:%fZ')"
 _UNFINISHED = "status IN ('queued', 'running')"
-_BUSY_SECONDS = 30
+_BUSY_SECONDS = 30  # to wait for another process's transaction
 
 
 @dataclass(frozen=True)
-class Order:
-    """`request` is JSON: the arguments of `train`, or the study for `design`."""
+class JobRequest:
+    """A job that has been admitted. `body` is JSON: the arguments of `train`, or the study for `design`."""
 
     kind: Kind
     title: str
-    request: bytes
+    body: bytes
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """Each method is one transaction. A finished job never changes, so whoever ends it first decides."""
+class JobQueue:
+    """The jobs of a service, each queued, running, done, failed or cancelled, with their files.
+
+    Each method is one transaction. A finished job never changes, so whoever ends it first decides.
+    """
 
     path: Path
     read_only: bool = False
@@ -60,13 +63,13 @@ class Ledger:
         with self._open(writing=not self.read_only):
             pass
 
-    def add(self, order: Order) -> Job:
+    def add(self, request: JobRequest) -> Job:
         """A new job; or the unfinished training that is equal to this one."""
-        digest = hashlib.sha256(order.request).hexdigest()
+        digest = hashlib.sha256(request.body).hexdigest()
         with self._open(writing=True) as db:
             waiting = db.execute(f"SELECT id, digest FROM jobs WHERE {_UNFINISHED}").fetchall()
             for row in waiting:
-                if order.kind == "training" and row["digest"] == digest:
+                if request.kind == "training" and row["digest"] == digest:
                     return _job(db, row["id"])
             if len(waiting) >= settings.MAX_UNFINISHED_JOBS:
                 raise RefusalError(
@@ -78,9 +81,9 @@ class Ledger:
             db.execute(
                 "INSERT INTO jobs (id, kind, title, digest, status, created) "
                 f"VALUES (?, ?, ?, ?, 'queued', {_NOW})",
-                (id, order.kind, order.title, digest),
+                (id, request.kind, request.title, digest),
             )
-            db.execute("INSERT INTO files VALUES (?, ?, ?)", (id, REQUEST, order.request))
+            db.execute("INSERT INTO files VALUES (?, ?, ?)", (id, REQUEST, request.body))
             return _job(db, id)
 
     def job(self, id: str) -> Job:
@@ -111,12 +114,12 @@ class Ledger:
         )
 
     def start(self, id: str) -> bool:
-        """False if the job was cancelled first."""
+        """Mark a queued job as running. False if it was cancelled first."""
         change = f"UPDATE jobs SET status = 'running', started = {_NOW} WHERE id = ? AND status = 'queued'"
         with self._open(writing=True) as db:
             return db.execute(change, (id,)).rowcount == 1
 
-    def note(self, id: str, progress: Mapping[str, Any] | None, warnings: list[str]) -> None:
+    def set_progress(self, id: str, progress: Mapping[str, Any] | None, warnings: list[str]) -> None:
         with self._open(writing=True) as db:
             db.execute(
                 "UPDATE jobs SET progress = ?, warnings = ? WHERE id = ? AND status = 'running'",
@@ -167,6 +170,7 @@ class Ledger:
             ) from error
 
     def _connect(self, writing: bool) -> sqlite3.Connection:
+        """A connection with its transaction begun. A file that is not there yet reads as an empty queue."""
         is_empty = not writing and not (self.path.exists() and self.path.stat().st_size)
         uri = (
             "file::memory:" if is_empty else f"{self.path.as_uri()}?mode={'ro' if self.read_only else 'rwc'}"

@@ -51,6 +51,7 @@ class Cache:
 
 
 def from_json(surrogate: Surrogate, body: bytes, sigma2: float | None) -> Response:
+    """Answer a JSON batch with Q as JSON. `sigma2` is the URL's, if it has one."""
     batch = validated(Batch, json_object(body))
     if sigma2 is not None and batch.sigma2 is not None:
         raise InputError("sigma2 is in both the URL and the body; give it once")
@@ -65,6 +66,7 @@ def from_json(surrogate: Surrogate, body: bytes, sigma2: float | None) -> Respon
 
 
 def from_npy(surrogate: Surrogate, body: bytes, sigma2: float | None) -> Response:
+    """Answer η, (n, m), with Q, (n, m, m), both as .npy."""
     eta, record = NpyFile.of(io.BytesIO(body), Path("the body")), surrogate.record
     if eta.shape[1:] != (record.domain.block_size,):
         raise InputError(f"the body has shape {eta.shape}; {_one_per_run(record)}")
@@ -79,6 +81,7 @@ def _one_per_run(record: Record) -> str:
 
 
 def _check_rows(rows: int, record: Record, most_entries: int, remedy: str) -> None:
+    """Refuse a batch whose answer would be too large, or would take too long."""
     most = min(most_entries // record.domain.block_size**2, int(settings.MAX_BATCH_SECONDS / record.cost))
     if rows > most:
         raise RefusalError(

@@ -14,24 +14,24 @@ from fastapi.responses import HTMLResponse
 import store as storage
 from blockopt._service import admission, openapi, prediction, schemas, settings
 from blockopt._service.bodies import BYTES, JSON, NPY, read_body
-from blockopt._service.ledger import Ledger, Order
+from blockopt._service.job_queue import JobQueue, JobRequest
 from blockopt._store import Store, open_store
 
 _BATCH_LIMITS = {JSON: settings.MAX_JSON_BYTES, NPY: settings.MAX_NPY_BYTES, BYTES: settings.MAX_NPY_BYTES}
 
 
-def page_routes(store: Store, ledger: Ledger) -> APIRouter:
+def page_routes(store: Store, queue: JobQueue) -> APIRouter:
     router = APIRouter(tags=["service"])
     text = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
-    about = schemas.Health(status="ok", version=version("blockopt"), read_only=ledger.read_only)
+    about = schemas.Health(status="ok", version=version("blockopt"), read_only=queue.read_only)
 
     @router.get("/", response_class=HTMLResponse)
     def page() -> str:
         """The surrogates and the jobs, for a browser."""
         warnings: list[str] = []
         records = open_store(store, warnings.append).records()
-        return template.render(about=about, records=records, warnings=warnings, jobs=ledger.jobs())
+        return template.render(about=about, records=records, warnings=warnings, jobs=queue.jobs())
 
     @router.get("/health")
     async def health() -> schemas.Health:
@@ -71,18 +71,18 @@ def surrogate_routes(store: Store) -> APIRouter:
     return router
 
 
-def job_routes(store: Store, ledger: Ledger, max_cost: float) -> APIRouter:
+def job_routes(store: Store, queue: JobQueue, max_cost: float) -> APIRouter:
     router = APIRouter(tags=["jobs"])
     one_at_a_time = anyio.CapacityLimiter(1)  # reading a study holds the GIL, which prediction needs too
     as_job: dict[str, Any] = {"response_model_exclude_none": True}
 
     async def post(
-        request: Request, response: Response, order: Callable[[bytes, storage.Store, float], Order]
+        request: Request, response: Response, admit: Callable[[bytes, storage.Store, float], JobRequest]
     ) -> schemas.Job:
         _, body = await read_body(request, {JSON: settings.MAX_JOB_BYTES})
-        unheard = open_store(store, lambda _: None)  # the job itself will warn of any damage
+        silent = open_store(store, lambda _: None)  # the job itself will warn of any damage
         job = await anyio.to_thread.run_sync(
-            lambda: ledger.add(order(body, unheard, max_cost)), limiter=one_at_a_time
+            lambda: queue.add(admit(body, silent, max_cost)), limiter=one_at_a_time
         )
         response.headers["Location"] = f"/jobs/{job.id}"
         return job
@@ -90,29 +90,29 @@ def job_routes(store: Store, ledger: Ledger, max_cost: float) -> APIRouter:
     @router.post("/trainings", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.TRAIN, **as_job)
     async def train(request: Request, response: Response) -> schemas.Job:
         """Train a surrogate, unless a stored one serves. An equal training that is unfinished is shared."""
-        return await post(request, response, admission.training_order)
+        return await post(request, response, admission.training_request)
 
     @router.post("/designs", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.DESIGN, **as_job)
     async def design(request: Request, response: Response) -> schemas.Job:
         """Find the best design for a study, which can name no file."""
-        return await post(request, response, admission.design_order)
+        return await post(request, response, admission.design_request)
 
     @router.get("/jobs", **as_job)
     def list_jobs() -> schemas.Jobs:
-        return schemas.Jobs(jobs=ledger.jobs())
+        return schemas.Jobs(jobs=queue.jobs())
 
     @router.get("/jobs/{id}", **as_job)
     def show_job(id: str) -> schemas.Job:
-        return ledger.job(id)
+        return queue.job(id)
 
     @router.delete("/jobs/{id}", **as_job)
     def cancel_job(id: str) -> schemas.Job:
         """A job that has finished stays as it is."""
-        return ledger.cancel(id)
+        return queue.cancel(id)
 
     @router.get("/jobs/{id}/{name}", response_class=Response, openapi_extra=openapi.FILE)
     def fetch_file(id: str, name: str) -> Response:
         """One of the job's `files`: request.json, report.html, runs.csv or runs.xlsx."""
-        return Response(ledger.file(id, name), media_type=openapi.FILE_TYPES[name.rpartition(".")[2]])
+        return Response(queue.file(id, name), media_type=openapi.FILE_TYPES[name.rpartition(".")[2]])
 
     return router

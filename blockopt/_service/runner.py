@@ -1,4 +1,4 @@
-"""Running the queued jobs of one kind, in order, in a process that can be killed."""
+"""Running the queued jobs of one kind, oldest first, in a process that can be killed."""
 
 import json
 import os
@@ -10,14 +10,14 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from blockopt._runtime import Warn
-from blockopt._service.ledger import Ledger
+from blockopt._service.job_queue import JobQueue
 from blockopt._service.schemas import Kind
 from blockopt._service.settings import JobSettings
 from blockopt._shadowing import unshadowed_path
 from store import locks
 from surrogates.errors import StoreError
 
-_SECONDS_BETWEEN_LOOKS = 0.1
+_POLL_SECONDS = 0.1
 _SECONDS_AFTER_FAILURE = 5
 _IDLE_SECONDS = 60  # for which a process is kept, to spare the next job its imports
 
@@ -26,22 +26,25 @@ class _StoppedError(Exception):
     """The server is shutting down."""
 
 
-class Lane(threading.Thread):
-    """Of the servers that share a ledger, the one with the lane's lock runs its jobs. The rest stand by."""
+class JobRunner(threading.Thread):
+    """A thread that hands each queued job of one kind to a worker process, and enforces the time limit.
 
-    def __init__(self, kind: Kind, ledger: Ledger, settings: JobSettings, warn: Warn) -> None:
+    Several servers may share a queue. The one that holds the kind's lock runs its jobs; the rest wait.
+    """
+
+    def __init__(self, kind: Kind, queue: JobQueue, settings: JobSettings, warn: Warn) -> None:
         super().__init__(name=f"blockopt {kind}s", daemon=True)
-        self._kind, self._ledger, self._settings, self._warn = kind, ledger, settings, warn
+        self._kind, self._queue, self._settings, self._warn = kind, queue, settings, warn
         self._stopping = threading.Event()
         self._process: subprocess.Popen[bytes] | None = None
 
     def stop(self) -> None:
-        """A running job goes back in the queue."""
+        """End the thread and its process. A running job goes back in the queue."""
         self._stopping.set()
         self.join()
 
     def run(self) -> None:
-        lock = self._ledger.path.with_suffix(f".{self._kind}.lock")
+        lock = self._queue.path.with_suffix(f".{self._kind}.lock")
         with suppress(_StoppedError):
             while True:
                 try:
@@ -52,14 +55,14 @@ class Lane(threading.Thread):
                     self._pause(_SECONDS_AFTER_FAILURE)
 
     def _run_jobs(self) -> None:
-        for id in self._ledger.ids(self._kind, "running"):  # the lock was free, so nobody is running it
-            self._ledger.requeue(id, "the server died")
+        for id in self._queue.ids(self._kind, "running"):  # the lock was free, so nobody is running it
+            self._queue.requeue(id, "the server died")
         idle_since = time.monotonic()
         try:
             while True:
-                queued = self._ledger.ids(self._kind, "queued")
-                if queued and self._ledger.start(queued[0]):
-                    self._see_through(queued[0])
+                queued = self._queue.ids(self._kind, "queued")
+                if queued and self._queue.start(queued[0]):
+                    self._supervise(queued[0])
                     idle_since = time.monotonic()
                     continue
                 if time.monotonic() > idle_since + _IDLE_SECONDS:
@@ -68,19 +71,20 @@ class Lane(threading.Thread):
         finally:
             self._end_process()
 
-    def _see_through(self, id: str) -> None:
+    def _supervise(self, id: str) -> None:
+        """Start a job, and wait until it finishes, is cancelled, runs out of time or loses its process."""
         process, deadline = self._live_process(), time.monotonic() + self._settings.max_time
         assert process.stdin is not None
         with suppress(BrokenPipeError):  # it has died, which is seen below
             process.stdin.write(f"{id}\n".encode())
         try:
-            while id in self._ledger.ids(self._kind, "running"):
+            while id in self._queue.ids(self._kind, "running"):
                 if process.poll() is not None:
                     self._pause()  # a signal to the whole service may have reached the process first
-                    self._ledger.requeue(id, f"its process ended with status {process.returncode}")
+                    self._queue.requeue(id, f"its process ended with status {process.returncode}")
                 elif time.monotonic() > deadline:
                     self._end_process()
-                    self._ledger.fail(
+                    self._queue.fail(
                         id,
                         f"the job was stopped at the limit of {self._settings.max_time:,g} seconds; make it "
                         "smaller, or have the service's owner raise --max-time; a training keeps its labels",
@@ -89,12 +93,13 @@ class Lane(threading.Thread):
                     self._pause()
         except _StoppedError:
             self._end_process()
-            self._ledger.requeue(id)
+            self._queue.requeue(id)
             raise
-        if id in self._ledger.ids(self._kind, "cancelled"):
+        if id in self._queue.ids(self._kind, "cancelled"):
             self._end_process()
 
     def _live_process(self) -> subprocess.Popen[bytes]:
+        """The worker process, started if there is none. It imports what the server does."""
         if self._process is None or self._process.poll() is not None:
             self._end_process()
             # The settings may hold a password, so they stay off the command line, which others can read.
@@ -103,7 +108,7 @@ class Lane(threading.Thread):
                 "BLOCKOPT_JOB_SETTINGS": json.dumps(asdict(self._settings)),
             }
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "blockopt._service.worker", str(self._ledger.path)],
+                [sys.executable, "-P", "-m", "blockopt._service.worker", str(self._queue.path)],
                 stdin=subprocess.PIPE,
                 bufsize=0,
                 env=os.environ | variables,
@@ -117,6 +122,6 @@ class Lane(threading.Thread):
                 self._process.kill()
             self._process = None
 
-    def _pause(self, seconds: float = _SECONDS_BETWEEN_LOOKS) -> None:
+    def _pause(self, seconds: float = _POLL_SECONDS) -> None:
         if self._stopping.wait(seconds):
             raise _StoppedError

@@ -13,8 +13,8 @@ from blockopt._arguments import whole_number
 from blockopt._runtime import Warn
 from blockopt._service.access import Access
 from blockopt._service.app import make_app
-from blockopt._service.lane import Lane
-from blockopt._service.ledger import Ledger
+from blockopt._service.job_queue import JobQueue
+from blockopt._service.runner import JobRunner
 from blockopt._service.schemas import Kind
 from blockopt._service.settings import JobSettings
 from blockopt._store import Store, open_store
@@ -26,12 +26,15 @@ _SECONDS_TO_FINISH_REQUESTS = 5
 
 
 def run(access: Access, port: int, settings: JobSettings, ready: Callable[[str], None], warn: Warn) -> None:
+    """Listen, call `ready` with the URL, and serve until interrupted."""
     with _listen(access.host, port) as listener:
         store = Store(settings.store, warn=warn)
-        ledger = open_ledger(open_store(store, warn), access.read_only, warn)
-        lanes = [] if access.read_only else [Lane(kind, ledger, settings, warn) for kind in get_args(Kind)]
+        queue = open_queue(open_store(store, warn), access.read_only, warn)
+        runners = (
+            [] if access.read_only else [JobRunner(kind, queue, settings, warn) for kind in get_args(Kind)]
+        )
         config = uvicorn.Config(
-            make_app(store, ledger, access, settings.max_cost, lanes),
+            make_app(store, queue, access, settings.max_cost, runners),
             log_level="warning",
             ws="none",
             proxy_headers=False,
@@ -43,8 +46,8 @@ def run(access: Access, port: int, settings: JobSettings, ready: Callable[[str],
         uvicorn.Server(config).run([listener])
 
 
-def open_ledger(store: storage.Store, read_only: bool, warn: Warn) -> Ledger:
-    """In the store, if that is a folder that can be written; else in the user's own folder."""
+def open_queue(store: storage.Store, read_only: bool, warn: Warn) -> JobQueue:
+    """The store's jobs: kept inside it if it is a folder that can be written, else in the user's folder."""
     inside = Path(store.location, WORK, "jobs.sqlite")
     state = platformdirs.user_state_path("blockopt", appauthor=False)
     outside = state / "jobs" / f"{file_name(store.location)}.sqlite"
@@ -59,9 +62,9 @@ def open_ledger(store: storage.Store, read_only: bool, warn: Warn) -> Ledger:
             path = outside
             store.require_existing()
             warn(f"no surrogate can be trained, and jobs are kept in {path}: {error}")
-    ledger = Ledger(path.absolute(), read_only)
-    ledger.prepare()
-    return ledger
+    queue = JobQueue(path.absolute(), read_only)
+    queue.prepare()
+    return queue
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -12,60 +12,63 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from blockopt._service.ledger import REQUEST, Ledger
+from blockopt._service.job_queue import REQUEST, JobQueue
 from blockopt._service.settings import JobSettings
 from surrogates.errors import BlockoptError
 
 if TYPE_CHECKING:
     from blockopt._result import Result
 
-_SECONDS_BETWEEN_NOTES = 0.5
+_SECONDS_BETWEEN_REPORTS = 0.5  # each is a write to the queue's file
+_NICENESS = 5  # below the server's priority, but not starved
 
 
 class _Listener:
-    """Passes a job's progress and warnings to the ledger."""
+    """Passes a job's progress and warnings to the queue."""
 
-    def __init__(self, ledger: Ledger, id: str) -> None:
-        self._ledger, self._id = ledger, id
+    def __init__(self, queue: JobQueue, id: str) -> None:
+        self._queue, self._id = queue, id
         self._progress: dict[str, Any] | None = None
         self._warnings: list[str] = []
-        self._next_note = 0.0
+        self._next_report = 0.0
 
     def progress(self, step: str, done: int, total: int | None) -> None:
         self._progress = {"step": step, "done": int(done), "total": total and int(total)}
-        if time.monotonic() >= self._next_note:
-            self._note()
+        if time.monotonic() >= self._next_report:
+            self._report()
 
     def warn(self, message: str) -> None:
         self._warnings.append(message)
-        self._note()
+        self._report()
 
-    def _note(self) -> None:
-        self._ledger.note(self._id, self._progress, self._warnings)
-        self._next_note = time.monotonic() + _SECONDS_BETWEEN_NOTES
+    def _report(self) -> None:
+        self._queue.set_progress(self._id, self._progress, self._warnings)
+        self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
 
 
-def run_job(ledger: Ledger, id: str, settings: JobSettings) -> None:
-    listener = _Listener(ledger, id)
+def run_job(queue: JobQueue, id: str, settings: JobSettings) -> None:
+    """Train or design as the job asks, and put its result or its error in the queue."""
+    listener = _Listener(queue, id)
     where: dict[str, Any] = {name: getattr(settings, name) for name in ("store", "workers", "scheduler")}
     where |= {"progress": listener.progress, "warn": listener.warn}
     try:
-        request = json.loads(ledger.file(id, REQUEST))
-        if ledger.job(id).kind == "training":
+        request = json.loads(queue.file(id, REQUEST))
+        if queue.job(id).kind == "training":
             from blockopt._training import train
 
-            ledger.succeed(id, train(**request, **where).to_dict(), {})
+            queue.succeed(id, train(**request, **where).to_dict(), {})
         else:
             from blockopt._designing import design
             from designer.io.studyfile import load_study
 
             result = design(load_study(request, allow_files=False), **where)
-            ledger.succeed(id, result.to_dict(), _files(result, settings.workers, listener))
+            queue.succeed(id, result.to_dict(), _files(result, settings.workers, listener))
     except Exception as error:
-        ledger.fail(id, _explained(error))
+        queue.fail(id, _explained(error))
 
 
 def _files(result: "Result", workers: int | None, listener: _Listener) -> dict[str, bytes]:
+    """A design's run sheets and report, by file name."""
     with tempfile.TemporaryDirectory(prefix="blockopt-") as folder:
         if result.blocks[0].count is not None:
             for name in ("runs.csv", "runs.xlsx"):
@@ -89,15 +92,15 @@ def _explained(error: Exception) -> str:
 def _yield_to_the_server() -> None:
     """Prediction comes first for the processor, and last when Linux must kill something for memory."""
     if hasattr(os, "nice"):
-        os.nice(5)
+        os.nice(_NICENESS)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def main() -> None:
     _yield_to_the_server()
-    ledger, settings = (
-        Ledger(Path(sys.argv[1])),
+    queue, settings = (
+        JobQueue(Path(sys.argv[1])),
         JobSettings(**json.loads(os.environ["BLOCKOPT_JOB_SETTINGS"])),
     )
     ids: SimpleQueue[str] = SimpleQueue()
@@ -109,7 +112,7 @@ def main() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        run_job(ledger, ids.get(), settings)
+        run_job(queue, ids.get(), settings)
 
 
 if __name__ == "__main__":

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from designer.io.tables.cells import NumberReader, quoted
-from designer.io.tables.headers import Names, folded
+from designer.io.tables.headers import Names, caseless
 from designer.io.tables.table import Table, open_table
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-_MAX_REORDERED = 4  # parts of an interaction
+_MAX_REORDERED = 4  # parts of an interaction; the orders of more are too many to list
+_MISSPELLING_SIMILARITY = 0.8  # by difflib's ratio: about one wrong letter in six
 
 # What each optional column holds, and the headings that probably mean it.
 _OPTIONAL = {
@@ -47,6 +48,7 @@ def read_draws(path: Path, required: Sequence[str], optional: Sequence[str]) -> 
 
 
 def _spellings(term: str) -> set[str]:
+    """The headings that R, brms or patsy may give a term, with an interaction's parts in any order."""
     parts = re.split(r":(?![^\[]*\])", term)
     if term == "intercept":
         forms = {"intercept", "(Intercept)", "Intercept"}
@@ -76,19 +78,20 @@ def _as_make_names(name: str) -> str:
 
 def _without_centred_intercept(header: Sequence[str]) -> Sequence[str]:
     """Beside b_Intercept, brms writes Intercept, which is that of centred predictors."""
-    keys = list(map(folded, header))
+    keys = list(map(caseless, header))
     if "b_intercept" not in keys:
         return header
     return ["" if key == "intercept" else heading for key, heading in zip(keys, header, strict=True)]
 
 
 def _refuse_misspelt(table: Table, used: Collection[int], absent: Sequence[str]) -> None:
+    """Refuse an unused column that looks like an absent optional one, such as "sd_block" for sigma2."""
     spare = (heading for column, heading in enumerate(table.header) if column not in used)
     for heading, name in product(spare, absent):
         meaning, pattern = _OPTIONAL.get(name, (name, re.escape(name)))
-        key = folded(heading)[:100]
+        key = caseless(heading)[:100]
         if re.fullmatch(pattern, key) or (
-            key[:1] == name[0] and difflib.get_close_matches(key, [name], 1, 0.8)
+            key[:1] == name[0] and difflib.get_close_matches(key, [name], 1, _MISSPELLING_SIMILARITY)
         ):
             raise InputError(
                 f"{table.place}: the column {quoted(heading)} would be ignored; "

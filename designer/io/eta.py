@@ -29,10 +29,17 @@ _VALUES_AT_ONCE = 1 << 17
 
 @dataclass(frozen=True)
 class Eta:
-    """`pieces` yields the rows' numbers and their values, once. `prefix` and a number name a row."""
+    """A matrix of linear predictors, a row for each block, that is read once and in pieces.
+
+    Attributes:
+        prefix: With a row's number, it names the row in a message.
+        rows: Their number; None for a table, whose length is not known until its end.
+        columns: The block size.
+        pieces: Yields the numbers of some rows, and their values, (rows, columns).
+    """
 
     prefix: str
-    rows: int | None  # a table's length is not known until its end
+    rows: int | None
     columns: int
     pieces: Iterator[tuple[Sequence[int], Array]]
 
@@ -46,6 +53,7 @@ class Eta:
 
 @contextmanager
 def open_eta(source: EtaLike, warn: Callable[[str], None]) -> Iterator[Eta]:
+    """Open an array, a .npy file, or a table in a text file or workbook."""
     if not isinstance(source, str | os.PathLike):
         yield _of_matrix(_as_array(source), "eta")
     elif (path := Path(source)).suffix.lower() in (".npy", ".npz"):

@@ -38,6 +38,7 @@ def require_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
+    """Replace the file at `path` with `data`, or else leave it as it was."""
     with open_atomically(path) as stream:
         stream.write(data)
 

@@ -20,6 +20,8 @@ _DAMAGE = (BadZipFile, EOFError, NotImplementedError, RuntimeError, ValueError, 
 
 
 class Archive:
+    """The `Backend` for a zip file. Its locks and checkpoints are in the user's cache."""
+
     def __init__(self, path: Path) -> None:
         self._path = Path(os.path.realpath(path))
         self.location = str(path)

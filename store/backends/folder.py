@@ -16,6 +16,8 @@ WORK = ".blockopt"
 
 
 class Folder:
+    """The `Backend` for a folder on this machine, which also holds its own locks and checkpoints."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
         self.location = str(root)

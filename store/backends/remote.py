@@ -17,6 +17,8 @@ _SILENCE_SECONDS = 30
 
 
 class Remote:
+    """The `Backend` for a URL. One on a web server is read-only, and is listed through its index."""
+
     def __init__(self, url: str) -> None:
         self.location = re.sub(r"://[^/]*@", "://", url).rstrip("/")  # without any password
         self.work = cache_folder(self.location)

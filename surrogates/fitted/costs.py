@@ -2,15 +2,22 @@
 
 from surrogates.domain import Domain
 
-MAX_SPLINE_BLOCK = 4
+MAX_SPLINE_BLOCK = 4  # a grid's nodes grow as the m-th power of its cells
+
+# Empirical seconds for each operation. They need only rank the methods.
+_SPLINE_PER_RUN = 22e-9  # to sort, warp and place one η
+_SPLINE_PER_COEFFICIENT = 0.12e-9
+_KRIGING_PER_ENTRY = 40e-9  # to encode and decode one entry of Q
+_KRIGING_PER_CENTRE = 1.4e-9  # one value of the radial function
+_KRIGING_PER_TERM = 0.045e-9  # of a centre's distance, and of its share in each output
 
 
 def spline_cost(domain: Domain, degree: int) -> float:
     m = domain.block_size
     coefficients = (degree + 1) ** (m + domain.has_sigma2_input) * m * (m + 1) // 2
-    return 22e-9 * m + 0.12e-9 * coefficients
+    return _SPLINE_PER_RUN * m + _SPLINE_PER_COEFFICIENT * coefficients
 
 
 def kriging_cost(domain: Domain, points: int) -> float:
     m = domain.block_size
-    return 40e-9 * m * m + points * (1.4e-9 + 0.045e-9 * m * (m + 5) / 2)
+    return _KRIGING_PER_ENTRY * m * m + points * (_KRIGING_PER_CENTRE + _KRIGING_PER_TERM * m * (m + 5) / 2)

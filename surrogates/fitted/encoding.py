@@ -15,9 +15,13 @@ from surrogates.protocol import Array
 
 @dataclass(frozen=True)
 class Encoding:
-    """With a warp: η is folded onto sorted η with Ση ≥ 0, then warped, and the outputs are those of Q^½.
+    """The map from (η, σ²) to Kriging's inputs, and from Q to its outputs.
 
-    Without one, it is the paper's: η and σ² as they are, and the entries of Q itself.
+    Permuting η permutes Q, and a symmetric link has Q(−η) = Q(η). So with a warp, η is folded: negated if the
+    link is symmetric and Ση < 0, then sorted. It is then warped, and the outputs are the entries of Q^½, so
+    that every prediction is positive semi-definite.
+
+    Without a warp it is the encoding of Waite and Woods (2015): η and σ² as they are, and Q itself.
     """
 
     domain: Domain
@@ -32,6 +36,7 @@ class Encoding:
         return {"encoding": "folded", **self.warp.settings()} if self.warp else {"encoding": "raw"}
 
     def fold(self, eta: Array, sigma2: Array) -> "Folded":
+        """The inputs for η, (n, m), and σ², (n,), with what it takes to undo the sorting."""
         if self.warp is None:
             order, x, slope = np.indices(eta.shape)[1], eta, np.ones_like(eta)
         else:
@@ -43,14 +48,21 @@ class Encoding:
         return Folded(x, order, np.argsort(order, axis=1), slope)
 
     def encode(self, eta: Array, sigma2: Array, q: Array) -> tuple[Array, Array]:
-        """The inputs and outputs of a batch of labels."""
+        """The inputs, (n, d), and outputs, (n, m(m + 1)/2), of labels. d is m, plus 1 if σ² varies."""
         folded = self.fold(eta, sigma2)
         return folded.inputs, folded.pack(square_root(q) if self.warp else q)
 
 
 @dataclass(frozen=True, eq=False)
 class Folded:
-    """A batch of inputs. Input k is run `order[k]`; run j is input `place[j]`, and moves it by `slope[j]`."""
+    """A batch of n points as Kriging's inputs.
+
+    Attributes:
+        inputs: (n, d).
+        order: (n, m): the run that each input comes from.
+        place: (n, m): the input that each run goes to, which is the inverse of `order`.
+        slope: (n, m): the derivative of that input in the run's η.
+    """
 
     inputs: Array
     order: NDArray[np.intp]
@@ -63,6 +75,7 @@ class Folded:
         return matrices[self._rows, self.order[:, i], self.order[:, j]]
 
     def unpack(self, outputs: Array) -> Array:
+        """The inverse of `pack`: symmetric matrices, (n, m, m), with the runs in their own order."""
         entry = _triangle(self.order.shape[1])[2]
         return outputs[self._rows[:, None], entry[self.place[:, :, None], self.place[:, None, :]]]
 
@@ -88,6 +101,7 @@ def square_root(q: Array) -> Array:
 
 @cache
 def _triangle(m: int) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    """The row and column of each entry of the lower triangle, and the (m, m) table of those entries."""
     i, j = np.tril_indices(m)
     entry = np.empty((m, m), np.intp)
     entry[i, j] = entry[j, i] = np.arange(len(i))

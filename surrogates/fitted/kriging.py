@@ -19,7 +19,12 @@ _ROWS = 512  # at a time, so that temporaries stay in cache however long the bat
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """Wendland's second-order function or Matérn 5/2, with a range for each input."""
+    """A correlation function φ(r), where r is the distance after dividing each input by its range.
+
+    Attributes:
+        name: "wendland" or "matern52". `radial` has their equations and sources.
+        ranges: (d,).
+    """
 
     name: str
     ranges: Array
@@ -30,6 +35,7 @@ class Covariance:
         return len(self.ranges) // 2 + 5 if self.name == "wendland" else 0
 
     def between(self, rows: Array, columns: Array) -> Array:
+        """The (a, b) correlations between points of shapes (a, d) and (b, d)."""
         values = np.empty((len(rows), padded(len(columns))))
         centres = np.ascontiguousarray(rows / self.ranges)
         radial.tabulate(_as_columns(columns / self.ranges), centres, self.power, values)
@@ -38,7 +44,15 @@ class Covariance:
 
 @dataclass(frozen=True, eq=False)
 class Kriging(OnePass):
-    """`centres` are the encoded inputs of the labels, and `weights` has a row for each."""
+    """Q by Kriging through n labels, in d inputs and k = m(m + 1)/2 outputs. One Q costs O(n (d + k)).
+
+    Attributes:
+        encoding: What the inputs and outputs are.
+        covariance: φ.
+        centres: The labels' inputs, (n, d).
+        weights: K⁻¹ (outputs − mean), (n, k), where K is the covariance of the centres.
+        mean: The labels' mean output, (k,).
+    """
 
     encoding: Encoding
     covariance: Covariance
@@ -100,12 +114,14 @@ class Kriging(OnePass):
 
     @cached_property
     def _terms(self) -> tuple[Array, int, Array]:
+        """What the kernels take: the centres over their ranges, φ's power, and the padded weights."""
         weights = np.zeros((len(self.centres), padded(len(self.mean), radial.GROUP)))
         weights[:, : len(self.mean)] = self.weights
         return np.ascontiguousarray(self.centres / self.covariance.ranges), self.covariance.power, weights
 
 
 def _as_columns(points: Array) -> Array:
+    """Points, (n, d), as the kernels take them: transposed, aligned, and padded to whole vectors."""
     columns = aligned_zeros(points.shape[1], padded(len(points)))
     columns[:, : len(points)] = points.T
     return columns

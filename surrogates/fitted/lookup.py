@@ -46,8 +46,10 @@ _ROOT = 60  # the lower triangle of S, and of two more matrices
 _A = 70
 _PRODUCT = 80
 # Then, for each row of the batch, vectors along the table's contiguous axis:
-_SUMS = 90  # six for the value, and six for the slope along each of three axes
-_PAIR = _SUMS + 24 * WIDTH  # two, which hold a lower triangle
+_SUMS = 90
+_PER_SUM = 6  # room for the five vectors of a cubic, and for a load that runs past them
+_PER_ROW = 4 * _PER_SUM  # the value, and the slope along each of three axes
+_PAIR = _SUMS + _PER_ROW * WIDTH  # two, which hold a lower triangle
 SCRATCH = (_PAIR + 2 * WIDTH + 1) * WIDTH  # must start as zeros
 
 
@@ -81,6 +83,7 @@ def _at(row: int, lane: int) -> Any:
 
 @inlined
 def _entry(i: int, j: int) -> int:
+    """The place of entry (i, j) of a symmetric matrix in its lower triangle, row by row."""
     return i * (i + 1) // 2 + j if i > j else j * (j + 1) // 2 + i
 
 
@@ -176,6 +179,7 @@ def _along_first_axis(work: Array, sums: int, weights: int, entries: int, order:
 
 @inlined
 def _add(work: Array, row: int, term: Lanes, layer: int) -> None:
+    """Sum over the layers of σ². The first layer overwrites what the last batch left."""
     _put(work, row, _get(work, row) + term if layer else term)
 
 
@@ -198,7 +202,7 @@ def _write_q(work: Array, m: int, order: int, q: Array) -> None:
     """Q = S², in the caller's order of runs."""
     entries = m * (m + 1) // 2
     for lane in range(len(q)):
-        low, high = _along_first_axis(work, _SUMS + 24 * lane, _WEIGHT, entries, order, lane)
+        low, high = _along_first_axis(work, _SUMS + _PER_ROW * lane, _WEIGHT, entries, order, lane)
         _put(work, _PAIR + 2 * lane, low)
         _put(work, _PAIR + 2 * lane + 1, high)
     for lane in range(WIDTH):
@@ -235,7 +239,7 @@ def _write_gradient(work: Array, m: int, order: int, a: Array, gradient: Array) 
             work[_at(_PAIR + 2 * lane, entry)] = work[_at(_PRODUCT + entry, lane)]
     for lane in range(len(a)):
         for axis in range(m):
-            sums, weights = _SUMS + 24 * lane + 6 * axis, _WEIGHT if axis else _SLOPE
+            sums, weights = _SUMS + _PER_ROW * lane + _PER_SUM * axis, _WEIGHT if axis else _SLOPE
             low, high = _along_first_axis(work, sums, weights, entries, order, lane)
             slope = total(low * _get(work, _PAIR + 2 * lane) + high * _get(work, _PAIR + 2 * lane + 1))
             gradient[lane, _run(work, lane, axis)] = slope * work[_at(_CHAIN + axis, lane)]
@@ -243,7 +247,12 @@ def _write_gradient(work: Array, m: int, order: int, a: Array, gradient: Array) 
 
 @cache
 def specialised(m: int, degree: int) -> Callable[..., None]:
-    """The kernel for one block size and degree: with these constant, its short loops unroll."""
+    """The kernel for one block size and degree: with these constant, its short loops unroll.
+
+    It fills `q`, (n, m, m), from `eta`, (n, m), and warped σ², `v`. Unless `gradient` is empty, it fills that
+    too, (n, m), with the gradient of tr(A Q) in η for `a`, (n, m, m). Its first four arguments are
+    `Spline._table`, and `even` says whether Q(−η) = Q(η).
+    """
     order = degree + 1
     vectors = -(-order * m * (m + 1) // 2 // WIDTH)
 
@@ -280,7 +289,7 @@ def specialised(m: int, degree: int) -> Callable[..., None]:
                 _place(work, _LAYER, _get(work, _INPUT + _LAYER), layers - degree, degree)
 
             for lane in range(rows):
-                sums = _SUMS + 24 * lane
+                sums = _SUMS + _PER_ROW * lane
                 for layer in range(order if layers > 1 else 1):
                     start, weight = _node(work, offsets, m, lane, 0, 0)[0], 1.0
                     if layers > 1:
@@ -291,7 +300,7 @@ def specialised(m: int, degree: int) -> Callable[..., None]:
                         if len(gradient):
                             terms = _stencil(table, offsets, work, m, order, lane, at)
                             for axis in range(m):
-                                _add(work, sums + 6 * axis + vector, terms[axis] * weight, layer)
+                                _add(work, sums + _PER_SUM * axis + vector, terms[axis] * weight, layer)
                         else:
                             term = _stencil(table, offsets, work, m, order, lane, at)[0]
                             _add(work, sums + vector, term * weight, layer)

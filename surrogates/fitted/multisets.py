@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 
 def count(values: int, size: int) -> int:
+    """The number of sorted tuples of `size` indices below `values`."""
     return comb(values + size - 1, size)
 
 

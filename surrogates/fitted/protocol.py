@@ -40,6 +40,7 @@ class Export:
         return value
 
     def scale(self, name: str) -> float:
+        """A setting that is a positive length, such as a warp's."""
         value = self.settings.get(name)
         if isinstance(value, bool) or not isinstance(value, int | float) or not 1e-12 <= value <= 1e12:
             raise ValueError(f"setting {name} is {value!r}, not a number from 1e-12 to 1e12")

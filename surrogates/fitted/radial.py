@@ -1,7 +1,13 @@
-"""Compiled sums of radial functions, with eight points at a time across the lanes.
+"""Compiled sums of radial functions φ(r), with eight points at a time across the SIMD lanes.
 
-Points come as columns, (d, n) with n a multiple of eight, and centres as rows. `power` chooses the
-function: 0 for Matérn 5/2, and otherwise Wendland's (1 − r)₊^power times a quadratic.
+Points come as columns, (d, n) with n a multiple of eight, and centres as rows. `power`, p, chooses φ:
+
+    0:      (1 + √5 r + 5r²/3) exp(−√5 r)
+    p ≥ 5:  (1 − r)₊^p (1 + p r + (p² − 1) r²/3)
+
+The first is Matérn 5/2 (Rasmussen and Williams, 2006, Gaussian Processes for Machine Learning, section 4.2).
+The second is the compactly supported function with four continuous derivatives of Wendland (1995), Advances
+in Computational Mathematics 4, 389–396.
 """
 
 import math

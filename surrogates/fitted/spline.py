@@ -21,12 +21,22 @@ from surrogates.fitted.warp import Warp
 from surrogates.protocol import Array, OnePass
 
 PARTS = ("diagonal", "off_diagonal")  # the coefficients of f, then of g
-_MAX_CELLS = 4096
+_MAX_CELLS = 4096  # in a stored fit: beyond any that training makes
 
 
 @dataclass(frozen=True, eq=False)
 class Spline(OnePass):
-    """Each of `parts` has axes: layer of σ², multiset of the entry's own runs, multiset of the others."""
+    """Q by table look-up. One Q sums (degree + 1)^m nodes, however fine the grid.
+
+    For B-splines and their tensor products, see de Boor (1978), A Practical Guide to Splines.
+
+    Attributes:
+        warp: The coordinates in which the knots are evenly spaced.
+        degree: 1 or 3.
+        cells: The steps between knots along each axis of η.
+        parts: The coefficients of f and, if m > 1, of g. Their axes are the layer of σ², the multiset of
+            nodes of the entry's own runs, and that of the other runs.
+    """
 
     warp: Warp
     degree: int

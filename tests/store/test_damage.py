@@ -92,7 +92,7 @@ def test_a_resealed_entry_cannot_name_a_file_outside_itself(store, root, pair, t
     def point_outside(attributes):
         attributes["metadata"]["fit/../../../zarr.json"] = "0" * 64
         del attributes["checksum"]
-        attributes.update(documents.seal(attributes))
+        attributes.update(documents.with_checksum(attributes))
 
     edit(root / "surrogates" / pair[0] / "zarr.json", point_outside)
     with pytest.raises(StoreError, match="outside the surrogate"):
@@ -157,5 +157,5 @@ def test_shared_files_are_not_needed_and_can_be_mended(store, root, pair, heard,
 def test_the_index_is_not_taken_at_its_word(store, root, pair):
     index = json.loads((root / "index.json").read_text())
     index["surrogates"][pair[0]]["error"] = 0.0
-    (root / "index.json").write_text(json.dumps(documents.seal({"surrogates": index["surrogates"]})))
+    (root / "index.json").write_text(json.dumps(documents.with_checksum({"surrogates": index["surrogates"]})))
     assert store.find(DOMAIN, 1e-9) is None

@@ -39,6 +39,7 @@ class StoredNumber(str):
 
 
 def as_cell(value: object) -> str:
+    """A value from a workbook or from Python as a cell's text. A missing one is empty."""
     if isinstance(value, str):
         return str(value)
     if value is None:
@@ -65,7 +66,7 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
 
 
-def void(cell: str) -> str | None:
+def why_no_value(cell: str) -> str | None:
     """If the cell holds neither a name nor a number: why not, and the remedy."""
     text = trimmed(cell)
     if not text:
@@ -104,7 +105,7 @@ class NumberReader:
         self._doubtful: dict[str, str] = {}  # the first such cell for each mark, with its place
 
     def read(self, cells: Sequence[str], place: Callable[[int], str]) -> Array:
-        """`place` names the cell at an index."""
+        """The cells as finite numbers. `place` names the cell at an index, for an error."""
         text = "\n".join(cells)
         try:
             if not text.isascii() or any(stray in text for stray in "_ \t") or text.count("\n") >= len(cells):
@@ -117,7 +118,7 @@ class NumberReader:
             values = np.array([float(each.replace(",", ".")) for each in numerals])
         if not np.isfinite(values).all():
             index = int(np.isfinite(values).argmin())
-            raise InputError(f"{place(index)}: {void(cells[index]) or _fault(cells[index])}")
+            raise InputError(f"{place(index)}: {why_no_value(cells[index]) or _fault(cells[index])}")
         if self._delimiter is None:
             pairs = zip(cells, text.split("\n"), strict=False)
             text = "\n".join("" if isinstance(cell, StoredNumber) else typed for cell, typed in pairs)
@@ -125,6 +126,7 @@ class NumberReader:
         return values
 
     def finish(self) -> None:
+        """Refuse a number such as 1,250 unless other numbers, or the delimiter, show the decimal mark."""
         usual = {";": ",", ",": "."}.get(self._delimiter or "", ".")
         for mark, cell in self._doubtful.items():
             if (self._certain or {usual}) != {mark}:

@@ -7,14 +7,16 @@ from collections.abc import Collection, Mapping, Sequence
 from designer.io.tables.cells import quoted, trimmed
 from surrogates.errors import InputError
 
+_MOST_LISTED = 12  # names in one message
 
-def squeezed(name: str) -> str:
+
+def without_spaces(name: str) -> str:
     return "".join(unicodedata.normalize("NFC", trimmed(name)).split())
 
 
-def folded(name: str) -> str:
+def caseless(name: str) -> str:
     """What is left of a name when letter case and spaces do not count."""
-    return squeezed(name).casefold()
+    return without_spaces(name).casefold()
 
 
 class Names:
@@ -31,22 +33,30 @@ class Names:
         self._tiers: list[dict[str, set[str]]] = [{}, {}, {}, {}, {}]
         for name in (*required, *optional):
             others = (spellings or {}).get(name, ())
-            forms = ([name], [squeezed(name)], map(squeezed, others), [folded(name)], map(folded, others))
+            forms = (
+                [name],
+                [without_spaces(name)],
+                map(without_spaces, others),
+                [caseless(name)],
+                map(caseless, others),
+            )
             for tier, keys in zip(self._tiers, forms, strict=True):
                 for key in keys:
                     tier.setdefault(key, set()).add(name)
 
-    def likeness(self, cells: Sequence[str]) -> int:
+    def count_required(self, cells: Sequence[str]) -> int:
         """How many of the required names a row may hold."""
-        keys = set(map(folded, _uncommented(cells)))
+        keys = set(map(caseless, _uncommented(cells)))
         meant = {name for tier in self._tiers[3:] for key in keys for name in tier.get(key, ())}
         return len(meant.intersection(self.required))
 
     def locate(self, header: Sequence[str], place: str) -> dict[str, int]:
-        """The index of each name that is there. Every required one is."""
+        """The column index of each name in the header. A missing required name, or a doubtful one, raises."""
         header = _uncommented(header)
         found: dict[str, int] = {}
-        for tier, key in zip(self._tiers, (trimmed, squeezed, squeezed, folded, folded), strict=True):
+        for tier, key in zip(
+            self._tiers, (trimmed, without_spaces, without_spaces, caseless, caseless), strict=True
+        ):
             settled, taken = set(found), set(found.values())
             for column, heading in enumerate(header):
                 meant = tier.get(key(heading), set())
@@ -77,7 +87,10 @@ class Names:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+    """For a message: the first few names, and a count of the rest."""
+    return ", ".join(names[:_MOST_LISTED]) + (
+        f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    )
 
 
 def _uncommented(header: Sequence[str]) -> list[str]:
@@ -86,11 +99,11 @@ def _uncommented(header: Sequence[str]) -> list[str]:
 
 
 def _differ_in_case(one: str, other: str) -> bool:
-    return folded(one) == folded(other) and squeezed(one) != squeezed(other)
+    return caseless(one) == caseless(other) and without_spaces(one) != without_spaces(other)
 
 
 def _remedy(name: str, spare: Sequence[str]) -> str:
-    near = [heading for heading in spare if folded(heading).startswith(folded(name))]
+    near = [heading for heading in spare if caseless(heading).startswith(caseless(name))]
     if near := near or difflib.get_close_matches(name, [heading[:100] for heading in spare], n=1):
         return f"if {quoted(near[0])} is {name}, rename it"
     others = [quoted(heading) for heading in spare if heading]

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.io.tables.cells import MISSING, SUMMARY, StoredNumber, quoted, trimmed, value_of, void
-from designer.io.tables.headers import folded, listed
+from designer.io.tables.cells import MISSING, SUMMARY, StoredNumber, quoted, trimmed, value_of, why_no_value
+from designer.io.tables.headers import caseless, listed
 from designer.io.tables.table import Piece, summary_row
 from surrogates.errors import InputError
 from surrogates.protocol import Array
@@ -29,10 +29,10 @@ class Levels:
     def __init__(self, levels: Sequence[str]) -> None:
         self._levels = levels
         self._by_value: dict[float | None, list[str]] = {}
-        self._by_folded: dict[str, list[str]] = {}
+        self._by_caseless: dict[str, list[str]] = {}
         for level in levels:
             self._by_value.setdefault(value_of(level), []).append(level)
-            self._by_folded.setdefault(folded(level), []).append(level)
+            self._by_caseless.setdefault(caseless(level), []).append(level)
         self._by_value.pop(None, None)
         self._indices = {level: index for index, level in enumerate(levels)}
         self.guarded = {level: level for level in levels}
@@ -63,7 +63,7 @@ class Levels:
             meant = same_value
         else:
             exact = [text for text in (cell, cell.strip(), trimmed(cell)) if text in self._indices]
-            meant = exact[:1] or self._by_folded.get(folded(cell)) or same_value
+            meant = exact[:1] or self._by_caseless.get(caseless(cell)) or same_value
         if len(meant) == 1:
             return self._indices[meant[0]]
         if meant:
@@ -71,7 +71,7 @@ class Levels:
                 f"{place}: {quoted(cell)} may be the level {quoted(meant[0])} or {quoted(meant[1])}; "
                 "give it as text, spelt as in the study"
             )
-        if fault := void(cell):
+        if fault := why_no_value(cell):
             raise InputError(f"{place}: {fault}")
         levels = listed(list(map(quoted, self._levels)))
         raise InputError(f"{place}: {quoted(cell)} is not a level; use one of {levels}")
@@ -111,7 +111,7 @@ class BlockLabels:
         full = max(sizes.max(), block_size)
         first_spellings: dict[str, str] = {}
         for label, index in self._indices.items():
-            other = first_spellings.setdefault(_IDLE_ZEROS.sub("", folded(label)), label)
+            other = first_spellings.setdefault(_IDLE_ZEROS.sub("", caseless(label)), label)
             if other != label and sizes[index] + sizes[self._indices[other]] <= full:
                 raise InputError(
                     f"{self._places[index]}: {quoted(label)} and {quoted(other)} may be one block or two; "
@@ -126,7 +126,7 @@ class BlockLabels:
                 raise summary_row(self._places[index], label)
 
     def _add(self, label: str, place: str) -> None:
-        if fault := void(label):
+        if fault := why_no_value(label):
             raise InputError(f"{place}: {fault}")
         if len(self._indices) == MAX_BLOCKS:
             raise InputError(

@@ -6,13 +6,15 @@ from itertools import zip_longest
 from pathlib import Path
 
 from designer.io.tables.cells import MISSING, numeral, quoted, trimmed
-from designer.io.tables.headers import folded
+from designer.io.tables.headers import caseless
 from designer.io.tables.sheet import Row, Sheet
 from designer.io.tables.table import Table
 from surrogates.errors import InputError
 
 _ETA = re.compile(r"(eta|η)[\W_]*\d*\W*")
 _ROW_NAMES = re.compile(r"|\.\.\.1|unnamed:0|id|index|row|row\.?names?|block|draw")
+# The delimiter is judged on a sample: the last rows of the head, which are past any title.
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 20, 50
 _NAME_THEM = "name the columns of η eta1, eta2 and so on"
 
 
@@ -42,7 +44,7 @@ def _likeliest(sheets: Sequence[Sheet], path: Path) -> Sheet:
     """The delimiter that leaves the largest share of cells as numbers, or the one worksheet that has any."""
 
     def share(sheet: Sheet) -> float:
-        rows = [cells[:50] for _, cells in sheet.head[-20:] if _is_data(cells)]
+        rows = [cells[:_SAMPLE_COLUMNS] for _, cells in sheet.head[-_SAMPLE_ROWS:] if _is_data(cells)]
         if sheet.delimiter and max(map(len, rows), default=0) < 2:
             return 1e-9 if rows and sheet.delimiter == "," else 0  # one column, if nothing else serves
         cells = [cell for row in rows for cell in _filled(row)]
@@ -72,6 +74,7 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _is_title(cells: Sequence[str], width: int) -> bool:
+    """Whether a row is narrower than the table and starts with a word."""
     filled = _filled(cells)
     return len(filled) < width and re.search(r"[^\W\d]{4}", filled[0]) is not None
 
@@ -91,12 +94,13 @@ def _are_row_names(key: str, cells: Sequence[str]) -> bool:
 
 
 def _counts(cells: Sequence[str], start: int) -> bool:
+    """Whether the cells are consecutive whole numbers from `start`."""
     return bool(cells) and all(cell == str(number) for number, cell in enumerate(cells, start))
 
 
 def _named_columns(table: Table, columns: Sequence[Sequence[str]]) -> list[int]:
     """Those named eta1, eta2 and so on, if any are. Otherwise all but text and row names."""
-    keys = [folded(heading.removeprefix("# ")) for heading in table.header]
+    keys = [caseless(heading.removeprefix("# ")) for heading in table.header]
     for heading, key in zip(table.header, keys, strict=True):
         if "sigma" in key or "σ" in key:
             raise InputError(

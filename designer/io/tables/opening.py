@@ -21,7 +21,10 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 @contextmanager
 def open_sheets(path: Path, max_bytes: int | None) -> Iterator[list[Sheet]]:
-    """The content says whether a file is a workbook; its name does not. None sets no limit for text."""
+    """Every way to read the file as rows, for the caller to choose among.
+
+    The content says whether it is a workbook; its name does not. With `max_bytes` None, text has no limit.
+    """
     with open_binary(path, max_bytes) as stream:
         start = stream.read(4)
         if start == _OLD_OFFICE:
@@ -71,6 +74,7 @@ def _check_lines(pieces: Iterable[str], path: Path, is_limited: bool) -> None:
 
 
 def _split(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
+    """The rows that have content. An unclosed quotation mark raises, as it would swallow rows in silence."""
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

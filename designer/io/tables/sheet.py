@@ -13,9 +13,14 @@ HEAD_ROWS = 200  # a header is looked for in so many
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` starts again from the top, and leaves out empty rows. `head` holds the first few.
+    """A worksheet, or a text file split by one delimiter.
 
-    A workbook has no delimiter, and no `lines` of text.
+    Attributes:
+        place: Its name in messages.
+        delimiter: None for a worksheet.
+        head: The first few rows, in which to look for a header.
+        rows: Gives the rows from the top at each call, leaving out empty ones.
+        lines: Likewise the lines of text, of which a worksheet has none.
     """
 
     place: str

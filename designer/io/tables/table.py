@@ -58,6 +58,7 @@ class Table:
         return f"{self.sheet.place}, row {self.first_row - 1}"
 
     def pieces(self, columns: Mapping[str, int], *, is_limited: bool = True) -> Iterator[Piece]:
+        """The rows in bounded batches, with the `columns` at these indices, by name."""
         if is_limited and self._filled_lines() > MAX_ROWS:  # far quicker than reading up to the limit
             raise too_many_rows(self.sheet.place)
         rows = dropwhile(lambda row: row[0] < self.first_row, self.sheet.rows())
@@ -120,7 +121,7 @@ def too_many_rows(place: str) -> InputError:
 def open_table(path: Path, names: Names) -> Iterator[Table]:
     """The table under the row that holds most of the required names, whatever the delimiter or sheet."""
     with open_sheets(path, MAX_BYTES) as sheets:
-        scores = [[names.likeness(cells) for _, cells in sheet.head] for sheet in sheets]
+        scores = [[names.count_required(cells) for _, cells in sheet.head] for sheet in sheets]
         best = max((score for each in scores for score in each), default=0)
         if best == 0:
             raise InputError(

@@ -23,7 +23,7 @@ from surrogates.errors import InputError
 
 _MAX_UNPACKED = 512 * MEGABYTE
 _MAX_PACKING = 100  # real sheets pack about tenfold
-_ALWAYS_SAFE = 8 * MEGABYTE
+_ALWAYS_SAFE = 8 * MEGABYTE  # unpacked, however tightly it was packed
 _MAX_SHEET_ROWS = 1 << 20  # Excel's own
 _MAX_CELLS = 30_000_000
 

@@ -7,7 +7,7 @@ from anyio.from_thread import start_blocking_portal
 import blockopt
 from blockopt._service.access import Access
 from blockopt._service.app import make_app
-from blockopt._service.server import open_ledger
+from blockopt._service.server import open_queue
 from blockopt._store import open_store
 from tests.blockopt.service.posts import TRAINING
 
@@ -50,8 +50,8 @@ def id(trained):
 
 
 @pytest.fixture
-def ledger(store):
-    return open_ledger(open_store(store, print), read_only=False, warn=print)
+def queue(store):
+    return open_queue(open_store(store, print), read_only=False, warn=print)
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def connect(store):
 
     def connect(host="127.0.0.1", token=None, allow_hosts=(), read_only=False, max_cost=3600, warn=print):
         access = Access.of(host, token, allow_hosts, read_only, warn)
-        app = make_app(store, open_ledger(open_store(store, warn), read_only, warn), access, max_cost, [])
+        app = make_app(store, open_queue(open_store(store, warn), read_only, warn), access, max_cost, [])
         client = httpx.Client(transport=InProcess(app, portal), base_url="http://127.0.0.1:8000")
         client.app = app
         return client

@@ -68,7 +68,7 @@ def saved_labels(store):
 
 
 def freeze(worker, store):
-    """Not in the middle of a write to the ledger, which would lock the servers out."""
+    """Not in the middle of a write to the queue, which would lock the servers out."""
     with closing(sqlite3.connect(store / ".blockopt" / "jobs.sqlite", timeout=60)) as db:
         db.execute("BEGIN EXCLUSIVE")
         worker.suspend()

@@ -11,15 +11,15 @@ from tests.processes import LOOPBACK
 MARKUP = '<script>document.title = "ran"</script><img src=x>'
 
 
-def test_the_root_page_in_a_browser_with_a_token(connect, ledger, store):
+def test_the_root_page_in_a_browser_with_a_token(connect, queue, store):
     client = connect(token=TOKEN)
     client.auth = ("anyone", TOKEN)
     done, failed = (client.post("/designs", json=STUDY).json()["id"] for _ in range(2))
     running = client.post("/trainings", json=TRAINING).json()["id"]
-    ledger.succeed(done, {}, {"report.html": b"<p>A report"})
-    ledger.fail(failed, MARKUP)
-    ledger.start(running)
-    ledger.note(running, {"step": "Labelling", "done": 1200, "total": 8000}, [MARKUP])
+    queue.succeed(done, {}, {"report.html": b"<p>A report"})
+    queue.fail(failed, MARKUP)
+    queue.start(running)
+    queue.set_progress(running, {"step": "Labelling", "done": 1200, "total": 8000}, [MARKUP])
 
     server = uvicorn.Server(uvicorn.Config(client.app, log_config=None, ws="none"))
     with _listen(LOOPBACK, 0) as listener:

@@ -1,4 +1,4 @@
-"""What is admitted, and what the ledger keeps. Nothing runs these jobs."""
+"""What is admitted, and what the queue keeps. Nothing runs these jobs."""
 
 import json
 import sqlite3
@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import blockopt
-from blockopt._service.ledger import Ledger
+from blockopt._service.job_queue import JobQueue
 from tests.blockopt.service.posts import JSON, STUDY, TRAINING, study
 
 DEAR = {"link": "probit", "trials": 10, "block_size": 6}
@@ -113,49 +113,49 @@ def test_the_queue_and_the_history_are_bounded(client, monkeypatch):
     assert client.get(f"/jobs/{designs[0]}/request.json").status_code == 404
 
 
-def test_whoever_ends_a_job_first_decides(client, ledger):
+def test_whoever_ends_a_job_first_decides(client, queue):
     cancelled, done = post(client), post(client)
-    assert ledger.start(cancelled)
+    assert queue.start(cancelled)
     client.delete(f"/jobs/{cancelled}")
-    ledger.succeed(cancelled, {"late": True}, {"report.html": b""})
-    ledger.requeue(cancelled)
-    assert not ledger.start(cancelled)
-    assert (ledger.job(cancelled).status, ledger.job(cancelled).files) == ("cancelled", ["request.json"])
+    queue.succeed(cancelled, {"late": True}, {"report.html": b""})
+    queue.requeue(cancelled)
+    assert not queue.start(cancelled)
+    assert (queue.job(cancelled).status, queue.job(cancelled).files) == ("cancelled", ["request.json"])
     assert "is cancelled, and has only request.json" in client.get(f"/jobs/{cancelled}/report.html").text
-    ledger.succeed(done, {"bound": None}, {})
+    queue.succeed(done, {"bound": None}, {})
     assert client.delete(f"/jobs/{done}").json()["result"] == {"bound": None}
 
 
-def test_a_job_that_keeps_dying_fails_but_an_orderly_stop_is_not_held_against_it(client, ledger):
+def test_a_job_that_keeps_dying_fails_but_an_orderly_stop_is_not_held_against_it(client, queue):
     id = post(client)
     for interruption in (None, None, None, "it died", "it died", "it died again"):
-        assert ledger.start(id)
-        ledger.requeue(id, interruption)
-    assert ledger.job(id).status == "failed"
-    assert "interrupted 3 times, last because it died again" in ledger.job(id).error
+        assert queue.start(id)
+        queue.requeue(id, interruption)
+    assert queue.job(id).status == "failed"
+    assert "interrupted 3 times, last because it died again" in queue.job(id).error
 
 
 def test_jobs_in_format_1_are_read_and_can_go_on(tmp_path):
     with closing(sqlite3.connect(tmp_path / "jobs.sqlite")) as db:
         db.executescript(Path(__file__).with_name("format-1.sql").read_text(encoding="utf-8"))
-    ledger = Ledger(tmp_path / "jobs.sqlite")
-    running, done = ledger.jobs()
-    assert (ledger.job(done.id).result, done.warnings) == ({"criterion": -6.5}, ["a warning"])
-    assert ledger.file(done.id, "runs.csv") == b"block,x1\n"
+    queue = JobQueue(tmp_path / "jobs.sqlite")
+    running, done = queue.jobs()
+    assert (queue.job(done.id).result, done.warnings) == ({"criterion": -6.5}, ["a warning"])
+    assert queue.file(done.id, "runs.csv") == b"block,x1\n"
     assert (running.progress.done, running.title) == (3, "logit, blocks of 2, σ² 5, |η| ≤ 10")
-    assert blockopt.train(**json.loads(ledger.file(running.id, "request.json"))).record.domain.eta_max == 10
-    ledger.requeue(running.id, "the server died")
-    assert ledger.ids("training", "queued") == [running.id]
+    assert blockopt.train(**json.loads(queue.file(running.id, "request.json"))).record.domain.eta_max == 10
+    queue.requeue(running.id, "the server died")
+    assert queue.ids("training", "queued") == [running.id]
 
 
-def test_a_newer_or_damaged_ledger_is_refused_and_left_alone(ledger, connect):
-    with closing(sqlite3.connect(ledger.path)) as db:
+def test_a_newer_or_damaged_queue_is_refused_and_left_alone(queue, connect):
+    with closing(sqlite3.connect(queue.path)) as db:
         db.execute("PRAGMA user_version = 2")
     for content, cause in (
-        (ledger.path.read_bytes(), "format 2.*upgrade"),
+        (queue.path.read_bytes(), "format 2.*upgrade"),
         (b"damage" * 100, "move it aside"),
     ):
-        ledger.path.write_bytes(content)
+        queue.path.write_bytes(content)
         with pytest.raises(blockopt.StoreError, match=cause):
             connect()
-        assert ledger.path.read_bytes() == content
+        assert queue.path.read_bytes() == content
