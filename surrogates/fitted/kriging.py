@@ -8,7 +8,7 @@ import numpy as np
 
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, padded
 from surrogates.domain import Domain
-from surrogates.fitted import radial, restore
+from surrogates.fitted import radial
 from surrogates.fitted.costs import kriging_cost
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.protocol import Export
@@ -82,7 +82,7 @@ class Kriging(OnePass):
         return Export("kriging", settings, {**arrays, "ranges": self.covariance.ranges})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (self.domain, self.export())
+        return self.restore, (self.domain, self.export())
 
     @property
     def domain(self) -> Domain:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from surrogates.compiled.lanes import WIDTH
 from surrogates.domain import Domain
-from surrogates.fitted import lookup, multisets, restore
+from surrogates.fitted import lookup, multisets
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK, spline_cost
 from surrogates.fitted.protocol import Export
 from surrogates.fitted.warp import Warp
@@ -64,7 +64,7 @@ class Spline(OnePass):
         return Export("spline", settings, dict(zip(PARTS, self.parts, strict=False)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (self.domain, self.export())  # smaller than the table
+        return self.restore, (self.domain, self.export())  # smaller than the table
 
     @property
     def domain(self) -> Domain:
