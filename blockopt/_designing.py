@@ -230,7 +230,12 @@ def _session(
     for caution in study.cautions:
         gather(caution)
     with open_runtime(workers, scheduler, progress, gather) as runtime:
-        yield Planner(Objective.of(study, already_run), runtime, open_store), warnings
+        yield (
+            Planner(
+                Objective.of(study, already_run), replace(runtime, tell=warn or warn_in_python), open_store
+            ),
+            warnings,
+        )
 
 
 def _read_design(given: DesignLike, study: Study) -> Design:

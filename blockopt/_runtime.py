@@ -30,7 +30,7 @@ def open_runtime(
     with ExitStack() as stack:
         runtime = replace(stack.enter_context(local_runtime(workers)), warn=warn or warn_in_python)
         if progress is not None:
-            runtime = replace(runtime, progress=progress)
+            runtime = replace(runtime, progress=runtime.activity.heard_by(progress))
         if scheduler is not None:
             if not isinstance(scheduler, str) or not scheduler.strip():
                 raise InputError(

@@ -78,7 +78,9 @@ class Planner:
         choices = {name: self._chooser.named(name) for name in sorted(names, key=(AUTO, SURROGATE).count)}
         work = [(name, method) for name in names for method in choices[name].methods]
         searches: dict[str, list[tuple[Found, float]]] = {name: [] for name in names}
-        timed = self.runtime.spread(partial(_timed_search, self.objective), (method for _, method in work))
+        timed = self.runtime.spread(
+            partial(_timed_search, self.objective, self.runtime.serial()), (method for _, method in work)
+        )
         for done, ((name, _), outcome) in enumerate(zip(work, timed, strict=True), 1):
             searches[name].append(outcome)
             self.runtime.progress("Comparing, searches", done, len(work))
@@ -156,7 +158,9 @@ class Planner:
         if len(methods) == 1:
             return [search(self.objective, methods[0], self.runtime)]
         searches: list[Found] = []
-        for found in self.runtime.spread(partial(search, self.objective, runtime=Runtime()), methods):
+        for found in self.runtime.spread(
+            partial(search, self.objective, runtime=self.runtime.serial()), methods
+        ):
             searches.append(found)
             self.runtime.progress("Searching, variants", len(searches), len(methods))
         return searches
@@ -173,7 +177,7 @@ class Planner:
             total = Problem.of(self.objective, method, check.draws, self.runtime).total_of(design)
         except DomainError:
             return None
-        return float(self.objective.criterion.value(total, check.draws.weight))
+        return float(self.objective.scored_criterion.value(total, check.draws.weight))
 
 
 def _is_too_coarse(findings: Findings) -> bool:
@@ -191,11 +195,11 @@ def _with_precision(findings: Findings, runtime: Runtime) -> Findings:
     return replace(findings, precision=measure_precision(findings.objective, findings.design, runtime))
 
 
-def _timed_search(objective: Objective, method: Method) -> tuple[Found, float]:
+def _timed_search(objective: Objective, serial: Runtime, method: Method) -> tuple[Found, float]:
     """On this thread's own clock, which searches that run beside it do not move."""
     study = objective.study
     x = study.region.sample(np.random.default_rng(0), 1, study.block_size)[None]
-    problem = Problem.of(objective, method, study.prior.mean(), Runtime())
+    problem = Problem.of(objective, method, study.prior.mean(), serial)
     climb(problem, x, np.ones((1, 1)), 1.0, most_steps=1)  # so that no method is charged for compiling
     start = time.thread_time()
-    return search(objective, method, Runtime()), time.thread_time() - start
+    return search(objective, method, serial), time.thread_time() - start

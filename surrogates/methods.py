@@ -35,16 +35,17 @@ class MethodKind:
     for_intercept: Callable[[Response, Settings], Information]
     aims_at_exact: bool  # whether its Q is exact, to a stated error
     for_slopes: Callable[[Response, Settings], SlopeInformation] | None = None
+    for_joint: Callable[[Response, Settings], Information] | None = None  # on η and a lone σ² together
     is_marginal: bool = False  # then it overrates replicates within a block when σ² is large
     has_jumps: bool = False  # whether its Q is smooth only in pieces
     takes_correlation: bool = False
     takes_samples: bool = False  # then it also has `q_and_error`
 
 
-def _enumeration(response: Response, settings: Settings) -> Information:
+def _enumeration(response: Response, settings: Settings, is_joint: bool = False) -> Information:
     from surrogates.exact.enumeration import Enumeration
 
-    return Enumeration(response, settings.accuracy)
+    return Enumeration(response, settings.accuracy, is_joint)
 
 
 def _monte_carlo(response: Response, settings: Settings) -> Information:
@@ -85,7 +86,12 @@ def _quasi_likelihood(response: Response, _: Settings) -> Information:
     return DirectQuasiLikelihood(response)
 
 
-EXACT = MethodKind("exact", lambda response, settings: response.exact(settings.accuracy), aims_at_exact=True)
+EXACT = MethodKind(
+    "exact",
+    lambda response, settings: response.exact(settings.accuracy),
+    aims_at_exact=True,
+    for_joint=lambda response, settings: response.exact_joint(settings.accuracy),
+)
 MONTE_CARLO = MethodKind("monte-carlo", _monte_carlo, aims_at_exact=False, has_jumps=True, takes_samples=True)
 _marginal = partial(MethodKind, aims_at_exact=False, is_marginal=True)
 MQL = _marginal("mql", _mql, for_slopes=_mql_with_slopes)
@@ -94,7 +100,9 @@ METHODS: Mapping[str, MethodKind] = {
     kind.name: kind
     for kind in (
         EXACT,
-        MethodKind("enumeration", _enumeration, aims_at_exact=True),
+        MethodKind(
+            "enumeration", _enumeration, aims_at_exact=True, for_joint=partial(_enumeration, is_joint=True)
+        ),
         MONTE_CARLO,
         MethodKind("asymptotic", _asymptotic, aims_at_exact=False, has_jumps=True),
         MQL,

@@ -9,18 +9,19 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from surrogates.activity import QUIET_SECONDS, Activity, Progress
 from surrogates.errors import InputError
+
+__all__ = ["Progress", "Runtime", "Warn", "local_runtime"]
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Called with a step's name, the amount done, and the total if known. It may raise, to cancel the work.
-Progress: TypeAlias = Callable[[str, int, int | None], None]
 Warn: TypeAlias = Callable[[str], None]
 
 MAX_WORKERS = 1024
@@ -42,17 +43,36 @@ class Runtime:
     workers: int = 1
     cluster: Executor | None = None
     progress: Progress = _ignore
-    warn: Warn = _ignore
+    warn: Warn = _ignore  # of what a result's reader should know
+    tell: Warn = _ignore  # of what matters only while the work goes on
+    activity: Activity = field(default_factory=Activity)
+
+    def serial(self) -> "Runtime":
+        """For a task: silent and without executors, but it stops when this call does."""
+        return Runtime(activity=self.activity)
+
+    def tick(self) -> None:
+        """Call before each batch of long work. It raises if the call has been cancelled."""
+        self.activity.tick()
 
     def split(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Map on local threads, in order. For short tasks that share memory and release the GIL."""
-        return _map(self.threads, task, items, ahead=4 * self.workers)
+        return _map(self.threads, task, items, 4 * self.workers, self._outcome)
 
     def spread(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Map on the cluster if there is one, else as `split`. Tasks stand alone, and touch no files."""
         if self.cluster is None:
             return self.split(task, items)
-        return _map(self.cluster, task, items, ahead=_CLUSTER_TASKS_AHEAD)
+        return _map(self.cluster, task, items, _CLUSTER_TASKS_AHEAD, lambda future: future.result())
+
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        while True:
+            try:
+                future.exception(QUIET_SECONDS)
+            except TimeoutError:
+                self.activity.report_if_quiet()
+            else:
+                return future.result()
 
 
 @contextmanager
@@ -66,11 +86,19 @@ def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers}; give a number from 1 to {MAX_WORKERS}")
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
-        yield Runtime(threads, workers) if workers > 1 else Runtime()
+        runtime = Runtime(threads, workers) if workers > 1 else Runtime()
+        try:
+            yield runtime
+        finally:
+            runtime.activity.cancel()  # or the pool would wait for every task that has started
 
 
 def _map(
-    executor: Executor | None, task: Callable[[Item], Outcome], items: Iterable[Item], ahead: int
+    executor: Executor | None,
+    task: Callable[[Item], Outcome],
+    items: Iterable[Item],
+    ahead: int,
+    outcome: Callable[[Future[Outcome]], Outcome],
 ) -> Iterator[Outcome]:
     """`Executor.map`, but with at most `ahead` results pending, so that long streams take bounded memory."""
     if executor is None:
@@ -81,9 +109,9 @@ def _map(
         for item in items:
             pending.append(executor.submit(task, item))
             if len(pending) >= ahead:
-                yield pending.popleft().result()
+                yield outcome(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield outcome(pending.popleft())
     finally:
         for future in pending:
             future.cancel()

@@ -17,13 +17,14 @@ from designer.io.studyfile import load_study
 from designer.methods.choice import search_seconds
 from designer.methods.coverage import needed_domain
 from designer.methods.variants import variants_of
+from designer.objective.definition import require_joint_if_asked
 from designer.study import Study, StudySchema
 from designer.study.messages import quoted
 from store import Store
 from store.record import domain_to_dict
 from surrogates.domain import Domain
 from surrogates.errors import OutOfReachError, StoreError
-from surrogates.methods import AUTO, METHODS, MQL, SURROGATE
+from surrogates.methods import AUTO, EXACT, METHODS, MQL, SURROGATE
 from training.costs import plan_cost, serving_cost
 from training.options import Options
 from training.plan import default_tolerance, make_plan
@@ -82,12 +83,14 @@ def _study(document: dict[str, Any]) -> Study:
 
 def _design_seconds(study: Study, store: Store) -> float:
     name = study.options.method
+    require_joint_if_asked(study)
     if name == SURROGATE:
         needed = needed_domain(study)
         domain, options = generous_domain(needed), Options(tolerance=study.options.tolerance)
         return _training_seconds(needed, domain, options, store) + search_seconds(study, serving_cost(domain))
     # `auto` turns to a closed form where the rest is dear, so that is the least it can cost.
-    methods = variants_of(MQL if name == AUTO else METHODS[name], study)
+    cheapest = EXACT if study.estimates_variance else MQL
+    methods = variants_of(cheapest if name == AUTO else METHODS[name], study)
     return search_seconds(study, math.fsum(method.seconds_per_q for method in methods))
 
 

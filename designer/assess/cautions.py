@@ -1,13 +1,13 @@
 """What a result's reader must be told."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from designer.assess.findings import Findings
 from designer.study import Study
 from designer.study.design import Design
-from designer.study.layout import BlockLayout
 from designer.study.messages import listed
 from designer.study.region import SLACK, Region
 from surrogates.protocol import Array
@@ -118,7 +118,7 @@ def _has_large_variance(findings: Findings) -> bool:
 
 
 def _has_replicates(findings: Findings) -> bool:
-    design, runs = findings.design, BlockLayout(findings.study.region, 1)
+    design, runs = findings.design, replace(findings.study.layout, size=1)
     return any(
         len(np.unique(runs.first_alike(block[:, None], _REPLICATE_DISTANCE))) < len(block)
         for block in design.blocks[design.already_run :]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designer.criteria.inverse import invert
+from designer.criteria.profiled import on_coefficients
 from designer.objective.definition import Objective
 from designer.objective.estimability import require_estimable, require_moderate_counts
 from designer.objective.information import BlockInformation, sandwich
@@ -17,6 +18,7 @@ from designer.study.design import Design
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact.limits import DEFAULT_ACCURACY
 from surrogates.methods import EXACT, MONTE_CARLO
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
@@ -25,6 +27,7 @@ _LONGEST_EXACT_SECONDS = 30.0  # nominal, for one block at every draw
 _MONTE_CARLO_SECONDS = 1.0  # likewise
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 1 << 15
 _REPLICATES = 16  # of Monte Carlo, for a jackknife of its error
+_LEAST_SHARE_LEFT = 1e-7  # of information, once σ² is estimated; less may be the error of its integrals
 _TRIAL_RUNS = 256  # at which the size of counts is checked before a search
 
 
@@ -32,7 +35,7 @@ class Score(NamedTuple):
     """What the check gives a design."""
 
     value: float  # Φ
-    error: float = 0.0  # its Monte Carlo standard error
+    error: float = 0.0  # its standard error, from simulated outcomes and from a sample of the prior
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,11 @@ class Check:
             size, largest_block, *map(len, objective.already_run.blocks if objective.already_run else ())
         )
         method, seconds = _exact(objective.study, size)
-        if seconds * len(draws) <= _LONGEST_EXACT_SECONDS:
+        if objective.study.estimates_variance and method is None:
+            raise OutOfReachError(
+                f'blocks of {size} have too many outcomes for [design] variance = "estimated"; leave the key out'
+            )
+        if seconds * len(draws) <= _LONGEST_EXACT_SECONDS or objective.study.estimates_variance:
             return cls(objective, objective.information(method, seconds, draws), is_exact=True)
         return cls(
             objective,
@@ -82,18 +89,43 @@ class Check:
         runtime.progress("Checking", 0, None)
         if self.is_exact:
             total = self.information.of_blocks(blocks, weights, runtime)
-            return Score(self._value(total))
+            return Score(self._value(total), self._sampling_error(total))
         replicates = self._replicates(blocks, weights, runtime)
         total = replicates.mean(axis=0)
         without_one = (_REPLICATES * total - replicates) / (_REPLICATES - 1)
-        jackknife = self.objective.criterion.value(without_one, self.draws.weight)
-        return Score(self._value(total), float(np.sqrt((_REPLICATES - 1) * jackknife.var())))
+        error = _jackknife(self.objective.scored_criterion.value(without_one, self.draws.weight))
+        return Score(self._value(total), math.hypot(error, self._sampling_error(total)))
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the draws only stand for the prior, and do not define the criterion."""
+        return self.objective.study.prior.fixed is None
+
+    def _sampling_error(self, total: Array) -> float:
+        """A jackknife over stretches of the Sobol sequence, each of which is an even sample by itself."""
+        if not self.is_sampled:
+            return 0.0
+        stretch, criterion = (
+            np.arange(len(total)) * _REPLICATES // len(total),
+            self.objective.scored_criterion,
+        )
+        weights = (self.draws.weight * (stretch != left_out) for left_out in range(_REPLICATES))
+        return _jackknife(np.array([criterion.value(total, weight / weight.sum()) for weight in weights]))
 
     def _value(self, total: Array) -> float:
-        singular = np.flatnonzero(invert(total, determinant_only=True).is_singular).tolist()
+        p = len(self.objective.basis)
+        known = invert(total[:, :p, :p], determinant_only=True)
+        singular = np.flatnonzero(known.is_singular).tolist()
         if singular:
             raise InputError(self._why_singular(total, singular))
-        return float(self.objective.criterion.value(total, self.draws.weight))
+        if self.information.variances:
+            left = invert(on_coefficients(total), determinant_only=True).log_det - known.log_det
+            if left.min() < math.log(_LEAST_SHARE_LEFT):
+                raise InputError(
+                    "the design cannot tell the block variance from the coefficients; use larger blocks or "
+                    "more kinds of them, or leave out [design] variance"
+                )
+        return float(self.objective.scored_criterion.value(total, self.draws.weight))
 
     def _why_singular(self, total: Array, singular: list[int]) -> str:
         names, draw = self.objective.study.model.names, singular[0]
@@ -124,10 +156,20 @@ class Check:
         return replicates
 
 
+def _jackknife(without_one: Array) -> float:
+    """The standard error of an estimate, from its values with each part of the data left out in turn."""
+    return float(np.sqrt((len(without_one) - 1) * without_one.var()))
+
+
 def _exact(study: Study, block_size: int) -> tuple[Any, float]:
     """Exact Q and its nominal seconds, which are infinite where it is out of reach."""
     try:
-        method = study.model.effects.exact(study.response)
+        response = study.response
+        method = (
+            response.exact_joint(DEFAULT_ACCURACY)
+            if study.estimates_variance
+            else study.model.effects.exact(response)
+        )
         return method, method.cost(block_size, study.widest_spread)
     except OutOfReachError:
         return None, math.inf

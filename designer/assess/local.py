@@ -57,14 +57,14 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
     if len(check.draws) == 1:
         return LocalOptima(check.draws, np.array([reference.value]), reference.method, reference.gap or 0.0)
     runtime.progress("Local optima", 0, None)
-    starts = [_start(objective, method) for method in _methods(rivals)]
+    starts = [_start(objective, method, runtime.serial()) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]
     seconds = sum(_search_seconds(start.method, x.size) for start, x in zip(starts, designs, strict=True))
     seconds += (sum(map(len, designs)) + len(rivals[0].design.blocks)) * check.information.seconds_per_q
     draws = thin(check.draws, count or max(n for n in COUNTS if n * seconds <= _SECONDS or n == COUNTS[0]))
 
     singles, values = (draws.take(np.array([i])) for i in range(len(draws))), np.empty(len(draws))
-    for i, value in enumerate(runtime.spread(partial(_best_value, check, starts), singles)):
+    for i, value in enumerate(runtime.spread(partial(_best_value, check, runtime.serial(), starts), singles)):
         values[i] = value
         runtime.progress("Local optima", i + 1, len(draws))
     if not starts[0].method.kind.aims_at_exact:  # then a design may itself be the best known at a draw
@@ -76,7 +76,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
 def local_values(check: Check, design: Design, draws: Draws, runtime: Runtime) -> Array:
     """Φ by the check's Q at each draw, as if it were the whole prior."""
     total = replace(check.information, draws=draws).of_blocks(design.blocks, design.weights, runtime)
-    return check.objective.criterion.value(total[:, None], np.ones(1))
+    return check.objective.scored_criterion.value(total[:, None], np.ones(1))
 
 
 def _methods(rivals: Sequence[Findings]) -> list[Method]:
@@ -86,18 +86,20 @@ def _methods(rivals: Sequence[Findings]) -> list[Method]:
     if exact_search_seconds(study) < math.inf:
         methods += [method_for(EXACT, study)]
     quickest = min(methods, key=lambda method: method.seconds_per_q, default=None)
+    if quickest and study.estimates_variance:
+        return [quickest]
     settings = study.block_size * len(study.model.names)
     if quickest and COUNTS[0] * _search_seconds(quickest, settings) <= _LONGEST_EXACT_SECONDS:
         return [quickest]
     return closed_forms(study)[::-1]
 
 
-def _start(objective: Objective, method: Method) -> _Start:
+def _start(objective: Objective, method: Method, runtime: Runtime) -> _Start:
     mean = objective.study.prior.mean()
-    rough = _search(objective, method, mean, None, _ROUGH_GAP)
+    rough = _search(objective, method, mean, None, _ROUGH_GAP, runtime)
     if COUNTS[1] * _search_seconds(method, rough.design.x.size) > _SECONDS:
         return _Start(method, rough, _ROUGH_GAP)
-    return _Start(method, _search(objective, method, mean, rough, _FINE_GAP / 5), _FINE_GAP)
+    return _Start(method, _search(objective, method, mean, rough, _FINE_GAP / 5, runtime), _FINE_GAP)
 
 
 def _search_seconds(method: Method, settings: int) -> float:
@@ -105,15 +107,19 @@ def _search_seconds(method: Method, settings: int) -> float:
     return (_STEPS + settings) * (_SECONDS_PER_STEP + _Q_PER_STEP * method.seconds_per_q)
 
 
-def _best_value(check: Check, starts: list[_Start], draw: Draws) -> float:
-    optima = (_search(check.objective, method, draw, optimum, gap) for method, optimum, gap in starts)
+def _best_value(check: Check, runtime: Runtime, starts: list[_Start], draw: Draws) -> float:
+    optima = (
+        _search(check.objective, method, draw, optimum, gap, runtime) for method, optimum, gap in starts
+    )
     designs = (check.objective.design_of(optimum.design, whole=False) for optimum in optima)
-    return max(local_values(check, design, draw, Runtime()).item() for design in designs)
+    return max(local_values(check, design, draw, runtime).item() for design in designs)
 
 
-def _search(objective: Objective, method: Method, draw: Draws, start: Optimum | None, gap: float) -> Optimum:
-    problem, rng = Problem.of(objective, method, draw, Runtime()), np.random.default_rng(0)
+def _search(
+    objective: Objective, method: Method, draw: Draws, start: Optimum | None, gap: float, runtime: Runtime
+) -> Optimum:
+    problem, rng = Problem.of(objective, method, draw, runtime), np.random.default_rng(0)
     try:
         return optimise_weighted(problem, rng, start and start.design, least_gap=gap, thorough=start is None)
     except DomainError:  # a curved model's η can pass the largest that was foreseen for the surrogate
-        return _search(objective, method_for(EXACT, objective.study), draw, start, gap)
+        return _search(objective, method_for(EXACT, objective.study), draw, start, gap, runtime)

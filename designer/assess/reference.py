@@ -80,4 +80,4 @@ def exact_sensitivity(check: Check, design: Support, runtime: Runtime) -> Sensit
     """Of a weighted design, by an exact check's Q and draws, and for the criterion itself."""
     exact = Method(EXACT, check.information.method, check.information.seconds_per_q)
     problem = Problem.of(check.objective, exact, check.draws, runtime)
-    return replace(problem, criterion=check.objective.criterion).sensitivity(design)
+    return replace(problem, criterion=check.objective.scored_criterion).sensitivity(design)

@@ -7,7 +7,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from designer.methods.coverage import needed_domain
-from designer.methods.variants import FITTED, Method, SurrogateUse, method_for, variants_of
+from designer.methods.variants import (
+    FITTED,
+    Method,
+    SurrogateUse,
+    method_for,
+    needs_joint_method,
+    variants_of,
+)
 from designer.study import Study
 from surrogates.domain import Domain
 from surrogates.errors import InputError, OutOfReachError, StoreError
@@ -67,6 +74,8 @@ class Chooser:
 
     def named(self, name: str, surrogate_id: str | None = None) -> Choice:
         """For any name that a study may give, or for one stored surrogate."""
+        if self.study.estimates_variance and (surrogate_id is not None or name == SURROGATE):
+            raise needs_joint_method(SURROGATE)
         if surrogate_id is not None:
             return Choice([self._given(name, surrogate_id)])
         if name == SURROGATE:
@@ -90,6 +99,8 @@ class Chooser:
             return Choice(
                 variants_of(MQL, study), "only marginal quasi-likelihood searches with random slopes"
             )
+        if study.estimates_variance:
+            return Choice(variants_of(EXACT, study), "only exact information allows for estimating σ²")
         exact_seconds = exact_search_seconds(study)
         if exact_seconds == math.inf:
             return self._closed_form("exact Q is out of reach")

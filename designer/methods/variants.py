@@ -5,14 +5,15 @@ from typing import Any
 
 from designer.study import Study
 from surrogates.approximate.correlations import CORRELATIONS
-from surrogates.methods import EXACT, SURROGATE, MethodKind, Settings
+from surrogates.errors import InputError
+from surrogates.methods import EXACT, SURROGATE, MethodKind, Settings, methods_that
 from surrogates.protocol import Information
 
 SEARCH_ACCURACY = 1e-6  # far below any difference in efficiency that is printed
 _SEARCH_SAMPLES = 256  # common random numbers let so few rank designs well
 _RHO_GRID = tuple(step / 20 for step in range(2, 15))  # the paper's 0.1, 0.15, ..., 0.7
 
-FITTED = replace(EXACT, name=SURROGATE)  # a surrogate stands for exact Q
+FITTED = replace(EXACT, name=SURROGATE, for_joint=None)  # a surrogate stands for exact Q
 
 
 @dataclass(frozen=True)
@@ -53,5 +54,17 @@ def method_for(kind: MethodKind, study: Study, rho: float | None = None) -> Meth
     """Refuses a method that cannot serve the study."""
     seed = study.options.seed + 1  # the check's numbers have seed 0
     settings = Settings(SEARCH_ACCURACY, rho, study.options.correlation, _SEARCH_SAMPLES, seed, True)
-    information = study.model.effects.method(kind, study.response, settings)
+    if not study.estimates_variance:
+        information = study.model.effects.method(kind, study.response, settings)
+    elif kind.for_joint is not None:
+        information = kind.for_joint(study.response, settings)
+    else:
+        raise needs_joint_method(kind.name)
     return Method(kind, information, information.cost(study.block_size, study.widest_spread), rho)
+
+
+def needs_joint_method(name: str) -> InputError:
+    return InputError(
+        f'the method {name} gives no information on σ², which [design] variance = "estimated" needs; use '
+        f"auto, or the methods {methods_that(lambda each: each.for_joint)}"
+    )

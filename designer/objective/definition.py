@@ -8,6 +8,7 @@ import numpy as np
 from designer.criteria import CRITERIA
 from designer.criteria.base import Concave, Criterion
 from designer.criteria.determinant import Determinant
+from designer.criteria.profiled import Profiled
 from designer.criteria.regularised import Regularised
 from designer.objective.estimability import orthonormal_basis, require_defined, require_enough_blocks
 from designer.objective.information import BlockInformation
@@ -15,6 +16,8 @@ from designer.study import Draws, Study
 from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
+from surrogates.errors import InputError, OutOfReachError
+from surrogates.exact.limits import DEFAULT_ACCURACY
 from surrogates.protocol import Array
 
 _PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
@@ -38,10 +41,11 @@ class Objective:
     def of(cls, study: Study, already_run: Design | None = None) -> "Objective":
         """Refuses a study whose model no design, or none of so few blocks, could estimate."""
         model, region = study.model, study.region
+        require_joint_if_asked(study)
         levels = sum(len(factor.levels or ()) for factor in region.factors)
         # Pairs of runs show how the terms vary within a block, as well as between blocks.
         count = _PAIRS_PER_TERM * (4 + len(model.names) + levels)
-        pairs = random_blocks(BlockLayout(region, 2), np.random.default_rng(0), count)
+        pairs = random_blocks(BlockLayout(region, 2, model=model), np.random.default_rng(0), count)
         basis = orthonormal_basis(model, np.concatenate(pairs))
         if already_run:
             require_defined(study, already_run.blocks)
@@ -52,16 +56,21 @@ class Objective:
         criterion = CRITERIA[study.options.criterion].of(basis, columns)
 
         runs, beta = pairs[:, 0], study.prior.mean().beta
-        slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * region.scale.slope(runs)
+        slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * study.layout.scale.slope(runs)
         curvature = _CURVATURE_OF_TERMS + _CURVATURE_OF_WEIGHTS * np.mean(slopes**2, axis=0)
         return cls(study, basis, criterion, curvature / study.block_size, already_run)
 
     @property
+    def scored_criterion(self) -> Concave:
+        """The criterion, as a function of the matrices that `information` gives."""
+        return self._for_information(self.criterion)
+
+    @property
     def searched_criterion(self) -> Concave:
-        """The criterion, kept away from singular designs if its optimum may be one."""
+        """The same, kept away from singular designs if its optimum may be one."""
         if self.criterion.neglects is None:
-            return self.criterion
-        return Regularised(self.criterion, Determinant(self.basis))
+            return self.scored_criterion
+        return self._for_information(Regularised(self.criterion, Determinant(self.basis)))
 
     @property
     def new_share(self) -> float:
@@ -70,8 +79,10 @@ class Objective:
         return new / (new + sum((self.already_run and self.already_run.counts) or ()))
 
     def information(self, method: Any, seconds_per_q: float, draws: Draws) -> BlockInformation:
-        """Of this study's blocks, by a method of computing Q."""
-        return BlockInformation(self.study.model, self.basis, draws, method, seconds_per_q)
+        """Of this study's blocks, by a method of computing Q; a joint one, if σ² is to be estimated."""
+        return BlockInformation(
+            self.study.model, self.basis, draws, method, seconds_per_q, int(self.study.estimates_variance)
+        )
 
     def design_of(self, new: Support, *, whole: bool = True) -> Design:
         """The blocks already run, and then the new ones; in whole numbers if the study asks for that."""
@@ -84,3 +95,24 @@ class Objective:
             weights = np.append((1 - self.new_share) * done.weights, self.new_share * new.weights)
             return Design(both, weights, already_run=len(done.blocks))
         return Design.whole(both, [*(done.counts or ()), *counts], len(done.blocks))
+
+    def _for_information(self, criterion: Concave) -> Concave:
+        return Profiled(criterion) if self.study.estimates_variance else criterion
+
+
+def require_joint_if_asked(study: Study) -> None:
+    if study.estimates_variance and (obstacle := why_variance_is_known(study)):
+        raise InputError(f'[design] variance = "estimated": {obstacle}; leave the key out')
+
+
+def why_variance_is_known(study: Study) -> str | None:
+    """What keeps a criterion from allowing for the estimation of this study's variances, if anything."""
+    if not study.model.effects.is_lone_intercept:
+        return "a search can allow for the variance of a lone random intercept, but not for random slopes"
+    if study.response.outcome_count(study.block_size) == 2:
+        return "one yes or no to a block cannot show a block variance"
+    try:
+        study.response.exact_joint(DEFAULT_ACCURACY).cost(study.block_size, study.widest_spread)
+    except OutOfReachError:
+        return f"blocks of {study.block_size} ({study.response}) have too many outcomes to sum"
+    return None

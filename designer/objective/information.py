@@ -13,6 +13,7 @@ from surrogates.runtime import Runtime
 Part = TypeVar("Part")
 
 _SECONDS_PER_SLICE = 2e-3  # long against the cost of handing a slice to a thread
+_LONGEST_CALL = 0.05  # nominal seconds of Q; a gradient takes three times as long
 _NUMBERS_PER_SLICE = 1 << 19  # so that temporaries stay in cache
 _SECONDS_PER_ROW, _SECONDS_PER_PRODUCT = 5e-8, 1e-10  # nominal, in forming Fᵀ Q F from Q
 
@@ -30,14 +31,15 @@ class BlockInformation:
     draws: Draws
     method: Any  # an `Information`, or with random slopes a `SlopeInformation`
     seconds_per_q: float
+    variances: int = 0  # of a joint method; they follow the coefficients in every matrix
 
     def total(self, x: Array, weights: Array, runtime: Runtime) -> Array:
         """Σ weight × Fᵀ Q F over each design's blocks, as (designs, draws, p, p)."""
         terms = self.model.matrix(x)
-        f = terms @ self.basis
+        f = self._chain(terms)
 
         def part(draws: slice) -> Array:
-            return sandwich(f, self.method.q(*self.arguments(terms, draws)), weights)
+            return sandwich(f, self._q(terms, draws, runtime), weights)
 
         return np.concatenate(list(self._by_slices(part, f, runtime)), axis=1)
 
@@ -49,27 +51,29 @@ class BlockInformation:
     def sensitivity(self, x: Array, derivative: Array, runtime: Runtime) -> Array:
         """Σ tr(derivative · Fᵀ Q F) over draws, as (designs, blocks). `derivative` may serve all."""
         terms = self.model.matrix(x)
-        f = terms @ self.basis
+        f = self._chain(terms)
 
         def part(draws: slice) -> Array:
             _, a = _pull_to_runs(f, derivative[:, draws])
-            return _traces(a, self.method.q(*self.arguments(terms, draws)))
+            return _traces(a, self._q(terms, draws, runtime))
 
         return sum(self._by_slices(part, f, runtime), np.zeros(x.shape[:2]))
 
     def sensitivity_and_gradient(self, x: Array, derivative: Array, runtime: Runtime) -> tuple[Array, Array]:
         """`sensitivity`, and its gradient in the settings."""
         terms = self.model.matrix(x)
-        f = terms @ self.basis
-        designs, blocks, m, _ = f.shape
+        f = self._chain(terms)
+        (designs, blocks, m, p), size = terms.shape, f.shape[2]
 
         def part(draws: slice) -> tuple[Array, Array]:
             pulled, a = _pull_to_runs(f, derivative[:, draws])
-            q, by_eta, *by_spread = self.method.q_and_gradient(
-                *self.arguments(terms, draws), a.reshape(-1, m, m)
+            q, by_eta, *by_spread = self._in_pieces(
+                self.method.q_and_gradient,
+                (*self.arguments(terms, draws), a.reshape(-1, size, size)),
+                runtime,
             )
-            by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, m)
-            by_terms = by_run.mT @ pulled @ (2 * self.basis.T)
+            by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, size)
+            by_terms = (by_run.mT @ pulled)[..., :m, :p] @ (2 * self.basis.T)
             by_terms += by_eta.reshape(designs, blocks, -1, m).mT @ self.draws.beta[draws]
             self.model.effects.pull_back(by_spread, self.draws, draws, by_terms)
             return _traces(a, q), by_terms
@@ -89,6 +93,28 @@ class BlockInformation:
         return len(self.draws) * (
             self.seconds_per_q + _SECONDS_PER_ROW + _SECONDS_PER_PRODUCT * m * p * (m + p)
         )
+
+    def _chain(self, terms: Array) -> Array:
+        """The derivative of η, and of any variances, in the parameters."""
+        if not self.variances:
+            return terms @ self.basis
+        *stack, m, p = terms.shape
+        chain = np.zeros((*stack, m + self.variances, p + self.variances))
+        chain[..., :m, :p], chain[..., m:, p:] = terms @ self.basis, np.eye(self.variances)
+        return chain
+
+    def _q(self, terms: Array, draws: slice, runtime: Runtime) -> Array:
+        return self._in_pieces(lambda *rows: [self.method.q(*rows)], self.arguments(terms, draws), runtime)[0]
+
+    def _in_pieces(
+        self, compute: Callable[..., Sequence[Array]], rows: Sequence[Array], runtime: Runtime
+    ) -> Sequence[Array]:
+        """A compiled kernel cannot be interrupted, so no call of one may be long."""
+        length, parts = max(1, int(_LONGEST_CALL / self.seconds_per_q)), []
+        for first in range(0, max(len(rows[0]), 1), length):
+            runtime.tick()
+            parts.append(compute(*(array[first : first + length] for array in rows)))
+        return parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
 
     def _by_slices(self, part: Callable[[slice], Part], f: Array, runtime: Runtime) -> Iterator[Part]:
         """An even number of slices of the draws, so that two cores share them equally; or one."""

@@ -65,9 +65,7 @@ def climb(
         value, by_setting, by_weight = objective.value_and_gradients(settings, shares)
         if free_weights:
             by_weight = (by_weight - np.vecdot(by_weight, shares)[:, None]) / mass
-        return value, packing.pack(
-            variables.summed(by_setting * layout.region.scale.slope(settings)), by_weight
-        )
+        return value, packing.pack(variables.summed(by_setting * layout.scale.slope(settings)), by_weight)
 
     moved, is_constrained = x, layout.is_constrained and start.shape[-1] > 0
     for _ in range(_MOST_RESTARTS):

@@ -7,13 +7,17 @@ import numpy as np
 
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
+from designer.search.matching import matched_in_eta
 from designer.search.problem import Sensitivity
 from designer.search.relaxation import roundings
+from designer.study.layout.listing import every_block
 from designer.study.layout.moves import crossovers, random_blocks
 from surrogates.protocol import Array
 
 MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have replicates
 _SCREENED_PER_START = 6  # scoring a block costs a small part of climbing from it
+_BLOCKS_PER_START = 30  # about as many as a start scores on its way
+_SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
 _MOST_STEPS = 80  # of one climb
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
@@ -30,6 +34,7 @@ class Peaks(NamedTuple):
 
     x: Array
     log_d: Array
+    is_exhaustive: bool = False  # whether these are the highest of all the blocks that there are
 
 
 class Effort(NamedTuple):
@@ -43,13 +48,19 @@ class Effort(NamedTuple):
 def find_peaks(
     sensitivity: Sensitivity, support: Array, rng: np.random.Generator, effort: Effort, tolerance: float
 ) -> Peaks:
-    """Multistart ascent: from a design's blocks, and from the best of random blocks and of crossovers."""
+    """Multistart ascent: from a design's blocks, and from the best of random blocks and of crossovers.
+
+    If there are so few blocks that it is quicker, all of them are scored.
+    """
+    if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
+        return listed
     layout, thinned, half = (
         sensitivity.layout,
         _thinned(sensitivity, effort.fewest_draws, rng),
         effort.starts // 2,
     )
     fresh = random_blocks(layout, rng, half * _SCREENED_PER_START)
+    fresh[::2] = matched_in_eta(thinned.problem, fresh[::2], support, rng)
     pools = np.stack([fresh, crossovers(layout, rng, support, fresh)])
     best = np.argsort(-thinned.at(pools), axis=1)[:, :half]
     x = np.concatenate([support, pools[0, best[0]], pools[1, best[1]]])
@@ -59,6 +70,16 @@ def find_peaks(
     rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.exchanging, donors)
     located = _climb_peaks(rough, x, rng)
     return confirm_peaks(sensitivity, np.concatenate([support, located.x]), half, tolerance, rng)
+
+
+def listed_peaks(sensitivity: Sensitivity, most: float) -> Peaks | None:
+    """The highest of all blocks, if there are at `most` so many."""
+    if (x := every_block(sensitivity.layout, most)) is None:
+        return None
+    pieces = np.array_split(x, 1 + x.size // _SETTINGS_AT_ONCE)
+    log_d = np.concatenate([sensitivity.at(piece[None])[0] for piece in pieces])
+    highest = np.argsort(-log_d, kind="stable")[:_MOST_LISTED]
+    return Peaks(x[highest], log_d[highest], is_exhaustive=True)
 
 
 def confirm_peaks(
@@ -94,7 +115,7 @@ class _LocalSearch(NamedTuple):
         fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
         for _ in range(_MOST_SWEEPS if count else 0):
             x, log_d = exchange_runs(
-                sensitivity.at, sensitivity.layout, rng, *fresh, self.donors, MOST_RUNS_SWEPT
+                sensitivity.at, sensitivity.layout, rng, fresh.x, fresh.log_d, self.donors, MOST_RUNS_SWEPT
             )
             has_moved = log_d > fresh.log_d + 10 * self.tolerance
             if not has_moved.any():
@@ -140,7 +161,7 @@ def _climb_peaks(search: _LocalSearch, x: Array, rng: np.random.Generator) -> Pe
 
 
 def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
-    return _distinct(sensitivity, *map(np.concatenate, zip(*parts, strict=True)))
+    return _distinct(sensitivity, *map(np.concatenate, zip(*(part[:2] for part in parts), strict=True)))
 
 
 def _distinct(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:

@@ -49,7 +49,7 @@ class Problem:
 
     def serial(self) -> "Problem":
         """For a task, which must not wait on the threads that run it."""
-        return replace(self, runtime=Runtime())
+        return replace(self, runtime=self.runtime.serial())
 
     def relaxed(self) -> "Problem | None":
         """With its fine grids of levels as ranges, if it has any."""

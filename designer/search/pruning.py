@@ -1,4 +1,6 @@
-"""Fewer blocks, for an objective with jumps: they halt a climb, and leave it a clutter of near copies."""
+"""Fewer kinds of block, where that loses next to nothing."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -7,12 +9,17 @@ from designer.study.design import Support
 from surrogates.protocol import Array
 
 _MOST_LOSS = 3e-3  # of Φ; about the size of the jumps
+_LEAST_LOSS = 1e-7  # of Φ; this much is only the tolerance of a climb
+_SAME_RUN, _MOST_RUNS = 1e-2, 1000  # on the unit scales; and in all, as every pair is compared
 _UPDATES = 60
 _DAMPING = 0.7  # undamped, the weights can cycle
 
 
 def pruned(problem: Problem, design: Support) -> Support:
-    """Drop the lightest block, and weigh the rest anew, for as long as little is lost."""
+    """Drop the lightest block, and weigh the rest anew, for as long as little is lost.
+
+    This is for an objective with jumps, which halt a climb and leave it a clutter of near copies.
+    """
     each = problem.contributions(design.x, np.ones(len(design.x)))
     kept = np.arange(len(each))
     weights, best = _reweighed(problem, each, design.weights)
@@ -34,3 +41,20 @@ def _reweighed(problem: Problem, each: Array, weights: Array) -> tuple[Array, fl
         value, derivative = problem.criterion.value_and_derivative(total, problem.information.draws.weight)
         gain = np.maximum(np.tensordot(each, derivative, 3), 1e-300) ** _DAMPING
     return weights, float(value)
+
+
+def as_one_block(problem: Problem, design: Support, value: float) -> Support:
+    """A block with the design's runs in their proportions, if that scores its `value`; else the design.
+
+    Without block effects, any way to deal the runs into blocks is as good, and a search ends at one by chance.
+    """
+    layout, runs = problem.layout, np.concatenate(design.x)
+    kinds = replace(layout, size=1).first_alike(runs[:, None], _SAME_RUN) if len(runs) <= _MOST_RUNS else None
+    if kinds is None or len(design.x) == 1 or np.ptp(runs[:, layout.region.is_per_block], axis=0).any():
+        return design
+    shares = np.bincount(kinds, design.weights.repeat(layout.size), len(runs))
+    block = runs.repeat(np.rint(shares).astype(int), axis=0)
+    if len(block) != layout.size or not layout.allows(block):
+        return design
+    single = Support(block[None], np.ones(1))
+    return single if problem.value_of(single) > value - _LEAST_LOSS else design

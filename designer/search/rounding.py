@@ -18,7 +18,7 @@ def round_settings(problem: Problem, design: Support) -> Support:
         for k in np.flatnonzero(layout.region.is_continuous):
             factor = layout.region.factors[k]
             # On a logarithmic scale, a setting's own size says which digits count.
-            size = np.minimum(layout.region.scale.slope(x)[..., k], factor.high - factor.low)
+            size = np.minimum(np.abs(layout.scale.slope(x))[..., k], factor.high - factor.low)
             places = np.broadcast_to(digits - np.floor(np.log10(size)).astype(int), x.shape[:2])
             setting = np.vectorize(lambda value, place: round(float(value), int(place)))(x[..., k], places)
             is_inside = (factor.low < x[..., k]) & (x[..., k] < factor.high)

@@ -22,17 +22,17 @@ class Variables:
 
     def of(self, x: Array) -> Array:
         """From blocks (..., m, factors) to (..., variables)."""
-        return self._pack(self.layout.region.scale.to_unit(x), np.max)
+        return self._pack(self.layout.scale.to_unit(x), np.max)
 
     def placed_in(self, x: Array, variables: Array) -> Array:
         """The blocks `x`, with their continuous settings taken from `variables`."""
         (by_run, by_block), region = self._columns, self.layout.region
         if len(by_run) == x.shape[-1]:
-            return region.scale.from_unit(variables.reshape(x.shape))
+            return self.layout.scale.from_unit(variables.reshape(x.shape))
         unit, cut = np.zeros(x.shape), self.layout.size * len(by_run)
         unit[..., by_run] = variables[..., :cut].reshape(*x.shape[:-1], len(by_run))
         unit[..., by_block] = variables[..., None, cut:]
-        return np.where(region.is_continuous, region.scale.from_unit(unit), x)
+        return np.where(region.is_continuous, self.layout.scale.from_unit(unit), x)
 
     def summed(self, by_setting: Array) -> Array:
         """Derivatives in each setting, added up by variable."""
@@ -41,15 +41,26 @@ class Variables:
     def constraints(self, x: Array) -> Constraints:
         """As seen from allowed blocks, in the order of the layout's `excess`."""
         region, columns = self.layout.region, np.flatnonzero(self.layout.region.is_continuous)
-        slope = (region.excess_gradient(x) * region.scale.slope(x)[..., None, :])[..., columns]
-        by_run = np.broadcast_arrays(self._numbers[:, None, columns], slope, region.scale.rates[columns])
+        slope = (region.excess_gradient(x) * self.layout.scale.slope(x)[..., None, :])[..., columns]
+        by_run = np.broadcast_arrays(self._numbers[:, None, columns], slope, self.layout.scale.rates[columns])
         shape = (*x.shape[:-2], self.layout.size * slope.shape[-2], len(columns))
         groups = [[part.reshape(shape) for part in by_run]]
         for run, factor, slope in (rule.linearised(x) for rule in self.layout.rules):
-            groups.append([self._numbers[run, factor], slope, np.zeros(slope.shape)])
+            groups.append([self._numbers[run, factor], *self._on_own_scale(x, run, factor, slope)])
         return Constraints(
             self.layout.excess(x), *(reduce(_stacked, part) for part in zip(*groups, strict=True))
         )
+
+    def _on_own_scale(self, x: Array, run: Indices, factor: Indices, slope: Array) -> tuple[Array, Array]:
+        """A rule is linear on the region's scale. Returns its slopes and rates on the layout's."""
+        own, regions = self.layout.scale, self.layout.region.scale
+        if len(own.origins) == len(regions.origins):
+            return slope, np.zeros(slope.shape)
+        ratio = (own.slope(x) / regions.slope(x)).reshape(*x.shape[:-2], -1)
+        places = (run * x.shape[-1] + factor).reshape(*x.shape[:-2], -1)
+        return slope * np.take_along_axis(ratio, places, -1).reshape(slope.shape), (
+            own.rates - regions.rates
+        )[factor]
 
     @cached_property
     def _columns(self) -> tuple[Indices, Indices]:

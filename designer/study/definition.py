@@ -36,14 +36,23 @@ class Study:
         """The [design] section."""
         return self.given.design
 
+    @property
+    def estimates_variance(self) -> bool:
+        """Whether the criterion allows for estimating σ²."""
+        return self.options.variance == "estimated"
+
     @cached_property
     def layout(self) -> BlockLayout:
         """The blocks that are allowed."""
-        return self.layout_for(self.options.method)
+        return self._layout(self.options.method)
 
     def layout_for(self, method: str) -> BlockLayout:
         """The same, when another method than the study's own computes their information."""
-        return layout_of(self.region, self.block_size, self.options, method)
+        other = self._layout(method)
+        return self.layout if other.is_ordered == self.layout.is_ordered else other  # which keeps its scale
+
+    def _layout(self, method: str) -> BlockLayout:
+        return layout_of(self.region, self.model, self.block_size, self.options, method)
 
     @cached_property
     def widest_spread(self) -> Any:
@@ -54,7 +63,7 @@ class Study:
         return self.model.effects.spread(self.model.matrix(blocks), self.prior.mean(), slice(None))
 
     def with_options(self, **changes: Any) -> "Study":
-        """Keys of [design] that change neither the region nor the criterion. None restores a default."""
+        """Keys of [design] that change neither the region nor the terms. None restores a default."""
         options = self.options.model_dump(exclude_unset=True) | plain(changes)
         options = validated(Options, {key: value for key, value in options.items() if value is not None})
         return replace(self, given=self.given.model_copy(update={"design": options}))

@@ -1,49 +1,80 @@
 """Each factor's range as 0 to 1, so that a search and its tolerances do not depend on units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from designer.study.factors import Factor
 from surrogates.protocol import Array
 
 LOGARITHMIC_RATIO = 30.0  # of a range's ends; doses that span this much are thought of in ratios
+_STEPS = 64  # along a range, on which a scale is tried
+_LEAST_GAIN = 4.0  # in evenness, for which a linear scale is given up; a square root gains less
+_GAPS = 10.0 ** -np.arange(1, 16)  # tried between an origin and the range, as shares of the range
+_LEAST_GAP = 1e-7  # as a share of the end's own size, or rounding would swamp the steps near it
 
 
 class UnitScale(NamedTuple):
-    """Settings are (..., factors). One with a `rate` grows as exp(rate × unit), and the others linearly."""
+    """Settings are (..., factors). Each is linear in its unit scale, unless it has a rate.
+
+    With one, its distance from an origin outside its range grows as exp(rate × unit).
+    """
 
     low: Array
     high: Array
     rates: Array
-    logarithmic: NDArray[np.intp]  # the factors with a rate
+    origins: dict[int, float]  # by the factors with a rate
 
     @classmethod
     def of(cls, factors: Sequence[Factor]) -> "UnitScale":
+        """Logarithmic for a continuous, positive range that spans orders of magnitude."""
         low, high = np.array([(factor.low, factor.high) for factor in factors], dtype=float).T
-        is_continuous = np.array([factor.values is None for factor in factors])
-        logarithmic = np.flatnonzero(is_continuous & (low > 0) & (high >= LOGARITHMIC_RATIO * low))
-        rates = np.zeros(len(low))
-        rates[logarithmic] = np.log(high[logarithmic] / low[logarithmic])
-        return cls(low, high, rates, logarithmic)
+        scale = cls(low, high, np.zeros(len(low)), {})
+        for k, factor in enumerate(factors):
+            if factor.values is None and 0 < LOGARITHMIC_RATIO * factor.low <= factor.high:
+                scale = scale._from_origin(k, 0.0)
+        return scale
+
+    def suited_to(self, k: int, function: Callable[[Array], Array]) -> "UnitScale":
+        """With the origin for factor k along which `function`, from settings to values (..., n), is most even.
+
+        On a linear scale, log(dose + 0.0001) does most of its changing within a thousandth of 0 to 1,000.
+        """
+        low, high = self.low[k], self.high[k]
+        origins = [low - gap for gap in _GAPS * (high - low) if gap > _LEAST_GAP * abs(low)]
+        origins += [high + gap for gap in _GAPS * (high - low) if gap > _LEAST_GAP * abs(high)]
+        scales = [self, *(self._from_origin(k, origin) for origin in origins)]
+        unit = np.full((_STEPS + 1, len(self.low)), 0.5)
+        unit[:, k] = np.linspace(0, 1, _STEPS + 1)
+        steps = np.abs(np.diff(function(np.stack([scale.from_unit(unit) for scale in scales])), axis=1))
+        largest = (steps.max(axis=1) / np.maximum(steps.sum(axis=1), 1e-300)).max(axis=1)
+        return scales[largest.argmin()] if largest[0] > _LEAST_GAIN * largest.min() else self
 
     def to_unit(self, x: Array) -> Array:
         unit = (x - self.low) / np.where(self.high > self.low, self.high - self.low, 1)
-        for k in self.logarithmic:
-            unit[..., k] = np.log(x[..., k] / self.low[k]) / self.rates[k]
+        for k, origin in self.origins.items():
+            unit[..., k] = np.log((x[..., k] - origin) / (self.low[k] - origin)) / self.rates[k]
         return unit
 
     def from_unit(self, unit: Array) -> Array:
         low, high = self.low, self.high
         x = low * (1 - unit) + high * unit
-        for k in self.logarithmic:
-            x[..., k] = np.where(unit[..., k] < 1, low[k] * (high[k] / low[k]) ** unit[..., k], high[k])
+        for k, origin in self.origins.items():
+            grown = low[k] + (low[k] - origin) * np.expm1(self.rates[k] * unit[..., k])
+            x[..., k] = np.where(unit[..., k] < 1, grown, high[k])
         return np.minimum(np.maximum(x, low), high)
 
     def slope(self, x: Array) -> Array:
         """The derivative of each setting in its unit scale."""
-        if len(self.logarithmic) == 0:
+        if not self.origins:
             return self.high - self.low
-        return np.where(self.rates > 0, x * self.rates, self.high - self.low)
+        slope = np.broadcast_to(self.high - self.low, x.shape).copy()
+        for k, origin in self.origins.items():
+            slope[..., k] = (x[..., k] - origin) * self.rates[k]
+        return slope
+
+    def _from_origin(self, k: int, origin: float) -> "UnitScale":
+        rates = self.rates.copy()
+        rates[k] = np.log((self.high[k] - origin) / (self.low[k] - origin))
+        return self._replace(rates=rates, origins=self.origins | {k: origin})

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designer.study.design import Support
 from designer.study.layout.rule import BlockRule
+from designer.study.model import Model
 from designer.study.region import SLACK, Region
+from designer.study.scale import UnitScale
 from surrogates.protocol import Array
 
 
@@ -20,6 +23,19 @@ class BlockLayout:
     size: int
     rules: tuple[BlockRule, ...] = ()
     is_ordered: bool = False  # whether a block's runs must stay in their order
+    model: Model | None = None  # whose terms the `scale` suits
+
+    @cached_property
+    def scale(self) -> UnitScale:
+        """On which blocks are drawn, climbed and compared: the region's, but where a term bends sharply."""
+        scale, model = self.region.scale, self.model
+        if model is None:
+            return scale
+        bent = {k for expression in model.arithmetic for k in expression.columns.values()}
+        for k in sorted(bent - scale.origins.keys()):
+            if self.region.is_continuous[k]:
+                scale = scale.suited_to(k, partial(_variables_with, model, k))
+        return scale
 
     @property
     def is_constrained(self) -> bool:
@@ -51,7 +67,7 @@ class BlockLayout:
 
     def first_alike(self, x: Array, distance: float) -> NDArray[np.intp]:
         """For each of the blocks (b, m, factors), the first within `distance` on every unit scale."""
-        unit = self.region.scale.to_unit(x)
+        unit = self.scale.to_unit(x)
         if not self.is_ordered:  # sort along a direction in which no two corners of the box tie
             oblique = np.cos(1.0 + 2.4 * np.arange(x.shape[-1]) ** 1.1)
             unit = np.take_along_axis(unit, np.argsort(unit @ oblique)[..., None], axis=-2)
@@ -71,3 +87,11 @@ class BlockLayout:
         """Each block gives its weight to the first that is alike."""
         kept, group = np.unique(self.first_alike(design.x, distance), return_inverse=True)
         return Support(design.x[kept], np.bincount(group, design.weights).astype(float))
+
+
+def _variables_with(model: Model, k: int, x: Array) -> Array:
+    """At settings `x`, the variables of the formula that depend on factor k, along a last axis."""
+    with np.errstate(all="ignore"):  # another factor may stand between its levels
+        values = [each.value(x) for each in model.arithmetic if k in each.columns.values()]
+    with_itself = [x[..., k]] * (k in model.formula.variables.values())
+    return np.nan_to_num(np.stack(values + with_itself, axis=-1))

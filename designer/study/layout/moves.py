@@ -20,7 +20,7 @@ def random_blocks(layout: BlockLayout, rng: np.random.Generator, count: int) -> 
         unit = rng.random(shape)
         unit = np.where(rng.random(shape) < rng.random((count, 1, 1)), unit.round(), unit)
         columns, moved = region.is_continuous & (region.is_per_block == per_block), x.copy()
-        moved[..., columns] = layout.region.scale.from_unit(unit)[..., columns]
+        moved[..., columns] = layout.scale.from_unit(unit)[..., columns]
         _repair(layout, rng, moved)
         is_allowed = layout.region.allows(moved)[..., None]
         x = np.where(is_allowed.all(axis=1, keepdims=True) if per_block else is_allowed, moved, x)
@@ -52,8 +52,8 @@ def variations(
     count, m, _ = x.shape
     where = slice(None) if run is None else slice(run, run + 1)
     current, choices = x[:, where.start or 0], []
-    far_end = layout.region.scale.from_unit(1 - layout.region.scale.to_unit(current).round())
-    anywhere = layout.region.scale.from_unit(rng.random(current.shape))
+    far_end = layout.scale.from_unit(1 - layout.scale.to_unit(current).round())
+    anywhere = layout.scale.from_unit(rng.random(current.shape))
     for k, factor in enumerate(layout.region.factors):
         if factor.per_block == (run is None):
             settings = [far_end[:, k], anywhere[:, k]]
@@ -77,7 +77,7 @@ def _repair(layout: BlockLayout, rng: np.random.Generator, x: Array) -> None:
     """Where a run breaks a constraint, some factor gives way: in a mixture, no setting can move alone."""
     rows = layout.region.rows
     for _ in range(_REPAIRS if len(rows) else 0):
-        excess, unit = x @ rows[:, :-1].T + rows[:, -1], layout.region.scale.to_unit(x)
+        excess, unit = x @ rows[:, :-1].T + rows[:, -1], layout.scale.to_unit(x)
         worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
         has_room = ((normal > 0) & (unit > 0)) | ((normal < 0) & (unit < 1))
         may_give = has_room & ~layout.region.is_per_block & (worst > SLACK)[..., None]
