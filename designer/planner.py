@@ -16,7 +16,7 @@ from designer.assess.reference import find_reference
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
-from designer.objective.estimability import require_defined
+from designer.objective.estimability import require_defined, require_estimable
 from designer.search.climb import climb
 from designer.search.problem import Problem
 from designer.search.stages import Found, search
@@ -61,6 +61,7 @@ class Planner:
         require_defined(study, design.blocks)
         largest = max(map(len, design.blocks))
         check = Check.of(self.objective, largest)
+        require_estimable(study.model, self.objective.basis, design.blocks)
         score = check.score(design, self.runtime)
         warn_of_design(study, design, self.runtime.warn)
         optimum = self._best_known(check)

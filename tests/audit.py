@@ -66,7 +66,11 @@ class Case:
 
     def columns(self, x):
         own = {n: term(x[..., k]) for k, f in enumerate(self.factors.values()) for n, term in f.terms.items()}
-        return {"intercept": np.ones(x.shape[:-1])} | own | {f"{a}:{b}": own[a] * own[b] for a, b in self.products}
+        return (
+            {"intercept": np.ones(x.shape[:-1])}
+            | own
+            | {f"{a}:{b}": own[a] * own[b] for a, b in self.products}
+        )
 
     def matrix(self, x):
         return np.stack(list(self.columns(x).values()), axis=-1)
@@ -86,7 +90,9 @@ class Case:
     def study(self):
         names = list(self.columns(self.settings(np.zeros((1, len(self.factors))))))
         formula = " + ".join(dict.fromkeys(name.partition("[")[0] for name in names[1:]))
-        sums = (" + ".join(f"{a} * {n}" for a, n in zip(r, self.factors, strict=False) if a) for r in self.rows)
+        sums = (
+            " + ".join(f"{a} * {n}" for a, n in zip(r, self.factors, strict=False) if a) for r in self.rows
+        )
         return {
             "model": {"formula": formula, "block_size": self.block_size, **self.response},
             "factors": {name: factor.given for name, factor in self.factors.items()},
@@ -111,7 +117,13 @@ def random_case(seed):
         make, *arguments = makers[rng.choice(5, p=[0.3, 0.1, 0.25, 0.2, 0.15])]
         factors[name] = make(name, *arguments)
         factors[name].given["per_block"] = bool(name != "a" and rng.random() < 0.25)
-    responses = [{}, {"trials": 5}, {"link": "probit"}, {"link": "cloglog", "trials": 2}, {"family": "poisson"}]
+    responses = [
+        {},
+        {"trials": 5},
+        {"link": "probit"},
+        {"link": "cloglog", "trials": 2},
+        {"family": "poisson"},
+    ]
     case = Case(factors, int(rng.integers(1, 5)), float(rng.choice([0, 0.3, 1, 4])), rng.choice(responses))
     x = case.settings(rng.random((500, 1, len(factors))))[:, 0]
     f, steepness = case.matrix(x), rng.choice([0.7, 2, 5]) * (0.4 if "family" in case.response else 1)

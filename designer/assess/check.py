@@ -10,7 +10,7 @@ import numpy as np
 from designer.criteria.inverse import invert
 from designer.criteria.profiled import on_coefficients
 from designer.objective.definition import Objective
-from designer.objective.estimability import require_estimable, require_moderate_counts
+from designer.objective.estimability import require_moderate_counts
 from designer.objective.information import BlockInformation, sandwich
 from designer.objective.samples import scoring_draws
 from designer.study import Draws, Study
@@ -62,7 +62,8 @@ class Check:
         method, seconds = _exact(objective.study, size)
         if objective.study.estimates_variance and method is None:
             raise OutOfReachError(
-                f'blocks of {size} have too many outcomes for [design] variance = "estimated"; leave the key out'
+                f'blocks of {size} have too many outcomes for [design] variance = "estimated"; '
+                "leave the key out"
             )
         if seconds * len(draws) <= _LONGEST_EXACT_SECONDS or objective.study.estimates_variance:
             return cls(objective, objective.information(method, seconds, draws), is_exact=True)
@@ -81,9 +82,8 @@ class Check:
         return self.information.draws
 
     def score(self, design: Design, runtime: Runtime) -> Score:
-        """A design that cannot estimate the model is refused."""
+        """A design without information on some coefficient is refused."""
         blocks, weights = design.blocks, design.weights
-        require_estimable(self.objective.study.model, self.objective.basis, blocks)
         if self.objective.study.response.link_function.is_exponential:
             require_moderate_counts(self.objective.study.model, np.concatenate(blocks), self.draws)
         runtime.progress("Checking", 0, None)

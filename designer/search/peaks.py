@@ -7,15 +7,13 @@ import numpy as np
 
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
-from designer.search.matching import matched_in_eta
 from designer.search.problem import Sensitivity
-from designer.search.relaxation import roundings
+from designer.search.starts import promising_blocks
+from designer.study.layout.grids import roundings
 from designer.study.layout.listing import every_block
-from designer.study.layout.moves import crossovers, random_blocks
 from surrogates.protocol import Array
 
 MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have replicates
-_SCREENED_PER_START = 6  # scoring a block costs a small part of climbing from it
 _BLOCKS_PER_START = 30  # about as many as a start scores on its way
 _SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
@@ -43,27 +41,26 @@ class Effort(NamedTuple):
     starts: int
     exchanging: float  # the share of the peaks, from the highest, on which exchanges of runs are tried
     fewest_draws: int  # on which the peaks are located, before all the draws give their heights
+    screening: float = 0.0  # nominal seconds for each start, in scoring random blocks to choose it from
 
 
 def find_peaks(
-    sensitivity: Sensitivity, support: Array, rng: np.random.Generator, effort: Effort, tolerance: float
+    sensitivity: Sensitivity,
+    support: Array,
+    rng: np.random.Generator,
+    effort: Effort,
+    tolerance: float,
+    known: Array | None = None,
 ) -> Peaks:
-    """Multistart ascent: from a design's blocks, and from the best of random blocks and of crossovers.
+    """Multistart ascent: from a design's blocks, any `known` peaks, and the best of many random blocks.
 
     If there are so few blocks that it is quicker, all of them are scored.
     """
     if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
         return listed
-    layout, thinned, half = (
-        sensitivity.layout,
-        _thinned(sensitivity, effort.fewest_draws, rng),
-        effort.starts // 2,
-    )
-    fresh = random_blocks(layout, rng, half * _SCREENED_PER_START)
-    fresh[::2] = matched_in_eta(thinned.problem, fresh[::2], support, rng)
-    pools = np.stack([fresh, crossovers(layout, rng, support, fresh)])
-    best = np.argsort(-thinned.at(pools), axis=1)[:, :half]
-    x = np.concatenate([support, pools[0, best[0]], pools[1, best[1]]])
+    thinned, half = _thinned(sensitivity, effort.fewest_draws, rng), effort.starts // 2
+    fresh, crossed = promising_blocks(thinned, support, half, effort.screening, rng)
+    x = np.concatenate([support, support[:0] if known is None else known, fresh, crossed])
     donors = np.concatenate([support, fresh[: len(support)]])
     if thinned is sensitivity:
         return _climb_peaks(_LocalSearch(sensitivity, tolerance, effort.exchanging, donors), x, rng)
@@ -127,7 +124,7 @@ class _LocalSearch(NamedTuple):
     def _along_ridges(self, x: Array, rng: np.random.Generator) -> Array:
         """Each block, or the best rounding of its climb between the levels of any fine grids."""
         sensitivity, layout = self.sensitivity, self.sensitivity.layout
-        if (relaxed := sensitivity.problem.relaxed()) is None:
+        if (relaxed := sensitivity.problem.relaxed) is None:
             return x
         tops = self._climb(replace(sensitivity, problem=relaxed), x).x[:, 0]
         choices = roundings(layout.region, tops, rng)

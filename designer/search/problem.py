@@ -9,7 +9,6 @@ from designer.methods.variants import Method
 from designer.objective.definition import Objective
 from designer.objective.information import BlockInformation
 from designer.objective.samples import representatives
-from designer.search.relaxation import relaxed_region
 from designer.study import Draws
 from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
@@ -51,10 +50,10 @@ class Problem:
         """For a task, which must not wait on the threads that run it."""
         return replace(self, runtime=self.runtime.serial())
 
+    @property
     def relaxed(self) -> "Problem | None":
         """With its fine grids of levels as ranges, if it has any."""
-        region = relaxed_region(self.layout.region, self.information.model)
-        return None if region is None else replace(self, layout=replace(self.layout, region=region))
+        return None if self.layout.relaxed is None else replace(self, layout=self.layout.relaxed)
 
     def total(self, x: Array, weights: Array) -> Array:
         """The information of whole experiments, as (designs, draws, p, p)."""

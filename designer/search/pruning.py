@@ -46,7 +46,7 @@ def _reweighed(problem: Problem, each: Array, weights: Array) -> tuple[Array, fl
 def as_one_block(problem: Problem, design: Support, value: float) -> Support:
     """A block with the design's runs in their proportions, if that scores its `value`; else the design.
 
-    Without block effects, any way to deal the runs into blocks is as good, and a search ends at one by chance.
+    Without block effects, any way to deal the runs into blocks is as good, and a search ends at any.
     """
     layout, runs = problem.layout, np.concatenate(design.x)
     kinds = replace(layout, size=1).first_alike(runs[:, None], _SAME_RUN) if len(runs) <= _MOST_RUNS else None

@@ -8,9 +8,9 @@ from designer.methods.variants import Method
 from designer.objective.definition import Objective
 from designer.objective.samples import search_draws
 from designer.search.problem import Problem
-from designer.search.pruning import as_one_block, pruned
+from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
-from designer.search.weighted import Optimum, optimise_weighted, polish
+from designer.search.weighted import Optimum, optimise_weighted
 from designer.search.whole import optimise_whole
 from designer.study import Draws
 from designer.study.design import Support
@@ -18,8 +18,6 @@ from surrogates.runtime import Runtime
 
 _ROUGH_GAP = 2e-2  # enough for a start
 _SAMPLED_GAP = 2e-3  # a closer optimum would only fit the sample
-_FEW_NUMBERS = 5000  # settings × draws; with fewer, the last digits of the settings come cheap
-_LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
 _ROUGH_SECONDS_PER_BLOCK = 3e-5  # up to this, the starts of whole designs can afford the second sample
 # Four times the draws gain about what the smaller sample cost. The larger costs a quarter of that or less.
 _SAMPLE_GAIN = 3e-3
@@ -53,10 +51,6 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
         optimum = optimum._replace(design=pruned(problem, optimum.design))
     else:
         optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
-        if optimum.design.x.size * len(draws) < _FEW_NUMBERS:
-            design = polish(problem, optimum.design, _LAST_DIGITS)
-            design = as_one_block(problem, design, problem.value_of(design))
-            optimum = optimum._replace(design=design, value=problem.value_of(design))
     design = optimum.design
     if options.blocks is not None:
         affordable = [stage for stage in stages[:2] if stage.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]

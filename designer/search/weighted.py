@@ -13,6 +13,7 @@ import numpy as np
 from designer.search.climb import climb
 from designer.search.peaks import MOST_RUNS_SWEPT, Effort, Peaks, find_peaks
 from designer.search.problem import Problem
+from designer.search.pruning import as_one_block
 from designer.study.design import Support
 from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
@@ -26,9 +27,12 @@ _MOST_ROUNDS = 60
 _STALLED_ROUNDS = 4  # a search ends if so many gain under a hundredth of its target
 _LEAST_WEIGHT = 1e-6
 _ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging blocks is tried
+_FEW_NUMBERS = 5000  # settings × draws
+_LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
 _MANY_SETTINGS = 2_000
 _MANY_BLOCKS = 8  # a design with more has a sensitivity with many peaks
 _QUICK_EXCHANGING = 0.3
+_THOROUGH_SCREENING = 1e-4
 _THOROUGH_STARTS, _HEMMED_IN_STARTS = 3, 9  # times the quick search's
 _NEW_SHARES = 0.5 * 0.3 ** np.arange(10)  # tried for the blocks that are added
 
@@ -63,12 +67,14 @@ def optimise_weighted(
         values.append(sensitivity.design_value)
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
         is_last = has_stalled or round_ == _MOST_ROUNDS
-        for effort in efforts(problem, design)[: 1 + thorough]:
-            peaks = find_peaks(sensitivity, design.x, rng, effort, target / 100)
-            if peaks.log_d[0] > target and not is_last:
-                break
-        else:
-            return Optimum(design, values[-1], peaks)
+        quick, hard = efforts(problem, design)
+        peaks = find_peaks(sensitivity, design.x, rng, quick, target / 100)
+        if thorough and (peaks.log_d[0] <= target or is_last):
+            design = _finished(problem, design)  # first, so that the peaks are those of the final design
+            sensitivity = problem.sensitivity(design)
+            peaks = find_peaks(sensitivity, design.x, rng, hard, target / 100, peaks.x[: quick.starts // 4])
+        if peaks.log_d[0] <= target or is_last:
+            return Optimum(design, sensitivity.design_value, peaks)
         gap = peaks.log_d[0]
         design = _with_peaks(problem, design, peaks, target)
     raise AssertionError("unreachable")
@@ -86,6 +92,14 @@ def polish(problem: Problem, design: Support, tolerance: float) -> Support:
     return design
 
 
+def _finished(problem: Problem, design: Support) -> Support:
+    """With the last digits of its settings, where they come cheap."""
+    if design.x.size * len(problem.information.draws) >= _FEW_NUMBERS:
+        return design
+    design = polish(problem, design, _LAST_DIGITS)
+    return as_one_block(problem, design, problem.value_of(design))
+
+
 def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Support, float]:
     x, weights, value = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
     order = np.argsort(-weights[0], kind="stable")[: np.sum(weights > _LEAST_WEIGHT)]
@@ -95,7 +109,7 @@ def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Suppo
 def _polish_tolerance(gap: float, values: list[float]) -> float:
     """The criterion is flat at its optimum, so a gap needs its square; and less, if rounds gain little."""
     last_gain = values[-1] - values[-2] if len(values) > 1 else np.inf
-    return min(0.3 * gap**2, max(last_gain / 30, 1e-11))
+    return min(0.3 * gap**2, max(last_gain / 30, _LAST_DIGITS))
 
 
 def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
@@ -111,7 +125,9 @@ def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
     has_levels = not problem.layout.region.is_continuous.all()
     is_rugged = has_levels or len(design.x) > _MANY_BLOCKS
     more = _HEMMED_IN_STARTS if has_levels and len(problem.layout.region.rows) else _THOROUGH_STARTS
-    return Effort(starts, _QUICK_EXCHANGING * is_rugged, 8), Effort(more * starts, 1.0, 16)
+    return Effort(starts, _QUICK_EXCHANGING * is_rugged, 8), Effort(
+        more * starts, 1.0, 16, _THOROUGH_SCREENING
+    )
 
 
 def _first_design(problem: Problem, rng: np.random.Generator) -> Support:

@@ -37,7 +37,7 @@ class UnitScale(NamedTuple):
         return scale
 
     def suited_to(self, k: int, function: Callable[[Array], Array]) -> "UnitScale":
-        """With the origin for factor k along which `function`, from settings to values (..., n), is most even.
+        """With the origin for factor k that makes `function`, from settings to (..., n), most even.
 
         On a linear scale, log(dose + 0.0001) does most of its changing within a thousandth of 0 to 1,000.
         """

@@ -1,13 +1,14 @@
 """The blocks that a study allows, and when two of them count as the same."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designer.study.design import Support
+from designer.study.layout.grids import relaxed_region
 from designer.study.layout.rule import BlockRule
 from designer.study.model import Model
 from designer.study.region import SLACK, Region
@@ -36,6 +37,12 @@ class BlockLayout:
             if self.region.is_continuous[k]:
                 scale = scale.suited_to(k, partial(_variables_with, model, k))
         return scale
+
+    @cached_property
+    def relaxed(self) -> "BlockLayout | None":
+        """With its fine grids of levels as ranges, if it has any."""
+        region = None if self.model is None else relaxed_region(self.region, self.model)
+        return None if region is None else replace(self, region=region)
 
     @property
     def is_constrained(self) -> bool:

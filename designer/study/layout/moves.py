@@ -3,10 +3,10 @@
 import numpy as np
 
 from designer.study.layout.blocks import BlockLayout
+from designer.study.layout.grids import MOST_LEVELS_TRIED
 from designer.study.region import SLACK
 from surrogates.protocol import Array
 
-MOST_LEVELS_TRIED = 8  # for one setting; of more, a sample is tried
 _BORROWED_RUNS = 4  # tried in each run's place
 _REPAIRS = 2  # a factor that gives way may break another constraint
 

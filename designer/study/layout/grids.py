@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.study import Model, Region
-from designer.study.layout.moves import MOST_LEVELS_TRIED
+from designer.study.model import Model
+from designer.study.region import Region
 from surrogates.protocol import Array
 
+MOST_LEVELS_TRIED = 8  # by an exchange, for one setting; a grid with more others is fine
 _ROUNDINGS = 8  # tried for each block
 
 
@@ -33,12 +34,18 @@ def roundings(region: Region, x: Array, rng: np.random.Generator) -> Array:
 
     The first takes the nearest levels. The others round each setting up or down at random, without bias.
     """
-    choices = x[:, None].repeat(_ROUNDINGS, axis=1)
+    chance = rng.random((len(x), _ROUNDINGS, *x.shape[1:]))
+    chance[:, 0] = 0.5
+    chance = np.where(region.is_per_block, chance[:, :, :1], chance)
+    return on_levels(region, x[:, None].repeat(_ROUNDINGS, axis=1), chance)
+
+
+def on_levels(region: Region, x: Array, chance: Array | float) -> Array:
+    """Settings moved to the next level up, if they are within the share `chance` of it; else down."""
+    x, chance = x.copy(), np.broadcast_to(chance, x.shape)
     for k, factor in enumerate(region.factors):
         if factor.values is not None:
             order = np.sort(factor.values)
-            place = np.interp(choices[..., k], order, np.arange(len(order)))
-            chance = rng.random((len(x), _ROUNDINGS, 1 if factor.per_block else x.shape[1]))
-            chance[:, 0] = 0.5
-            choices[..., k] = order.take((place + chance).astype(int), mode="clip")
-    return choices
+            place = np.interp(x[..., k], order, np.arange(len(order)))
+            x[..., k] = order.take((place + chance[..., k]).astype(int), mode="clip")
+    return x
