@@ -67,6 +67,9 @@ class Result:
         search_criterion: The criterion by `method`.
         efficiency: Against the best weighted design found.
         efficiency_bound: The least efficiency against any design, if that can be given.
+        bound_basis: "proved" if every block was tried for that, and "searched" if not.
+        efficiency_variance_estimated: The efficiency once σ² is estimated, against the best design found for
+            that; None where it is too dear to compute.
         verdict: All that, in plain words.
         precision: Standard errors and power, for a whole number of blocks.
         simulation: What the simulated experiments showed, if any were asked for.
@@ -90,6 +93,8 @@ class Result:
     simulation: "Simulation | None"
     warnings: tuple[str, ...]
     _findings: Findings = field(repr=False, compare=False)
+    bound_basis: str | None = None
+    efficiency_variance_estimated: float | None = None
 
     @property
     def standard_errors(self) -> dict[str, float] | None:
@@ -117,6 +122,8 @@ class Result:
             "search_criterion": self.search_criterion,
             "efficiency": self.efficiency,
             "efficiency_bound": self.efficiency_bound,
+            "bound_basis": self.bound_basis,
+            "efficiency_variance_estimated": self.efficiency_variance_estimated,
             "surrogate": self.surrogate and asdict(self.surrogate),
             **{key: value for key, value in optional.items() if value is not None},
             "verdict": self.verdict,
@@ -234,6 +241,8 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         search_criterion=None if findings.search_value is None else reported(findings.search_value),
         efficiency=findings.efficiency,
         efficiency_bound=findings.efficiency_bound,
+        bound_basis=findings.reference.basis,
+        efficiency_variance_estimated=findings.efficiency_variance_estimated,
         verdict=verdict(findings),
         precision=findings.precision,
         simulation=findings.simulation,

@@ -9,8 +9,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from designer.assess.cautions import MOST_DISAGREEMENT, warn_of_design, warn_of_pending, warn_of_search
+from designer.assess.cautions import (
+    MOST_DISAGREEMENT,
+    warn_of_design,
+    warn_of_pending,
+    warn_of_reference,
+    warn_of_search,
+)
 from designer.assess.check import Check, Score
+from designer.assess.estimated_variance import with_variance_estimated
 from designer.assess.findings import Findings
 from designer.assess.reference import find_reference
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
@@ -53,7 +60,7 @@ class Planner:
         warn_of_pending(self.objective.already_run, self.runtime.warn)
         findings = self._optimum(Check.of(self.objective), self.objective.study.options.method, surrogate_id)
         warn_of_search(findings, self.runtime.warn)
-        return _with_precision(findings, self.runtime)
+        return _completed(self._with_variance_estimated([findings])[0], self.runtime)
 
     def evaluate(self, design: Design) -> Findings:
         """Anyone's design, against the weighted optimum. The study must ask for no number of blocks."""
@@ -68,9 +75,8 @@ class Planner:
         # Blocks that are too large for an exact check are too large for an exact method.
         is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact and largest > study.block_size
         by_method = None if is_too_large else self._search_value(check, optimum.method, design)
-        return _with_precision(
-            replace(optimum, design=design, score=score, search_value=by_method), self.runtime
-        )
+        findings = replace(optimum, design=design, score=score, search_value=by_method)
+        return _completed(self._with_variance_estimated([findings])[0], self.runtime)
 
     def compare(self, names: Sequence[str]) -> list[Compared]:
         """Each method's design, scored by the same check against the same optimum."""
@@ -87,18 +93,28 @@ class Planner:
             self.runtime.progress("Comparing, searches", done, len(work))
         winners = [self._best_of(check, [found for found, _ in searches[name]]) for name in names]
         reference = self._best_known(check).reference.raised_to(max(score.value for _, _, score in winners))
-        compared = []
+        rivals = []
         for name, (best, design, score) in zip(names, winners, strict=True):
             study, method = self.objective.study.with_options(method=name), choices[name].methods[best]
             by_method = self._search_value(check, method, design)
-            findings = Findings(
-                study, check, design, method, choices[name].reason, score, by_method, reference
+            rivals.append(
+                Findings(study, check, design, method, choices[name].reason, score, by_method, reference)
             )
+        compared = []
+        for name, findings in zip(names, self._with_variance_estimated(rivals), strict=True):
             warnings: list[str] = []
             warn_of_search(findings, warnings.append)
-            findings = _with_precision(findings, replace(self.runtime, warn=warnings.append))
+            findings = _completed(findings, replace(self.runtime, warn=warnings.append))
             compared.append(Compared(findings, sum(seconds for _, seconds in searches[name]), warnings))
         return compared
+
+    def _with_variance_estimated(self, rivals: list[Findings]) -> list[Findings]:
+        """For findings that share a check and a reference."""
+        if self.objective.study.estimates_variance:
+            return rivals
+        scored = [(findings.design, findings.score.value) for findings in rivals]
+        each = with_variance_estimated(rivals[0].check, rivals[0].reference, scored, self.runtime)
+        return [replace(findings, variance_estimated=own) for findings, own in zip(rivals, each, strict=True)]
 
     @cached_property
     def _chooser(self) -> Chooser:
@@ -188,7 +204,9 @@ def _is_too_coarse(findings: Findings) -> bool:
     return max(findings.disagreement, lost, shortfall) > MOST_DISAGREEMENT
 
 
-def _with_precision(findings: Findings, runtime: Runtime) -> Findings:
+def _completed(findings: Findings, runtime: Runtime) -> Findings:
+    """With what is said of every design, whoever found it."""
+    warn_of_reference(findings, runtime.warn)
     if findings.design.counts is None:
         return findings
     from designer.assess.precision import measure_precision

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from designer.assess.findings import Findings
+from designer.methods.choice import LONGEST_SECONDS, exact_search_seconds
 from designer.study import Study
 from designer.study.design import Design
 from designer.study.messages import listed
 from designer.study.region import SLACK, Region
+from surrogates.methods import EXACT, MONTE_CARLO
 from surrogates.protocol import Array
 from surrogates.runtime import Warn
 
@@ -18,6 +20,7 @@ _WIDEST_GAP = 0.02  # well past the widest at which a search is meant to stop
 _LEAST_SPREAD = 2e-3  # of the eigenvalues of FᵀF; twice what regularising a singular optimum leaves
 _REPLICATE_DISTANCE = 0.01  # on the unit scales
 _LEAST_WEIGHT = 1e-3  # about the expected number of rare outcomes in a run
+_LARGE_ERROR = 0.02  # of Φ; an ordinary prior gives a tenth of it
 _BLOCK_EFFECT_REACH = 3  # standard deviations
 
 
@@ -41,9 +44,36 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
     if method.kind.is_marginal and _has_large_variance(findings) and _has_replicates(findings):
         warn(
             f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
-            "approximations overrate such blocks (Waite and Woods found designs 73% efficient); use the "
-            "method exact or asymptotic"
+            f"approximations overrate such blocks (Waite and Woods found designs 73% efficient)"
+            + _way_out(findings)
         )
+
+
+def warn_of_reference(findings: Findings, warn: Warn) -> None:
+    """Ways in which the figures given for any design may mislead."""
+    reference = findings.reference
+    if reference.gap is None and reference.method.kind.is_marginal:
+        warn(
+            f"the efficiency is only against the best design by {reference.method.name}, an approximation "
+            "whose designs can be under 85% efficient, so a clearly better one may exist" + _way_out(findings)
+        )
+    if findings.check.is_sampled and findings.score.error > _LARGE_ERROR:
+        warn(
+            f"the criterion has a Monte Carlo error of about {findings.score.error:.0%}, as a few extreme "
+            "draws of the prior rule it, and the efficiency holds for the draws taken alone; narrow the prior"
+            + ", or use the criterion D, which such draws sway less"
+            * (findings.criterion.neglects is not None)
+        )
+
+
+def _way_out(findings: Findings) -> str:
+    """Advice that names only a method that can serve the study."""
+    study = findings.study
+    if not study.model.effects.is_lone_intercept:
+        return "; score any design that you would otherwise run with `evaluate`"
+    if exact_search_seconds(study) < LONGEST_SECONDS:
+        return f"; use the method {EXACT.name}"
+    return f"; the method {MONTE_CARLO.name} is far slower, but has no such bias"
 
 
 def warn_of_pending(already_run: Design | None, warn: Warn) -> None:

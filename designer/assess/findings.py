@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from designer.assess.check import Check, Score
+from designer.assess.estimated_variance import VarianceEstimated
 from designer.assess.reference import Reference
 from designer.criteria.base import Criterion
 from designer.methods.variants import Method
@@ -29,6 +30,7 @@ class Findings:
     score: Score
     search_value: float | None  # Φ by the method, where it applies to the design
     reference: Reference
+    variance_estimated: VarianceEstimated | None = None  # if the criterion takes σ² as known
     precision: "Precision | None" = None
     simulation: "Simulation | None" = None
 
@@ -42,9 +44,13 @@ class Findings:
 
     @property
     def criterion_se(self) -> float | None:
-        """Of a Monte Carlo check, on the scale that users read."""
+        """Of a Monte Carlo check, or of one on a sample of the prior; on the scale that users read."""
         reported, (value, error) = self.criterion.reported, self.score
-        return None if self.check.is_exact else abs(reported(value + error) - reported(value))
+        return (
+            None
+            if self.check.is_exact and not self.check.is_sampled
+            else abs(reported(value + error) - reported(value))
+        )
 
     @property
     def efficiency(self) -> float:
@@ -55,6 +61,13 @@ class Findings:
     def efficiency_bound(self) -> float | None:
         gap = self.reference.gap
         return None if gap is None else min(self.efficiency * math.exp(-gap), 1.0)
+
+    @property
+    def efficiency_variance_estimated(self) -> float | None:
+        """Once σ² is estimated, against the best weighted design found for that."""
+        if self.study.estimates_variance:
+            return self.efficiency
+        return None if self.variance_estimated is None else self.variance_estimated.efficiency
 
     @property
     def disagreement(self) -> float:

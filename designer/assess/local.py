@@ -55,7 +55,9 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
     """For findings that share a check."""
     check, objective, reference = rivals[0].check, rivals[0].objective, rivals[0].reference
     if len(check.draws) == 1:
-        return LocalOptima(check.draws, np.array([reference.value]), reference.method, reference.gap or 0.0)
+        return LocalOptima(
+            check.draws, np.array([reference.value]), reference.method.name, reference.gap or 0.0
+        )
     runtime.progress("Local optima", 0, None)
     starts = [_start(objective, method, runtime.serial()) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]

@@ -1,17 +1,17 @@
 """What a design is measured against: the best weighted design found, and a ceiling on any design."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from designer.assess.check import Check
 from designer.methods.choice import exact_search_seconds
 from designer.methods.variants import Method, method_for
-from designer.search.peaks import Peaks, confirm_peaks, find_peaks
+from designer.search.peaks import Peaks, confirm_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
-from designer.search.weighted import efforts, optimise_weighted
+from designer.search.weighted import efforts, is_large, optimise_weighted
 from designer.study.design import Support
 from surrogates.methods import EXACT
 from surrogates.runtime import Runtime
@@ -20,18 +20,31 @@ _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is
 _EXACT_PEAKS_SECONDS = 300.0  # and under this, it gets a bound
 _FRESH_GAP = 2e-3  # to which the optimum is found again, on draws that the search has not seen
 _PEAK_MARGIN = 0.02  # of log d; exact Q will not raise a lower peak to the top
-_PEAK_TOLERANCE = 1e-5
+_PEAKS_CLIMBED, _PEAK_TOLERANCE = 2, 1e-5
+_LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
+# A large design has very many peaks that are all but level, and a search finds only some of them.
+_UNSEEN_GAP = 0.008
 
 
 class Reference(NamedTuple):
-    """Φ of the best weighted design found, by the check; and what exact Q says of better ones."""
+    """The best weighted design found, with its Φ by the check; and what exact Q says of better ones."""
 
-    method: str  # that found it
+    method: Method  # that found it
+    design: Support  # its new blocks
     value: float
     gap: float | None = None  # no design's Φ exceeds `value` by more
     search_gap: float = 0.0  # the same, by the method's own Q
-    design: Support | None = None  # its new blocks, if there is a bound
     peaks: Peaks | None = None  # of its sensitivity, by exact Q
+
+    @property
+    def basis(self) -> Literal["proved", "searched"] | None:
+        """What the gap rests on: every block, or a search for the peaks."""
+        return None if self.peaks is None else "proved" if self.peaks.is_exhaustive else "searched"
+
+    @property
+    def places(self) -> int:
+        """The decimal places of a percentage that the bound can bear, as `benchmarks/bounds.py` finds."""
+        return 2 if self.peaks is None or self.peaks.is_exhaustive else 0 if is_large(self.design) else 1
 
     def raised_to(self, value: float) -> "Reference":
         """A design that scores `value` may itself be the best known."""
@@ -44,36 +57,35 @@ def find_reference(
 ) -> Reference:
     """A method that `is_faithful` agrees with exact Q, so its peaks are where the exact ones are."""
     objective, optimum = check.objective, found.optimum
-    seconds = exact_search_seconds(objective.study)
-    if not check.is_exact or seconds == np.inf or (not is_faithful and seconds > _EXACT_PEAKS_SECONDS):
-        return Reference(
-            method.name, check.score(objective.design_of(optimum.design, whole=False), runtime).value
-        )
-    rng = np.random.default_rng(objective.study.options.seed)
-    if not is_faithful and seconds <= _EXACT_OPTIMUM_SECONDS:
+    seconds, rng = exact_search_seconds(objective.study), np.random.default_rng(objective.study.options.seed)
+    if check.is_exact and not is_faithful and seconds <= _EXACT_OPTIMUM_SECONDS:
         method, is_faithful = method_for(EXACT, objective.study), True
         optimum = optimise_weighted(Problem.of(objective, method, check.draws, runtime), rng, optimum.design)
-    elif is_faithful and found.draws is not check.draws:
+    elif check.is_exact and is_faithful and found.draws is not check.draws:
         problem = Problem.of(objective, method, check.draws, runtime)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
         optimum = optimise_weighted(problem, rng, optimum.design, least_gap=max(_FRESH_GAP, shortfall / 5))
+    if not check.is_exact:
+        score = check.score(objective.design_of(optimum.design, whole=False), runtime)
+        return Reference(method, optimum.design, score.value)
 
-    sensitivity = exact_sensitivity(check, optimum.design, runtime)
     runtime.progress("Bounding the efficiency", 0, None)
-    if is_faithful:
+    sensitivity = exact_sensitivity(check, optimum.design, runtime)
+    peaks = listed_peaks(sensitivity, _LISTING_SECONDS / sensitivity.problem.seconds_per_block)
+    if peaks is None and is_faithful:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
         near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
-        peaks = confirm_peaks(sensitivity, near, 2, _PEAK_TOLERANCE, rng)
-    else:
-        peaks = find_peaks(
-            sensitivity,
-            optimum.design.x,
-            rng,
-            efforts(sensitivity.problem, optimum.design)[1],
-            10 * _PEAK_TOLERANCE,
-        )
+        peaks = confirm_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
+    elif peaks is None and seconds <= _EXACT_PEAKS_SECONDS:
+        effort = efforts(sensitivity.problem, optimum.design)[1]
+        peaks = find_peaks(sensitivity, optimum.design.x, rng, effort, 10 * _PEAK_TOLERANCE)
+    elif peaks is None:
+        return Reference(method, optimum.design, sensitivity.design_value)
     gap, search_gap = (max(float(highest.log_d[0]), 0.0) for highest in (peaks, optimum.peaks))
-    return Reference(method.name, sensitivity.design_value, gap, search_gap, optimum.design, peaks)
+    unseen = _UNSEEN_GAP * (is_large(optimum.design) and not peaks.is_exhaustive)
+    return Reference(
+        method, optimum.design, sensitivity.design_value, gap + unseen, search_gap + unseen, peaks
+    )
 
 
 def exact_sensitivity(check: Check, design: Support, runtime: Runtime) -> Sensitivity:

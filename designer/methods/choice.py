@@ -52,9 +52,9 @@ def exact_search_seconds(study: Study) -> float:
         return math.inf
 
 
-def search_seconds(study: Study, per_q: float) -> float:
+def search_seconds(study: Study, per_q: float, draws: int | None = None) -> float:
     """The nominal cost of a search for the weighted optimum, given that of one Q."""
-    draws = _TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed)
+    draws = draws or (_TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed))
     return per_q * draws * _Q_PER_RUN_AND_TERM * study.block_size * len(study.model.names)
 
 

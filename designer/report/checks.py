@@ -37,7 +37,7 @@ class Agreement(NamedTuple):
 def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck | None:
     """d, by exact Q at the best weighted design: of the design's blocks, the peaks, and random blocks."""
     reference, design = findings.reference, findings.design
-    if reference.design is None or reference.peaks is None:
+    if reference.peaks is None:
         return None
     sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
     count = _affordable(sensitivity.problem.seconds_per_block)

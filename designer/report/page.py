@@ -11,7 +11,7 @@ import jinja2
 
 from designer.assess.findings import Findings
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
-from designer.assess.verdict import percent_at_least, verdict
+from designer.assess.verdict import bound_in_words, least_efficiency, percent_at_least, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
@@ -36,6 +36,8 @@ def report_html(
         study=study,
         design=design,
         verdict=verdict(findings),
+        bound=None if findings.efficiency_bound is None else bound_in_words(findings),
+        least_efficiency=least_efficiency(findings),
         warnings=warnings,
         runs=sum(
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)

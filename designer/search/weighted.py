@@ -112,12 +112,17 @@ def _polish_tolerance(gap: float, values: list[float]) -> float:
     return min(0.3 * gap**2, max(last_gain / 30, _LAST_DIGITS))
 
 
+def is_large(design: Support) -> bool:
+    """Whether its sensitivity has too many peaks for any search to find them all."""
+    return design.x.size > _MANY_SETTINGS
+
+
 def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
     """A quick search for peaks, and the thorough one that alone can end a search."""
     runs = min(problem.layout.size, MOST_RUNS_SWEPT)
     # More runs, terms and blocks each make for more peaks.
     starts = 4 + runs + 2 * len(problem.information.basis) + len(design.x) // 2
-    if design.x.size > _MANY_SETTINGS:
+    if is_large(design):
         # So many peaks are all but level that a search on few draws would only chase their noise.
         return Effort(
             starts, _QUICK_EXCHANGING, min(32, max(8, len(problem.information.draws) // 4))

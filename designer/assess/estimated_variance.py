@@ -1,0 +1,92 @@
+"""What a design that takes σ² as known is worth in the analysis that people run, which estimates it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.assess.check import Check
+from designer.assess.reference import Reference
+from designer.methods.choice import search_seconds
+from designer.methods.variants import Method, method_for
+from designer.objective.definition import Objective, why_variance_is_known
+from designer.objective.samples import thin
+from designer.search.problem import Problem
+from designer.search.weighted import optimise_weighted
+from designer.study import Draws
+from designer.study.design import Design, Support
+from surrogates.methods import EXACT
+from surrogates.runtime import Runtime
+
+_SCORING_SECONDS, _SEARCH_SECONDS = 0.05, 3.0  # nominal; they set the numbers of draws
+_LONGEST_SECONDS = 10.0  # for the fewest draws
+_SCORING_DRAWS, _SEARCH_DRAWS = (512, 128, 32, 8), (64, 32, 16, 8)  # the most that are affordable
+# Estimating σ² never adds information. So if the optimum for a known σ² loses little by it, no design gains.
+_NEGLIGIBLE_LOSS, _SMALL_LOSS = 0.01, 0.04  # the second is enough where a search is dear
+_GAP = 0.01  # at which the search stops; the criterion is flat at its optimum, so far less is lost
+
+
+class VarianceEstimated(NamedTuple):
+    """`efficiency` is against the best design found for that analysis; None if that search is too dear."""
+
+    efficiency: float | None
+    retained: float  # the design's own efficiency then, over that with σ² known
+
+
+def with_variance_estimated(
+    check: Check, reference: Reference, scored: list[tuple[Design, float]], runtime: Runtime
+) -> list[VarianceEstimated | None]:
+    """For each design, given with its Φ by the check. None where the joint information is out of reach."""
+    known, designs = check.objective, [design for design, _ in scored]
+    if not check.is_exact or why_variance_is_known(known.study):
+        return [None for _ in designs]
+    objective = replace(known, study=known.study.with_options(variance="estimated", method=None))
+    method, optimum = method_for(EXACT, objective.study), known.design_of(reference.design, whole=False)
+    sizes = [len(block) for design in (optimum, *designs) for block in design.blocks]
+    seconds = sum(method.information.cost(size, known.study.widest_spread) for size in sizes)
+    if (draws := _affordable(check.draws, seconds, _SCORING_DRAWS, _SCORING_SECONDS)) is None:
+        return [None for _ in designs]
+    runtime.progress("Allowing for the estimation of σ²", 0, None)
+    problem, p = Problem.of(objective, method, draws, runtime), len(known.basis)
+
+    def with_estimated(design: Design, with_known: float) -> float:
+        """What estimating σ² takes from Φ varies little over the prior, so few draws give it."""
+        joint = problem.total_of(design)
+        loss = known.criterion.value(joint[:, :p, :p], draws.weight) - objective.scored_criterion.value(
+            joint, draws.weight
+        )
+        return with_known - float(loss)
+
+    ceiling, best = reference.value, with_estimated(optimum, reference.value)
+    own = [(with_known, with_estimated(design, with_known)) for design, with_known in scored]
+    room = math.inf if reference.gap is None else ceiling + reference.gap - best
+    is_settled = room < _SMALL_LOSS
+    if room > _NEGLIGIBLE_LOSS and (found := _search(objective, method, draws, reference.design, runtime)):
+        rival = known.design_of(found, whole=False)
+        total = check.information.of_blocks(rival.blocks, rival.weights, runtime)
+        value = float(known.criterion.value(total, check.draws.weight))
+        best, is_settled = max(best, with_estimated(rival, value)), True
+    # Only a design from outside the study's region can be better than that with σ² known.
+    best = max([best, *(estimated for with_known, estimated in own if with_known <= ceiling + _GAP)])
+    return [
+        VarianceEstimated(
+            math.exp(estimated - best) if is_settled else None, math.exp(estimated - with_known)
+        )
+        for with_known, estimated in own
+    ]
+
+
+def _search(
+    objective: Objective, method: Method, draws: Draws, start: Support, runtime: Runtime
+) -> Support | None:
+    seconds = search_seconds(objective.study, method.seconds_per_q, draws=1)
+    if (few := _affordable(draws, seconds, _SEARCH_DRAWS, _SEARCH_SECONDS)) is None:
+        return None
+    problem = Problem.of(objective, method, few, runtime)
+    return optimise_weighted(problem, np.random.default_rng(0), start, least_gap=_GAP, thorough=False).design
+
+
+def _affordable(draws: Draws, seconds_each: float, counts: tuple[int, ...], seconds: float) -> Draws | None:
+    count = next((n for n in counts if min(n, len(draws)) * seconds_each <= seconds), counts[-1])
+    return thin(draws, count) if min(count, len(draws)) * seconds_each <= _LONGEST_SECONDS else None
