@@ -10,6 +10,7 @@ NAMES = (
     "scaling",
     "streaming",
     "optima",
+    "bounds",
     "surrogates",
     "store",
     "service",

@@ -1,17 +1,12 @@
-"""How good the designs are: against the best known, and against a much harder look for a better one."""
+"""How good the designs are: against the best known."""
 
 import math
 import tempfile
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 import blockopt
 from benchmarks.common import duration, print_table
-from designer.assess.reference import exact_sensitivity
-from designer.search.peaks import Effort, find_peaks
-from surrogates.runtime import local_runtime
 from tests import studies
 from tests.studies import BIOASSAY_OPTIMUM, EXAMPLE2_OPTIMUM, shipped
 
@@ -21,19 +16,6 @@ FOUR_FACTOR_BEST = -2.878 - 5 * math.log(16)  # per block
 def timed(study: dict, **options: object) -> tuple[blockopt.Result, float]:
     start = time.perf_counter()
     return blockopt.design(study, **options), time.perf_counter() - start
-
-
-def audited_bound(result: blockopt.Result) -> float:
-    """The bound, after a look for peaks from 1,000 starts on at least 64 draws."""
-    findings = result._findings
-    reference = findings.reference
-    with local_runtime() as runtime:
-        sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
-        effort = Effort(starts=1000, exchanging=1.0, fewest_draws=64)
-        peaks = find_peaks(sensitivity, reference.peaks.x[:50], np.random.default_rng(99), effort, 1e-7)
-    return min(
-        result.efficiency_bound, math.exp(findings.score.value - sensitivity.design_value - peaks.log_d[0])
-    )
 
 
 def known_optima(store: str) -> Iterator[list[str]]:
@@ -57,13 +39,11 @@ def known_optima(store: str) -> Iterator[list[str]]:
         result, elapsed = timed(study, store=store)
         p = len(result._findings.study.model.names)
         share = "" if best is None else f"{math.exp((result.criterion - best) / p):.3%}"
-        audit = "" if result.surrogate and "bioassay" in name else f"{audited_bound(result):.4f}"
         yield [
             name,
             f"{result.criterion:.6f}",
             share,
             f"{result.efficiency_bound:.4f}",
-            audit,
             duration(elapsed),
         ]
 
@@ -84,7 +64,7 @@ def local_optima() -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as store:
-        header = ("study", "criterion", "of the best known", "bound", "bound, audited", "time")
+        header = ("study", "criterion", "of the best known", "bound", "time")
         print_table(header, known_optima(store), "Designs, on default settings")
     header = ("seed", "cases", "least efficiency", "least bound", "time for all")
     print_table(header, local_optima(), "The local optima of Examples 1 and 3, with `exact`")

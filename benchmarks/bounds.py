@@ -1,0 +1,49 @@
+"""The efficiency bound, against an audit that shares none of the product's search for peaks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import blockopt
+from benchmarks.common import print_table
+from designer.io.studyfile import load_study
+from tests import audit, studies
+
+FIRST, COUNT = 1000, 300  # cases that played no part in tuning the search
+
+
+def small_studies() -> Iterator[list[object]]:
+    excesses: dict[str, list[float]] = {"searched": [], "proved": []}
+    for number in range(FIRST, FIRST + COUNT):
+        try:
+            result, bound = audit.audited(audit.random_case(number), polished=8)
+        except blockopt.InputError:  # its responses are all but certain
+            continue
+        excesses[result.bound_basis].append(100 * (result.efficiency_bound - bound))
+    for basis, points in excesses.items():
+        counts = (int(np.sum(np.array(points) > limit)) for limit in (0.01, 0.1))
+        yield [basis, len(points), *counts, f"{max(points):.3f}"]
+
+
+def eight_factors() -> Iterator[list[object]]:
+    study = load_study(studies.eight_factors())
+    factors = {f"x{i}": audit.ranged(f"x{i}", -1, 1, square=i <= 3) for i in range(1, 9)}
+    products = tuple(tuple(name.split(":")) for name in study.model.names if ":" in name)
+    case = audit.Case(factors, 8, 1.0, {}, products=products)
+    order = [study.model.names.index(name) for name in case.columns(np.zeros((1, 8)))]
+    case.beta = study.prior.fixed.beta[:, order]
+    for seed in range(2):
+        result, bound = audit.audited(case, seed, starts=200, sweeps=6, ticks=3)
+        yield [seed, f"{result.efficiency_bound:.4f}", f"{bound:.4f}"]
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        header = ("basis", "studies", "too high by 0.01 points", "by 0.1", "worst, in points")
+        print_table(header, small_studies(), "Random small studies")
+        print_table(("seed", "bound", "by the audit"), eight_factors(), "8 factors, 20 terms")
+
+
+if __name__ == "__main__":
+    main()
