@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core.dispatcher import Dispatcher
 
+from surrogates.compiled.cache import enable_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and free of the GIL: numba's own parallel loops abort under threads or after a fork.
@@ -25,10 +27,10 @@ def kernel(function: Function) -> Function:
     it calls, so that the cache can follow them.
     """
     function.__qualname__ += f"_{_fingerprint(function):08x}"
-    try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found no writable cache folder
-        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    if isinstance(compiled, Dispatcher):  # not under NUMBA_DISABLE_JIT
+        enable_cache(compiled)
+    return compiled
 
 
 def _fingerprint(function: Callable[..., Any]) -> int:

@@ -1,0 +1,80 @@
+"""numba's cache of compiled code on disk, made so that no fault in it can fail a run.
+
+numba has no public way to change a function's cache. This file leans on two private attributes, `_cache` and
+`_impl_class`, which is one reason for numba's upper version bound.
+"""
+
+import functools
+import logging
+import zlib
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.serialize import dumps, loads
+
+_REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written and has free space"
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Do for a function what `cache=True` would, but compile it again if its cache cannot be used."""
+    try:
+        dispatcher._cache = _RecoveringCache(dispatcher.py_func)
+    except RuntimeError:  # numba found no writable folder
+        dispatcher._cache = _NoCache()
+
+
+class _Checksummed(CompileResultCacheImpl):  # type: ignore[misc]
+    """Stores machine code with a checksum. numba would run altered code, and crash or give wrong numbers."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        data = dumps(super().reduce(compiled))
+        return _checksum(data, compiled.codegen), data
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, data = stored
+        if checksum != _checksum(data, context.codegen()):
+            raise ValueError("the checksum does not match")
+        return super().rebuild(context, loads(data))
+
+
+def _checksum(data: bytes, codegen: Any) -> int:
+    """It covers the processor too, since machines of different kinds may share a cache folder."""
+    return zlib.crc32(data, zlib.crc32(repr(codegen.magic_tuple()).encode()))
+
+
+class _RecoveringCache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled function, or None to have numba compile it and save it afresh."""
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            _warn_once(f"compiled code in {self.cache_path} is damaged or unreadable; it is compiled again")
+            with suppress(OSError):  # then saving fails too, and says so
+                self.flush()  # an empty index, since numba reads the old one before it saves
+            return None
+        # numba writes the index before the data, so a save cut short can point at code for other arguments.
+        return compiled if compiled is None or compiled.signature.args == tuple(signature) else None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:  # also from a damaged index that could not be replaced
+            cause = getattr(error, "strerror", None) or "its index is damaged, and cannot be replaced"
+            _warn_once(
+                f"compiled code cannot be saved in {self.cache_path} ({cause}), so the next run compiles it "
+                f"again; {_REMEDY}"
+            )
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        _warn_once(f"there is no folder to save compiled code in, so every run compiles it again; {_REMEDY}")
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    """Logged, since a kernel's caller passes no listener, and a Python warning can be set to raise."""
+    logging.getLogger("blockopt").warning(message)
