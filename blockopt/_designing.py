@@ -15,7 +15,7 @@ from designer.objective.definition import Objective
 from designer.planner import Planner
 from designer.study import Study
 from designer.study.design import Design
-from surrogates.errors import InputError
+from surrogates.errors import InputError, OutOfReachError
 from surrogates.runtime import Progress, Runtime
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def design(
     already_run = None if augment is None else _read_design(augment, loaded)
     if already_run is not None and already_run.counts is None:
         raise InputError("the design to augment has weights; give the run sheet of the blocks that were run")
-    _check_simulation(loaded, simulate, is_whole=loaded.options.blocks is not None)
+    check_simulation(loaded, simulate, is_whole=loaded.options.blocks is not None)
     with _session(loaded, already_run, store, workers, scheduler, progress, warn) as (planner, warnings):
         return result_of(_with_simulation(planner.plan(surrogate), simulate, planner.runtime), warnings)
 
@@ -108,7 +108,7 @@ def evaluate(
     """
     loaded = _with(load_study(study), seed=seed).with_options(blocks=None)
     given = _read_design(design, loaded)
-    _check_simulation(loaded, simulate, is_whole=given.counts is not None)
+    check_simulation(loaded, simulate, is_whole=given.counts is not None)
     with _session(loaded, None, store, workers, scheduler, progress, warn) as (planner, warnings):
         return result_of(_with_simulation(planner.evaluate(given), simulate, planner.runtime), warnings)
 
@@ -255,7 +255,8 @@ def _read_design(given: DesignLike, study: Study) -> Design:
     return replace(Design.tallied(canonical(recorded, study)), recorded=recorded)
 
 
-def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) -> None:
+def check_simulation(study: Study, experiments: int | None, *, is_whole: bool) -> None:
+    """Make the refusals that need no search."""
     if experiments is None:
         return
     if not is_whole:
@@ -265,9 +266,40 @@ def _check_simulation(study: Study, experiments: int | None, *, is_whole: bool) 
     check_experiments(study, experiments)
 
 
+def has_whole_blocks(design: DesignLike, study: Study) -> bool:
+    return _read_design(design, study.with_options(blocks=None)).counts is not None
+
+
+def add_simulation(
+    result: Result, experiments: int, workers: int | None, progress: Progress, warn: Warn
+) -> Result:
+    """The result as `simulate=experiments` would have given it. For a caller that saves the design first."""
+    warnings = list(result.warnings)
+
+    def gather(message: str) -> None:
+        warnings.append(message)
+        warn(message)
+
+    with open_runtime(workers, None, progress, gather) as runtime:
+        return result_of(_simulated(result._findings, experiments, runtime), warnings)
+
+
 def _with_simulation(findings: Findings, experiments: int | None, runtime: Runtime) -> Findings:
+    """Some limits of a simulation show only once the design is known, and it is worth having without one."""
     if experiments is None:
         return findings
+    try:
+        return _simulated(findings, experiments, runtime)
+    except OutOfReachError as error:
+        runtime.warn(f"there is no simulation: {error}")
+    except MemoryError:
+        runtime.warn(
+            "there is no simulation: out of memory; simulate fewer experiments, or use fewer workers"
+        )
+    return findings
+
+
+def _simulated(findings: Findings, experiments: int, runtime: Runtime) -> Findings:
     from designer.assess.simulation import simulate
 
     study = findings.study

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from surrogates.drafts import write_whole
 from surrogates.errors import InputError
 
 _FOLDER = Path(__file__).with_name("_studies")
@@ -38,7 +39,7 @@ def example(name: str, out: str | os.PathLike[str] = ".") -> Path:
                     f"{path} exists, and differs from the example; move it, or give another folder"
                 )
         for path, content in contents.items():
-            path.write_bytes(content)
+            write_whole(path, content)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}); give another folder") from None
     return folder / f"{name}.toml"

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from store.record import Accuracy, Record, Validation
+from surrogates.drafts import write_whole
 from surrogates.errors import BlockoptError, InputError
 from surrogates.protocol import Array
 
@@ -25,9 +26,11 @@ def write_validation_plot(record: Record, validation: Validation, path: Path) ->
     image = io.BytesIO()
     validation_figure(record, validation).savefig(image, format=format, dpi=150)
     try:
-        path.write_bytes(image.getvalue())
+        write_whole(path, image.getvalue())
     except OSError as error:
-        raise BlockoptError(f"cannot write the plot to {path}: {error.strerror}") from error
+        raise BlockoptError(
+            f"cannot write the plot to {path}: {error.strerror}; give another path"
+        ) from error
 
 
 def validation_figure(record: Record, validation: Validation) -> Figure:

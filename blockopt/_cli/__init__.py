@@ -2,16 +2,16 @@
 
 import click
 
-from blockopt._cli.common import ExplainingGroup
 from blockopt._cli.design import compare, design, evaluate
 from blockopt._cli.example import example
+from blockopt._cli.group import MainGroup
 from blockopt._cli.predict import predict
 from blockopt._cli.serve import serve
 from blockopt._cli.store import store_group
 from blockopt._cli.train import train
 
 
-@click.group(cls=ExplainingGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=MainGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="blockopt")
 def main() -> None:
     """Plan blocked experiments with yes/no or count responses."""

@@ -1,6 +1,6 @@
 """`blockopt serve`: share a store, and run jobs, over HTTP."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import click
@@ -34,12 +34,15 @@ from blockopt._cli.common import echo_warning, scheduler_option, store_option, w
 @store_option
 @workers_option
 @scheduler_option
-def serve(**options: Any) -> None:
+@click.pass_obj
+def serve(interrupts: ExitStack, /, **options: Any) -> None:
     """Serve predictions, trainings and designs over HTTP."""
     from blockopt import _service
 
+    def ready(url: str) -> None:
+        interrupts.close()  # from here on, Ctrl-C lets requests finish and puts jobs back in the queue
+        click.echo(f"Listening on {url}", err=True)
+
     given = {name: value for name, value in options.items() if value is not None}
     with suppress(KeyboardInterrupt):
-        _service.serve(
-            **given, ready=lambda url: click.echo(f"Listening on {url}", err=True), warn=echo_warning
-        )
+        _service.serve(**given, ready=ready, warn=echo_warning)

@@ -2,22 +2,30 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from blockopt._cli.common import FILE, echo_json, echo_table, echo_warning, json_option, store_option
+from blockopt._cli.common import FILE, echo_json, echo_table, json_option, store_option
+from blockopt._cli.failures import Failures
 
 if TYPE_CHECKING:
+    from blockopt._cli.terminal import Terminal
     from blockopt._store import Store
     from store.record import Record
 
 
-def _open(location: str | None) -> "Store":
+@contextmanager
+def _opening(location: str | None) -> "Iterator[tuple[Store, Terminal]]":
+    """A store, and a terminal that shows the wait for a slow one. Print after the block."""
+    from blockopt._cli.terminal import open_terminal
     from blockopt._store import Store
 
-    return Store(location, warn=echo_warning)
+    with open_terminal(compiles=False) as terminal:
+        yield Store(location, warn=terminal.warn), terminal
 
 
 @click.group("store")
@@ -33,8 +41,8 @@ def store_group() -> None:
 @json_option
 def list_surrogates(store: str | None, as_json: bool) -> None:
     """List the surrogates, oldest first."""
-    opened = _open(store)
-    records = opened.list()
+    with _opening(store) as (opened, _):
+        records = opened.list()
     if as_json:
         echo_json({"store": opened.location, "surrogates": [record.to_dict() for record in records]})
     elif records:
@@ -53,17 +61,21 @@ def list_surrogates(store: str | None, as_json: bool) -> None:
 @json_option
 def show(id: str, plot: Path | None, store: str | None, as_json: bool) -> None:
     """Show a surrogate's domain, error and provenance."""
-    opened = _open(store)
-    record = opened.show(id)
-    if plot is not None:
-        opened.plot(record.id, plot)
+    failures, is_plotted = Failures(), False
+    with _opening(store) as (opened, _):
+        record = opened.show(id)
+        if plot is not None:
+            with failures.attempt("the plot is not saved"):
+                opened.plot(record.id, plot)
+                is_plotted = True
     if as_json:
         echo_json(record.to_dict())
-        return
-    for name, value in _facts(record).items():
-        click.echo(f"{name:<13}{value}")
-    if plot is not None:
-        click.echo(f"Wrote {plot}.")
+    else:
+        for name, value in _facts(record).items():
+            click.echo(f"{name:<13}{value}")
+        if is_plotted:
+            click.echo(f"Wrote {plot}.")
+    failures.exit_if_any()
 
 
 def _facts(record: "Record") -> dict[str, str]:
@@ -95,11 +107,7 @@ def verify(store: str | None, as_json: bool) -> None:
 
     The exit code is 1 if any is damaged.
     """
-    from blockopt._cli.terminal import open_terminal
-    from blockopt._store import Store
-
-    with open_terminal() as terminal:
-        opened = Store(store, warn=terminal.warn)
+    with _opening(store) as (opened, terminal):
         result = opened.verify(progress=terminal.progress)
     for message in result.damaged.values():
         click.echo(f"Error: {message}", err=True)
@@ -119,7 +127,8 @@ def verify(store: str | None, as_json: bool) -> None:
 @json_option
 def remove(id: str, store: str | None, as_json: bool) -> None:
     """Delete a surrogate, damaged or not."""
-    removed = _open(store).remove(id)
+    with _opening(store) as (opened, _):
+        removed = opened.remove(id)
     if as_json:
         echo_json({"id": removed, "removed": True})
     else:
@@ -133,8 +142,11 @@ def remove(id: str, store: str | None, as_json: bool) -> None:
 @json_option
 def copy(id: str, destination: str, store: str | None, as_json: bool) -> None:
     """Copy a surrogate to a folder, a .zip file or a URL."""
-    target = _open(destination)
-    record = _open(store).copy(id, target)
+    from blockopt._store import Store
+
+    with _opening(store) as (opened, terminal):
+        target = Store(destination, warn=terminal.warn)
+        record = opened.copy(id, target)
     if as_json:
         echo_json({"id": record.id, "destination": target.location})
     else:

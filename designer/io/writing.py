@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from designer.io.tables.text import reason
+from surrogates.drafts import drafting
 from surrogates.errors import BlockoptError, InputError
 
 _FAULTS_OF_THE_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
@@ -50,17 +51,16 @@ def open_atomically(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()  # a link stays a link
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
     try:
-        with draft.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
+        with drafting(draft):
+            with draft.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(target)
     except OSError as error:
         raise _refusal(path, error) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
