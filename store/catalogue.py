@@ -13,7 +13,7 @@ import platformdirs
 from store import entry, locks
 from store.backends import open_backend
 from store.checkpoint import Checkpoint, file_name
-from store.errors import UnknownSurrogateError, UnusableError
+from store.errors import UnavailableError, UnknownSurrogateError, UnusableError
 from store.index import Summary
 from store.record import Labels, Record, Trained, Validation
 from store.repository import Repository
@@ -159,6 +159,8 @@ class Store:
             try:
                 with self._repository.open(id) as stored:
                     stored.files()
+            except UnavailableError:
+                raise  # neither intact nor damaged, for all that we know
             except UnusableError as error:
                 damaged[id] = str(error)
             progress("Verifying", done, len(ids))

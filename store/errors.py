@@ -14,6 +14,14 @@ class UnusableError(StoreError):
     """One surrogate cannot be used. The rest of its store is not affected."""
 
 
+class UnavailableError(UnusableError):
+    """A surrogate cannot be fetched, by its server's fault. Nothing is known to be wrong with it."""
+
+
+class ServerFaultError(OSError):
+    """A server failed to give one file, however often it was asked. The message is a clause."""
+
+
 class DamageError(Exception):
     """Stored bytes are not the ones that were written. The message is a clause that says which."""
 

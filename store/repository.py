@@ -8,11 +8,19 @@ from store.backends.folder import WORK
 from store.backends.protocol import ENTRIES, Backend, Files
 from store.documents import FORMAT, METADATA, Bytes
 from store.entry import ID, Entry
-from store.errors import DamageError, NewerFormatError, UnusableError, writing
+from store.errors import (
+    DamageError,
+    NewerFormatError,
+    ServerFaultError,
+    UnavailableError,
+    UnusableError,
+    writing,
+)
 from store.index import INDEX, Index, Summary
 from surrogates.errors import InputError, StoreError
 
 _MARK = "blockopt_store_format"
+_SERVER_REMEDY = "the fault is the server's, so try again later, or tell its owner"
 
 
 class Repository:
@@ -63,6 +71,8 @@ class Repository:
             raise UnusableError(f"{subject} is damaged: {error}; {remedy}") from error
         except NewerFormatError as error:
             raise UnusableError(f"{subject} {error}; upgrade blockopt to use it") from error
+        except ServerFaultError as error:
+            raise UnavailableError(f"{subject} cannot be fetched: {error}; {_SERVER_REMEDY}") from error
         except OSError as error:
             raise UnusableError(f"{subject} cannot be read: {error}; check its permissions") from error
 
@@ -100,9 +110,14 @@ class Repository:
         }
         sound = set()
         for path, check in checks.items():
-            with suppress(OSError, DamageError, NewerFormatError):
-                if check(self._backend.read(path)):
-                    sound.add(path)
+            with self._reading():
+                try:
+                    if check(self._backend.read(path)):
+                        sound.add(path)
+                except ServerFaultError:
+                    raise  # which says nothing of the file
+                except (OSError, DamageError, NewerFormatError):
+                    pass
         return [path for path in checks if path not in sound]
 
     def _lock(self) -> AbstractContextManager[None]:
@@ -168,6 +183,8 @@ class Repository:
             raise InputError(
                 f"there is no store at {self.location}: {INDEX} is not found; check the address"
             ) from error
+        except ServerFaultError as error:
+            raise StoreError(f"cannot read the store {self.location}: {error}; {_SERVER_REMEDY}") from error
         except OSError as error:
             raise StoreError(
                 f"cannot read the store {self.location}: {error.strerror or error}; "

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -7,6 +9,11 @@ pytest.register_assert_rewrite("tests.surrogates.contract")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# Every server in the tests is on loopback, where this machine's proxy could not reach it.
+for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+    del os.environ[name]
+os.environ["NO_PROXY"] = "*"  # also the system's own setting, on macOS and Windows
 
 
 @pytest.fixture(autouse=True)

@@ -4,16 +4,19 @@ import re
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from http import HTTPStatus
+from typing import TYPE_CHECKING
 
 import fsspec
 
 from store.backends.protocol import ENTRIES, Files, cache_folder
 from store.documents import METADATA
+from store.errors import ServerFaultError
 from surrogates.errors import InputError, StoreError
 
-_CONNECT_SECONDS = 10
-_SILENCE_SECONDS = 30
+if TYPE_CHECKING:
+    from store.backends.web import WebServer
 
 
 class Remote:
@@ -29,24 +32,21 @@ class Remote:
                 f"the store {self.location} is a zip file at a URL; download it, and give its path"
             )
         try:
+            self._server = _web_server(url) if self._is_http else None
+            options = self._server.options if self._server else {}
             # Listings are not cached, since others write to the store too.
-            self._fs, root = fsspec.url_to_fs(url, use_listings_cache=False, **self._options())
+            self._fs, root = fsspec.url_to_fs(url, use_listings_cache=False, **options)
         except ImportError as error:
             extra = self._is_http or scheme in ("s3", "s3a")
             remedy = 'in a clone of blockopt, run `pip install ".[remote]"`' if extra else str(error)
             raise StoreError(
                 f"the store {self.location} needs a package that is missing; {remedy}"
             ) from error
+        except InputError:
+            raise
         except ValueError as error:
             raise InputError(f"the store {self.location} is not a URL that fsspec knows ({error})") from error
         self._root = root.rstrip("/")
-
-    def _options(self) -> dict[str, Any]:
-        if not self._is_http:
-            return {}
-        from aiohttp import ClientTimeout
-
-        return {"timeout": ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_SILENCE_SECONDS)}
 
     def top(self) -> list[str] | None:
         # A web server need not list folders. Its store is taken to exist, and its index is then required.
@@ -65,8 +65,9 @@ class Remote:
             return None
 
     def read(self, path: str) -> bytes:
+        request = partial(self._fs.cat_file, f"{self._root}/{path}")
         with self._reaching():
-            return self._fs.cat_file(f"{self._root}/{path}")
+            return self._server.fetch(request) if self._server else request()  # s3fs retries by itself
 
     def prepare(self) -> None:
         if self._is_http:
@@ -104,13 +105,20 @@ class Remote:
         """Tell a server's answer about one file from a store that is out of reach."""
         try:
             yield
-        except (FileNotFoundError, PermissionError):
+        except (FileNotFoundError, PermissionError, ServerFaultError):
             raise
         except Exception as error:  # each protocol's library has errors of its own
-            if status := getattr(error, "status", None):
-                raise OSError(f"the server answered {status}") from error
+            route, status = self._server.route if self._server else "", getattr(error, "status", None)
+            if status and status != HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
+                raise OSError(f"the server answered {status}{route}") from error
             cause = re.sub(r"://[^/\s]*@", "://", str(error)) or type(error).__name__
             raise StoreError(
-                f"cannot reach the store {self.location}: {cause}; "
+                f"cannot reach the store {self.location}{route}: {cause}; "
                 "check the address, the network and any credentials"
             ) from error
+
+
+def _web_server(url: str) -> "WebServer":
+    from store.backends.web import WebServer  # needs aiohttp, which is optional
+
+    return WebServer(url)

@@ -30,9 +30,8 @@ class Handler(SimpleHTTPRequestHandler):
 
 
 @pytest.fixture(autouse=True)
-def _no_proxy(monkeypatch):
-    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
-        monkeypatch.delenv(name)
+def _no_waiting(monkeypatch):
+    monkeypatch.setattr("store.backends.web._SECONDS_BEFORE_RETRIES", (0, 0, 0))
 
 
 @pytest.fixture
@@ -97,6 +96,7 @@ def test_urls_that_cannot_work_say_why(monkeypatch):
     with pytest.raises(InputError, match="download it"):
         Store("http://127.0.0.1/store.zip")
     monkeypatch.setitem(sys.modules, "aiohttp", None)
+    monkeypatch.delitem(sys.modules, "store.backends.web")
     with pytest.raises(StoreError, match=r"pip install .*\[remote\]"):
         Store("http://127.0.0.1/store")
 
