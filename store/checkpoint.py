@@ -4,7 +4,6 @@ import hashlib
 import io
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from store.errors import writing
 from store.record import Labels
+from surrogates.drafts import drafting
 
 _DIGEST_BYTES = 32
 
@@ -56,15 +56,10 @@ class Checkpoint:
         for array in vars(labels).values():
             np.save(stream, array, allow_pickle=False)
         content = stream.getvalue()
-        staging = self.folder / f"{uuid.uuid4().hex}.part"
-        try:
-            with writing(self.location):
-                self.folder.mkdir(parents=True, exist_ok=True)
-                staging.write_bytes(self._digest(name, content) + content)
-                staging.replace(self.folder / file_name(name))
-        finally:
-            with suppress(OSError):
-                staging.unlink()
+        with writing(self.location), drafting(self.folder / f"{uuid.uuid4().hex}.part") as draft:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(self._digest(name, content) + content)
+            draft.replace(self.folder / file_name(name))
 
     def _digest(self, name: str, content: bytes) -> bytes:
         # With its place in the digest, a chunk cannot pass for another.

@@ -13,6 +13,7 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from store.backends.folder import flush_folder, probe
 from store.backends.protocol import ENTRIES, Files, cache_folder
 from store.errors import DamageError
+from surrogates.drafts import drafting
 from surrogates.errors import InputError, StoreError
 
 # What `zipfile` raises, by the field that is damaged.
@@ -55,8 +56,7 @@ class Archive:
     def commit(self, entries: Mapping[str, Files], shared: Files) -> None:
         added = {f"{ENTRIES}/{id}/{path}": entries[id][path] for id in entries for path in entries[id]}
         dropped = (*shared, *(f"{ENTRIES}/{id}/" for id in entries))
-        staging = self._path.with_name(f".{self._path.name}.{os.getpid()}.part")
-        try:
+        with drafting(self._path.with_name(f".{self._path.name}.{os.getpid()}.part")) as staging:
             with staging.open("wb") as file:
                 with ZipFile(file, "w") as new:
                     for path, data in chain(self._members(without=dropped), added.items(), shared.items()):
@@ -70,8 +70,6 @@ class Archive:
             self._opened = None  # Windows cannot replace an open file
             staging.replace(self._path)
             flush_folder(self._path.parent)
-        finally:
-            staging.unlink(missing_ok=True)
 
     def delete(self, id: str) -> None:
         self.prepare()

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from store.backends.protocol import ENTRIES, Files
 from store.documents import Bytes
+from surrogates.drafts import discard, drafting
 from surrogates.errors import InputError
 
 WORK = ".blockopt"
@@ -56,8 +56,8 @@ class Folder:
     def commit(self, entries: Mapping[str, Files], shared: Files) -> None:
         staging = self.work / "staging"
         for leftover in (staging, self.work / "discarded"):  # from a writer that was killed
-            _discard(leftover)
-        try:
+            discard(leftover)
+        with drafting(staging):
             # All that needs space comes before the first rename, so that a full disk changes nothing.
             staged = {f"{ENTRIES}/{id}/{path}": entries[id][path] for id in entries for path in entries[id]}
             _write_tree(staging, {**staged, **shared})
@@ -68,22 +68,14 @@ class Folder:
                 (staging / path).replace(self._root / path)
             for folder in (self._root / ENTRIES, self._root, self._root.parent):
                 flush_folder(folder)
-        finally:
-            _discard(staging)
 
     def delete(self, id: str) -> None:
         # This makes no file or folder, so it works on a full disk.
         discarded = self.work / "discarded"
-        _discard(discarded)
+        discard(discarded)
         with suppress(FileNotFoundError):
             (self._root / ENTRIES / id).rename(discarded)
-        _discard(discarded)
-
-
-def _discard(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()  # a file or a link where a folder should be
-    shutil.rmtree(path, ignore_errors=True)
+        discard(discarded)
 
 
 def _write_tree(root: Path, files: Files) -> None:
