@@ -129,6 +129,8 @@ class JobQueue:
     def requeue(self, id: str, interruption: str | None = None) -> None:
         """Have a running job start again. If it was not stopped in good order, `interruption` says how."""
         with self._open(writing=True) as db:
+            if _end_without_report(db, id, interruption or "the server was stopped"):
+                return
             db.execute(
                 "UPDATE jobs SET status = 'queued', progress = NULL, interruptions = interruptions + ? "
                 "WHERE id = ? AND status = 'running'",
@@ -142,14 +144,22 @@ class JobQueue:
                 )
                 _end(db, id, "failed", error=error)
 
+    def save_design(self, id: str, result: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+        """Keep a running job's design before its report is made. If the job is then cut short, it is done."""
+        change = "UPDATE jobs SET result = ? WHERE id = ? AND status = 'running'"
+        with self._open(writing=True) as db:
+            if db.execute(change, (json.dumps(result, allow_nan=False), id)).rowcount:
+                _add_files(db, id, files)
+
     def succeed(self, id: str, result: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
         with self._open(writing=True) as db:
             if _end(db, id, "done", result=json.dumps(result, allow_nan=False)):
-                db.executemany("INSERT INTO files VALUES (?, ?, ?)", [(id, *file) for file in files.items()])
+                _add_files(db, id, files)
 
     def fail(self, id: str, error: str) -> None:
         with self._open(writing=True) as db:
-            _end(db, id, "failed", error=error)
+            if not _end_without_report(db, id, error):
+                _end(db, id, "failed", error=error)
 
     def cancel(self, id: str) -> Job:
         with self._open(writing=True) as db:
@@ -194,6 +204,20 @@ class JobQueue:
         return db
 
 
+def _add_files(db: sqlite3.Connection, id: str, files: Mapping[str, bytes]) -> None:
+    db.executemany("INSERT INTO files VALUES (?, ?, ?)", [(id, *file) for file in files.items()])
+
+
+def _end_without_report(db: sqlite3.Connection, id: str, cause: str) -> bool:
+    """If the job is running and has saved its design, it is done, with a warning. Returns whether it was."""
+    query = "SELECT result, warnings FROM jobs WHERE id = ? AND status = 'running' AND result IS NOT NULL"
+    if (row := db.execute(query, (id,)).fetchone()) is None:
+        return False
+    warnings = [*json.loads(row["warnings"]), f"there is no report: {cause}"]
+    db.execute("UPDATE jobs SET warnings = ? WHERE id = ?", (json.dumps(warnings), id))
+    return _end(db, id, "done", result=row["result"])
+
+
 def _end(
     db: sqlite3.Connection, id: str, status: Status, result: str | None = None, error: str | None = None
 ) -> bool:
@@ -212,7 +236,8 @@ def _end(
 
 
 def _job(db: sqlite3.Connection, id: str) -> Job:
-    row = db.execute(f"SELECT {_SHOWN}, result FROM jobs WHERE id = ?", (id,)).fetchone()
+    query = f"SELECT {_SHOWN}, CASE status WHEN 'done' THEN result END AS result FROM jobs WHERE id = ?"
+    row = db.execute(query, (id,)).fetchone()
     if row is None:
         raise RefusalError(
             HTTPStatus.NOT_FOUND,

@@ -7,18 +7,19 @@ import tempfile
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from blockopt._service.job_queue import REQUEST, JobQueue
 from blockopt._service.settings import JobSettings
 from surrogates.errors import BlockoptError
 
-if TYPE_CHECKING:
-    from blockopt._result import Result
-
+_RUN_SHEETS = {"runs.csv": "run sheet as CSV", "runs.xlsx": "run sheet for Excel"}
+_REPORT = {"report.html": "report"}
 _SECONDS_BETWEEN_REPORTS = 0.5  # each is a write to the queue's file
 _NICENESS = 5  # below the server's priority, but not starved
 
@@ -62,22 +63,25 @@ def run_job(queue: JobQueue, id: str, settings: JobSettings) -> None:
             from designer.io.studyfile import load_study
 
             result = design(load_study(request, allow_files=False), **where)
-            queue.succeed(id, result.to_dict(), _files(result, settings.workers, listener))
+            sheets = _RUN_SHEETS if result.blocks[0].count is not None else {}
+            queue.save_design(id, result.to_dict(), _files(sheets, result.write_runs, listener))
+            report = partial(result.write_report, workers=settings.workers, progress=listener.progress)
+            queue.succeed(id, result.to_dict(), _files(_REPORT, report, listener))
     except Exception as error:
         queue.fail(id, _explained(error))
 
 
-def _files(result: "Result", workers: int | None, listener: _Listener) -> dict[str, bytes]:
-    """A design's run sheets and report, by file name."""
-    with tempfile.TemporaryDirectory(prefix="blockopt-") as folder:
-        if result.blocks[0].count is not None:
-            for name in ("runs.csv", "runs.xlsx"):
-                result.write_runs(Path(folder, name))
+def _files(names: dict[str, str], write: Callable[[Path], None], listener: _Listener) -> dict[str, bytes]:
+    """The contents, by name, of the files that `write` makes. One that fails is left out, with a warning."""
+    files = {}
+    for name, description in names.items():
         try:
-            result.write_report(Path(folder, "report.html"), workers=workers, progress=listener.progress)
+            with tempfile.TemporaryDirectory(prefix="blockopt-") as folder:
+                write(Path(folder, name))
+                files[name] = Path(folder, name).read_bytes()
         except Exception as error:  # the design is worth having without it
-            listener.warn(f"there is no report: {_explained(error)}")
-        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+            listener.warn(f"there is no {description}: {_explained(error)}")
+    return files
 
 
 def _explained(error: Exception) -> str:
