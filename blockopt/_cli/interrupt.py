@@ -11,7 +11,7 @@ import signal
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from surrogates.drafts import discard_drafts
 
@@ -64,9 +64,10 @@ def _exit() -> None:
     try:
         discard_drafts()
         restore = _ERASE_LINE_AND_SHOW_CURSOR if _takes_escapes() else b""
-        with suppress(OSError):
-            os.write(_STANDARD_ERROR, restore + b"Interrupted.\n")
-    finally:
+        ours = os.dup(_STANDARD_ERROR)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), _STANDARD_ERROR)  # no other thread gets the last word
+        os.write(ours, restore + b"Interrupted.\n")
+    finally:  # also if standard error is closed
         os._exit(EXIT_CODE)
 
 
