@@ -26,8 +26,8 @@ class Speller:
     the labels "≤5" and "<=5", the first is printed as `\\u22645`.
     """
 
-    def __init__(self, encoding: str) -> None:
-        self._encoding = encoding
+    def __init__(self, encoding: str, errors: str = "strict") -> None:
+        self._codec = (encoding, errors)
         self._words: dict[str, str] = {}  # by how each is printed
         self._lock = threading.Lock()
 
@@ -69,7 +69,7 @@ class Speller:
     def _can_encode(self, text: str) -> bool:
         try:
             # There and back, since some encodings give two characters the same bytes.
-            return text.encode(self._encoding).decode(self._encoding) == text
+            return text.encode(*self._codec).decode(*self._codec) == text
         except UnicodeError:
             return False
 

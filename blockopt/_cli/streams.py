@@ -48,12 +48,15 @@ class SafeStream:
 def safe_streams() -> Iterator[None]:
     """Stand in for both streams. If output was lost, the exit code is 1 once the work is done."""
     spellers: dict[str, Speller] = {}  # shared, so that a word reads the same in a warning and in a table
+    # A file name in no known encoding is best printed as the bytes that it was given in, where both allow it.
+    handlers = {getattr(stream, "errors", None) for stream in (sys.stdout, sys.stderr)}
+    errors = "surrogateescape" if handlers == {"surrogateescape", "backslashreplace"} else "strict"
 
     def wrapped(stream: TextIO | None) -> Any:
         if stream is None:  # closed from the start
             return None
         encoding = stream.encoding or "utf-8"
-        return SafeStream(stream, spellers.setdefault(encoding, Speller(encoding)))
+        return SafeStream(stream, spellers.setdefault(encoding, Speller(encoding, errors)))
 
     with redirect_stdout(wrapped(sys.stdout)) as out, redirect_stderr(wrapped(sys.stderr)) as err:
         try:
