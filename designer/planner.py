@@ -20,6 +20,7 @@ from designer.assess.check import Check, Score
 from designer.assess.estimated_variance import with_variance_estimated
 from designer.assess.findings import Findings
 from designer.assess.reference import find_reference
+from designer.assess.waiting import tell_of_wait
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
@@ -84,6 +85,7 @@ class Planner:
         # A method that does not apply is refused before a surrogate is trained.
         choices = {name: self._chooser.named(name) for name in sorted(names, key=(AUTO, SURROGATE).count)}
         work = [(name, method) for name in names for method in choices[name].methods]
+        tell_of_wait(check, [method for _, method in work], self.runtime)
         searches: dict[str, list[tuple[Found, float]]] = {name: [] for name in names}
         timed = self.runtime.spread(
             partial(_timed_search, self.objective, self.runtime.serial()), (method for _, method in work)
@@ -158,6 +160,7 @@ class Planner:
 
     def _attempt(self, check: Check, choice: Choice) -> Findings:
         """Search with each of the methods, and keep the design that checks best."""
+        tell_of_wait(check, choice.methods, self.runtime)
         searches = self._search_each(choice.methods)
         best, design, score = self._best_of(check, searches)
         method = choice.methods[best]

@@ -11,7 +11,7 @@ from designer.methods.variants import Method, method_for
 from designer.search.peaks import Peaks, confirm_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
-from designer.search.weighted import efforts, is_large, optimise_weighted
+from designer.search.weighted import efforts, is_large, is_rugged, optimise_weighted
 from designer.study.design import Support
 from surrogates.methods import EXACT
 from surrogates.runtime import Runtime
@@ -44,7 +44,9 @@ class Reference(NamedTuple):
     @property
     def places(self) -> int:
         """The decimal places of a percentage that the bound can bear, as `benchmarks/bounds.py` finds."""
-        return 2 if self.peaks is None or self.peaks.is_exhaustive else 0 if is_large(self.design) else 1
+        if self.peaks is None or self.peaks.is_exhaustive:
+            return 2
+        return 0 if is_rugged(self.design) or is_large(self.design) else 1
 
     def raised_to(self, value: float) -> "Reference":
         """A design that scores `value` may itself be the best known."""

@@ -15,8 +15,10 @@ _REMEDY = '[design] variance = "estimated"'
 def verdict(findings: Findings) -> str:
     """First by the study's own criterion; then, if that changes the picture, with σ² estimated."""
     caveat = _once_variance_is_estimated(findings)
-    subject = "With σ² taken as known, this design" if caveat else "This design"
-    return " ".join(filter(None, [_by_the_criterion(findings, subject, is_final=not caveat), caveat]))
+    is_final = not caveat and not (_may_lose_unseen(findings) and findings.efficiency_bound is not None)
+    variances = "σ²" if findings.study.model.effects.is_lone_intercept else "the variances"
+    subject = "This design" if is_final else f"With {variances} taken as known, this design"
+    return " ".join(filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat]))
 
 
 def least_efficiency(findings: Findings) -> float | None:
@@ -72,6 +74,13 @@ def _without_bound(findings: Findings, subject: str, comparison: str) -> str:
         sentences.append(f"It is {comparison} weighted design that {findings.reference.method.name} finds.")
     sentences.append("No bound can be given, as a search with exact information is out of reach.")
     return " ".join(sentences)
+
+
+def _may_lose_unseen(findings: Findings) -> bool:
+    """Whether the analysis will estimate variances at a cost that could not be measured."""
+    study = findings.study
+    is_estimable = study.response.outcome_count(study.block_size) > 2
+    return is_estimable and not study.estimates_variance and findings.variance_estimated is None
 
 
 def _once_variance_is_estimated(findings: Findings) -> str | None:

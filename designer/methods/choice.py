@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from store.record import Record
 
 LONGEST_SECONDS = 600.0  # of a search or a training that `auto` will start
+LONG_WAIT = 40.0  # seconds; estimates are rough, and a wait of a minute should not come unannounced
 _BRIEF_SECONDS = 0.5  # opening a store takes as long
 _LEAST_SPEED_UP = 10  # under it, the rest of a search hides the gain
 _SEARCHES_TO_REPAY = 3  # a surrogate is stored, and studies are seldom run just once
@@ -88,9 +89,13 @@ class Chooser:
         tolerance = tolerance or self._tolerance
         if record := self._store.find(needed, tolerance):
             return self._load(record, trained=False)
-        record, trained = ensure_surrogate(
-            generous_domain(needed), self._store, self.runtime, tolerance=tolerance
-        )
+        domain = generous_domain(needed)
+        if LONG_WAIT < (seconds := training_cost(domain, tolerance) / self.runtime.workers) < math.inf:
+            self.runtime.tell(
+                f"training a surrogate may take about {in_words(seconds)}, once; to shorten it, set a larger "
+                "[design] tolerance"
+            )
+        record, trained = ensure_surrogate(domain, self._store, self.runtime, tolerance=tolerance)
         return self._load(record, trained)
 
     def _auto(self) -> Choice:
@@ -162,3 +167,11 @@ class Chooser:
 def _duration(seconds: float) -> str:
     scale, unit = (1.0, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
     return f"{float(f'{seconds / scale:.2g}'):g} {unit}"
+
+
+def in_words(seconds: float) -> str:
+    """A long wait, to one significant figure."""
+    units = ((2 * 86_400, 86_400, "day"), (5400, 3600, "hour"), (0, 60, "minute"))
+    size, unit = next((size, unit) for least, size, unit in units if seconds >= least)
+    count = max(1, int(float(f"{seconds / size:.1g}")))
+    return f"{count:,} {unit}{'s' * (count > 1)}"

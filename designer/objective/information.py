@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from designer.study import Draws, Model
+from surrogates.compiled.lanes import padded
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
@@ -110,7 +111,7 @@ class BlockInformation:
         self, compute: Callable[..., Sequence[Array]], rows: Sequence[Array], runtime: Runtime
     ) -> Sequence[Array]:
         """A compiled kernel cannot be interrupted, so no call of one may be long."""
-        length, parts = max(1, int(_LONGEST_CALL / self.seconds_per_q)), []
+        length, parts = padded(1 + int(_LONGEST_CALL / self.seconds_per_q)), []  # kernels take eight at once
         for first in range(0, max(len(rows[0]), 1), length):
             runtime.tick()
             parts.append(compute(*(array[first : first + length] for array in rows)))

@@ -34,14 +34,20 @@ def promising_blocks(
     fresh[::2] = _matched_in_eta(problem, fresh[::2], support, rng)
     fresh[::3] = _with_replicates(layout, fresh[::3], rng)
     pools = np.stack([fresh, crossovers(layout, rng, support, fresh)])
-    order = np.argsort(-sensitivity.at(pools), axis=1)
-    shortlist = np.concatenate([support, pools[0, order[0, : _SHORTLIST * count]]])
-    # The highest blocks crowd round the peaks that are known, and a missing one may show only a foothill.
-    first = (problem.relaxed or problem).layout.first_alike(shortlist, _SAME_HILL)
-    is_crowded = (first != np.arange(len(first)))[len(support) :]
-    return shortlist[len(support) :][np.argsort(is_crowded, kind="stable")[:count]], pools[
-        1, order[1, :count]
-    ]
+    order = np.argsort(-sensitivity.at(pools), axis=1)[:, : _SHORTLIST * count]
+    fresh, crossed = (
+        _apart(layout, support, pool[best])[:count] for pool, best in zip(pools, order, strict=True)
+    )
+    return fresh, crossed
+
+
+def _apart(layout: BlockLayout, support: Array, x: Array) -> Array:
+    """The blocks `x`, with those last that are like an earlier one or like one of `support`.
+
+    The highest blocks crowd round the peaks that are known, and a missing one may show only a foothill.
+    """
+    first = (layout.relaxed or layout).first_alike(np.concatenate([support, x]), _SAME_HILL)
+    return x[np.argsort((first != np.arange(len(first)))[len(support) :], kind="stable")]
 
 
 def _with_replicates(layout: BlockLayout, x: Array, rng: np.random.Generator) -> Array:

@@ -30,10 +30,11 @@ _ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging bloc
 _FEW_NUMBERS = 5000  # settings × draws
 _LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
 _MANY_SETTINGS = 2_000
-_MANY_BLOCKS = 8  # a design with more has a sensitivity with many peaks
+_MANY_BLOCKS = 8
 _QUICK_EXCHANGING = 0.3
-_THOROUGH_SCREENING = 1e-4
-_THOROUGH_STARTS, _HEMMED_IN_STARTS = 3, 9  # times the quick search's
+_THOROUGH_SCREENING = 1e-4  # nominal seconds for each start
+_CHEAP_BLOCK = 1e-5  # nominal seconds; under it, more starts in a batch cost next to nothing
+_THOROUGH_STARTS, _RUGGED_STARTS = 3, 9  # times the quick search's
 _NEW_SHARES = 0.5 * 0.3 ** np.arange(10)  # tried for the blocks that are added
 
 
@@ -55,6 +56,7 @@ def optimise_weighted(
 ) -> Optimum:
     """`least_gap` allows an earlier stop, and so does a search for peaks that is not `thorough`."""
     progress = problem.runtime.progress
+    progress("Searching", 0, None)
     design = start or _first_design(problem, rng)
     gap, work = _FIRST_GAP if start is None else _FIRST_GAP_FROM_A_START, 0.0
     values: list[float] = []
@@ -112,6 +114,11 @@ def _polish_tolerance(gap: float, values: list[float]) -> float:
     return min(0.3 * gap**2, max(last_gain / 30, _LAST_DIGITS))
 
 
+def is_rugged(design: Support) -> bool:
+    """Whether its sensitivity has so many peaks that a search now and then misses one."""
+    return len(design.x) > _MANY_BLOCKS
+
+
 def is_large(design: Support) -> bool:
     """Whether its sensitivity has too many peaks for any search to find them all."""
     return design.x.size > _MANY_SETTINGS
@@ -128,9 +135,10 @@ def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
             starts, _QUICK_EXCHANGING, min(32, max(8, len(problem.information.draws) // 4))
         ), Effort(starts, 1.0, 64)
     has_levels = not problem.layout.region.is_continuous.all()
-    is_rugged = has_levels or len(design.x) > _MANY_BLOCKS
-    more = _HEMMED_IN_STARTS if has_levels and len(problem.layout.region.rows) else _THOROUGH_STARTS
-    return Effort(starts, _QUICK_EXCHANGING * is_rugged, 8), Effort(
+    is_cheap = problem.seconds_per_block < _CHEAP_BLOCK
+    is_hemmed_in = has_levels and len(problem.layout.region.rows) > 0  # then exchanges break constraints
+    more = _RUGGED_STARTS if is_hemmed_in or (is_cheap and is_rugged(design)) else _THOROUGH_STARTS
+    return Effort(starts, _QUICK_EXCHANGING * (has_levels or is_rugged(design)), 8), Effort(
         more * starts, 1.0, 16, _THOROUGH_SCREENING
     )
 

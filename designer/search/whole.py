@@ -14,6 +14,7 @@ from designer.search.lbfgs import Indices
 from designer.search.problem import Problem
 from designer.search.weighted import Optimum
 from designer.study.design import Support
+from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
 
@@ -77,10 +78,12 @@ def optimise_whole(
     best = climb(problem, rounded.x[None], rounded.weights[None], tolerance / _FINISH)
 
     is_separate = _moves_separately(support, blocks)
-    seconds = _seconds_per_group(rough, blocks if is_separate else len(rounded.x))
+    seconds = _seconds_per_group(
+        rough.layout, rough.seconds_per_block, blocks if is_separate else len(rounded.x)
+    )
     enough = optimum.value - _LEAST_SHORTFALL
     if starts is None:
-        starts = int(np.clip(2 * _GROUP * round(_SECONDS_FOR_STARTS / seconds / 2), 2 * _GROUP, _MOST_STARTS))
+        starts = _default_starts(seconds)
         enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
     groups = 0 if best.value[0] > enough else -(-starts // _GROUP) if is_separate else 1
     donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
@@ -92,6 +95,21 @@ def optimise_whole(
         if best.value[0] > optimum.value - _LEAST_SHORTFALL:
             break
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
+
+
+def nominal_whole_seconds(
+    layout: BlockLayout, seconds_per_block: float, blocks: int, starts: int | None
+) -> float:
+    """Of `optimise_whole`, if no start reaches the weighted optimum."""
+    seconds = _seconds_per_group(layout, seconds_per_block, min(blocks, _SEPARATE_BLOCKS))
+    return seconds * (1 if blocks > _SEPARATE_BLOCKS else -(-(starts or _default_starts(seconds)) // _GROUP))
+
+
+def _default_starts(seconds_per_group: float) -> int:
+    """An even number of groups, so that two cores share them equally."""
+    return int(
+        np.clip(2 * _GROUP * round(_SECONDS_FOR_STARTS / seconds_per_group / 2), 2 * _GROUP, _MOST_STARTS)
+    )
 
 
 def _apportion(weights: Array, blocks: int) -> Indices:
@@ -127,12 +145,11 @@ def _moves_separately(support: Support, blocks: int) -> bool:
     return blocks <= max(_SEPARATE_BLOCKS, 2 * len(support.x))
 
 
-def _seconds_per_group(rough: Problem, slots: int) -> float:
+def _seconds_per_group(layout: BlockLayout, seconds_per_block: float, slots: int) -> float:
     """Nominal: about three sweeps and climbs for each start."""
-    layout = rough.layout
     calls = 3 * (slots * (2 + layout.size) + 60)
     blocks = 3 * _GROUP * slots * (layout.size * (4 + 2 * len(layout.region.factors)) + 60)
-    return _SECONDS_PER_CALL * calls + blocks * rough.seconds_per_block
+    return _SECONDS_PER_CALL * calls + blocks * seconds_per_block
 
 
 def _starts(

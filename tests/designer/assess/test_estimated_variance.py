@@ -125,3 +125,13 @@ def test_where_it_cannot_be_had_it_is_refused(study, options, message):
 
 def test_lone_trials_have_no_such_efficiency():
     assert blockopt.design(coded("x", {"intercept": 0, "x": 1}, 1, 1)).efficiency_variance_estimated is None
+
+
+def test_where_the_loss_cannot_be_measured_the_verdict_says_what_it_assumes():
+    prior, factors = {"covariance": [[1, 0], [0, 1]]}, {"x": {"levels": [-1, 0, 1]}}
+    result = blockopt.design(
+        coded("x + (x | block)", {"intercept": 0, "x": 1}, None, 2, factors=factors, prior=prior)
+    )
+    assert (result.bound_basis, result.efficiency_variance_estimated) == ("proved", None)
+    assert result.verdict.startswith("With the variances taken as known, this design is at least 99.99%")
+    assert "left to gain" not in result.verdict
