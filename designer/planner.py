@@ -11,14 +11,14 @@ import numpy as np
 
 from designer.assess.cautions import (
     MOST_DISAGREEMENT,
-    warn_of_design,
-    warn_of_pending,
+    warn_of_certainty,
     warn_of_reference,
     warn_of_search,
 )
 from designer.assess.check import Check, Score
 from designer.assess.estimated_variance import with_variance_estimated
 from designer.assess.findings import Findings
+from designer.assess.given import warn_of_design, warn_of_pending
 from designer.assess.reference import find_reference
 from designer.assess.waiting import tell_of_wait
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
@@ -71,6 +71,7 @@ class Planner:
         check = Check.of(self.objective, largest)
         require_estimable(study.model, self.objective.basis, design.blocks)
         score = check.score(design, self.runtime)
+        warn_of_certainty(study, design, self.runtime.warn)
         warn_of_design(study, design, self.runtime.warn)
         optimum = self._best_known(check)
         # Blocks that are too large for an exact check are too large for an exact method.
