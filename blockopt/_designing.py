@@ -68,7 +68,9 @@ def design(
         The design, with its score, its efficiency bound and, for whole blocks, its precision.
     """
     loaded = _with(load_study(study), method=method, blocks=blocks, seed=seed, starts=starts, rho=rho)
-    already_run = None if augment is None else _read_design(augment, loaded)
+    loaded, already_run = (
+        (loaded, None) if augment is None else _read_design(augment, loaded, is_augmented=True)
+    )
     if already_run is not None and already_run.counts is None:
         raise InputError("the design to augment has weights; give the run sheet of the blocks that were run")
     check_simulation(loaded, simulate, is_whole=loaded.options.blocks is not None)
@@ -107,7 +109,7 @@ def evaluate(
         The design as given, with its score, its efficiency and, for whole blocks, its precision.
     """
     loaded = _with(load_study(study), seed=seed).with_options(blocks=None)
-    given = _read_design(design, loaded)
+    loaded, given = _read_design(design, loaded, is_augmented=False)
     check_simulation(loaded, simulate, is_whole=given.counts is not None)
     with _session(loaded, None, store, workers, scheduler, progress, warn) as (planner, warnings):
         return result_of(_with_simulation(planner.evaluate(given), simulate, planner.runtime), warnings)
@@ -238,21 +240,27 @@ def _session(
         )
 
 
-def _read_design(given: DesignLike, study: Study) -> Design:
+def _read_design(given: DesignLike, study: Study, *, is_augmented: bool) -> tuple[Study, Design]:
+    """The study comes back with what must be said of the design, so that it is said before any search."""
+    from designer.assess.given import cautions_on
     from designer.io.resultfile import design_from_result, read_result
-    from designer.io.runsheet import blocks_from_rows, canonical, read_run_sheet
+    from designer.io.runs import blocks_from_rows, canonical, read_run_sheet
+    from designer.io.unused_columns import unused_columns
 
     if isinstance(given, Result | Mapping):
-        return design_from_result(
-            given.to_dict() if isinstance(given, Result) else given, study, "the design"
-        )
-    if not isinstance(given, str | os.PathLike):
-        recorded = blocks_from_rows(given, study, "the design")
-    elif Path(given).suffix.lower() == ".json":
-        return read_result(Path(given), study)
+        document = given.to_dict() if isinstance(given, Result) else given
+        design, blocks = design_from_result(document, study, "the design")
+    elif isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
+        design, blocks = read_result(Path(given), study)
     else:
-        recorded = read_run_sheet(Path(given), study)
-    return replace(Design.tallied(canonical(recorded, study)), recorded=recorded)
+        blocks = (
+            read_run_sheet(Path(given), study)
+            if isinstance(given, str | os.PathLike)
+            else blocks_from_rows(given, study, "the design")
+        )
+        design = replace(Design.tallied(canonical(blocks, study)), recorded=blocks)
+    cautions = (*cautions_on(blocks, study, is_augmented=is_augmented), *unused_columns(blocks, study))
+    return replace(study, cautions=(*cautions, *study.cautions)), design
 
 
 def check_simulation(study: Study, experiments: int | None, *, is_whole: bool) -> None:
@@ -267,7 +275,8 @@ def check_simulation(study: Study, experiments: int | None, *, is_whole: bool) -
 
 
 def has_whole_blocks(design: DesignLike, study: Study) -> bool:
-    return _read_design(design, study.with_options(blocks=None)).counts is not None
+    _, given = _read_design(design, study.with_options(blocks=None), is_augmented=False)
+    return given.counts is not None
 
 
 def add_simulation(

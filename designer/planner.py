@@ -18,13 +18,12 @@ from designer.assess.cautions import (
 from designer.assess.check import Check, Score
 from designer.assess.estimated_variance import with_variance_estimated
 from designer.assess.findings import Findings
-from designer.assess.given import warn_of_design, warn_of_pending
 from designer.assess.reference import find_reference
 from designer.assess.waiting import tell_of_wait
 from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
-from designer.objective.estimability import require_defined, require_estimable
+from designer.objective.estimability import require_estimable
 from designer.search.climb import climb
 from designer.search.problem import Problem
 from designer.search.stages import Found, search
@@ -58,7 +57,6 @@ class Planner:
 
     def plan(self, surrogate_id: str | None = None) -> Findings:
         """The best design for the study."""
-        warn_of_pending(self.objective.already_run, self.runtime.warn)
         findings = self._optimum(Check.of(self.objective), self.objective.study.options.method, surrogate_id)
         warn_of_search(findings, self.runtime.warn)
         return _completed(self._with_variance_estimated([findings])[0], self.runtime)
@@ -66,13 +64,11 @@ class Planner:
     def evaluate(self, design: Design) -> Findings:
         """Anyone's design, against the weighted optimum. The study must ask for no number of blocks."""
         study = self.objective.study
-        require_defined(study, design.blocks)
         largest = max(map(len, design.blocks))
         check = Check.of(self.objective, largest)
         require_estimable(study.model, self.objective.basis, design.blocks)
         score = check.score(design, self.runtime)
         warn_of_certainty(study, design, self.runtime.warn)
-        warn_of_design(study, design, self.runtime.warn)
         optimum = self._best_known(check)
         # Blocks that are too large for an exact check are too large for an exact method.
         is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact and largest > study.block_size

@@ -78,7 +78,7 @@ def _runs(result: "Result") -> Iterator[list[str]]:
         share = f"{block.weight:.4f}" if block.count is None else str(block.count)
         lead = [f"{number} (run)" if block.already_run else str(number), share]
         for run in block.runs:
-            yield lead + [value if isinstance(value, str) else f"{value:.10g}" for value in run.values()]
+            yield lead + [_setting(value) for value in run.values()]
             lead = ["", ""]
 
 
@@ -130,3 +130,9 @@ def _method(result: "Result") -> str:
 
 def _rho(result: "Result") -> str:
     return "" if result.rho is None else f", ρ = {result.rho:g}"
+
+
+def _setting(value: str | float) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    return value if isinstance(value, str) else f"{value:.10g}"

@@ -1,56 +1,123 @@
 """What to say of a design that the user gives, to be evaluated or augmented."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from designer.study import Study
-from designer.study.design import Design
+from designer.objective.estimability import require_defined
+from designer.study import Factor, Study
+from designer.study.design import Recorded
 from designer.study.messages import listed
 from designer.study.region import SLACK, Region
+from surrogates.errors import InputError
 from surrogates.protocol import Array
-from surrogates.runtime import Warn
+
+# In widths of a range. An earlier experiment may lie a few away, and a lost decimal mark goes much further.
+_FAR = 10
+_TICKS = 33  # across a range, to find how far a term varies there
+_MOST_CELLS = 6  # that a message names
+_LEVEL_ROUNDING = 1e-9
 
 
-def warn_of_pending(already_run: Design | None, warn: Warn) -> None:
-    recorded = already_run.recorded if already_run else ()
-    if labels := [block.label for block in recorded if block.is_pending]:
-        warn(
+def cautions_on(blocks: Sequence[Recorded], study: Study, *, is_augmented: bool) -> list[str]:
+    """How the blocks differ from those that the study allows. Settings far outside its ranges are refused."""
+    runs = np.concatenate([block.runs for block in blocks])
+    places = [place for block in blocks for place in block.places]
+    factors = study.region.factors
+    is_far = np.column_stack([_is_far(study, runs, k) for k in range(len(factors))])
+    if is_far.any():
+        ranges = ", ".join(
+            f"{f.name} {f.low:g} to {f.high:g}" for f, far in zip(factors, is_far.T, strict=True) if far.any()
+        )
+        raise InputError(
+            f"{_cells(is_far, runs, places, factors)}: far outside the study's region ({ranges}); check the "
+            "units, and that no spreadsheet has taken a decimal mark for a thousands separator. If these "
+            "settings are right, widen [factors] to hold them, and limit new runs with [design] constraints"
+        )
+    require_defined(study, [runs])
+    cautions = list(_of_pending(blocks) if is_augmented else _of_sizes(blocks, study))
+    if faults := list(_faults(blocks, study, runs, places)):
+        outcome = "the sheet to augment" if is_augmented else "the design"
+        cautions.insert(
+            0, f"{outcome} lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}"
+        )
+    return cautions
+
+
+def _is_far(study: Study, runs: Array, k: int) -> NDArray[np.bool_]:
+    """Far in the factor's units and in some term too: under log(dose), 1,000 is near a range of 1 to 10."""
+    factors = study.region.factors
+    factor = factors[k]
+    is_far = _is_beyond(runs[:, k], factor.low, factor.high)
+    if is_far.any():
+        low, high = np.transpose([(each.low, each.high) for each in factors])
+        # With the other factors inside their ranges, and not at 0, where they would hide an interaction.
+        others = np.where(
+            [each.levels is not None for each in factors], runs[is_far], low + (high - low) / np.e
+        )
+        others, which = np.unique(others, axis=0, return_inverse=True)
+        given, inside = others[which], others[:, None].repeat(len(ticks := factor.ticks(_TICKS)), axis=1)
+        given[:, k], inside[..., k] = runs[is_far, k], ticks
+        with np.errstate(all="ignore"):
+            terms, usual = study.model.matrix(given), study.model.matrix(inside)
+            is_far[is_far] = _is_beyond(terms, usual.min(axis=1)[which], usual.max(axis=1)[which]).any(axis=1)
+    return is_far
+
+
+def _is_beyond(values: Array, low: Array | float, high: Array | float) -> NDArray[np.bool_]:
+    return np.maximum(low - values, values - high) > _FAR * (high - low)
+
+
+def _cells(is_named: NDArray[np.bool_], runs: Array, places: Sequence[str], factors: Sequence[Factor]) -> str:
+    """The first few, with the file named once."""
+    found = np.argwhere(is_named)
+    source = places[found[0, 0]].rpartition(", ")[0] + ", "
+    cells = [
+        f"{places[run].removeprefix(source)}, column {factors[k].name} is {runs[run, k]:.10g}"
+        for run, k in found[:_MOST_CELLS]
+    ]
+    more = f"; and {len(found) - len(cells):,} more cells" if len(found) > len(cells) else ""
+    return source + "; ".join(cells) + more
+
+
+def _faults(blocks: Sequence[Recorded], study: Study, runs: Array, places: Sequence[str]) -> Iterator[str]:
+    factors, faults = study.region.factors, []
+    for k, factor in enumerate(factors):
+        settings = runs[:, k]
+        if factor.values is None:
+            is_outside = (settings < factor.low) | (settings > factor.high)
+            fault = f"runs from {settings.min():g} to {settings.max():g}, outside its range"
+        else:
+            is_outside = np.isclose(settings[:, None], factor.values, _LEVEL_ROUNDING, 0).sum(axis=1) == 0
+            fault = "takes a value that is not one of its levels"
+        if is_outside.any():
+            cells = _cells(is_outside[:, None], settings[:, None], places, [factor])
+            faults.append(f"{factor.name} {fault} ({cells})")
+        if factor.per_block and (mixed := [block for block in blocks if np.ptp(block.runs[:, k]) > 0]):
+            faults.append(f"{factor.name} changes within a block (that of {mixed[0].places[0]})")
+    faults = faults or list(_broken_rules(study.region, runs, places))
+    yield from faults or sorted({breach for block in blocks for breach in study.layout.breaches(block.runs)})
+
+
+def _broken_rules(region: Region, runs: Array, places: Sequence[str]) -> Iterator[str]:
+    for rule, excess in zip(region.rules, region.excess(runs).T, strict=True):
+        if excess[worst := int(excess.argmax())] > SLACK:
+            yield f"{rule} is broken, as by the run with {region.describe(runs[worst])} ({places[worst]})"
+
+
+def _of_pending(blocks: Sequence[Recorded]) -> Iterator[str]:
+    if labels := [block.label for block in blocks if block.is_pending]:
+        yield (
             "every block of the sheet to augment is taken as run, though some are marked as not done and "
             f"have no response ({listed(labels)}); delete their rows if they will not be run"
         )
 
 
-def warn_of_design(study: Study, design: Design, warn: Warn) -> None:
-    """Ways in which someone's design differs from those that it is measured against."""
-    sizes = sorted({len(block) for block in design.blocks})
+def _of_sizes(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
+    sizes = sorted({len(block.runs) for block in blocks})
     if sizes != [study.block_size]:
-        warn(
+        yield (
             f"the design has blocks of {', '.join(map(str, sizes))} runs; its efficiency is per block, "
             f"against the optimum for blocks of {study.block_size}"
         )
-    runs = np.concatenate(design.blocks)
-    faults = []
-    for k, factor in enumerate(study.region.factors):
-        settings = runs[:, k]
-        if (
-            factor.values is not None
-            and not np.isclose(settings[:, None], factor.values, 1e-9, 0).any(axis=1).all()
-        ):
-            faults.append(f"{factor.name} takes a value that is not one of its levels")
-        elif settings.min() < factor.low or settings.max() > factor.high:
-            faults.append(
-                f"{factor.name} runs from {settings.min():g} to {settings.max():g}, outside its range"
-            )
-        if factor.per_block and any(np.ptp(block[:, k]) > 0 for block in design.blocks):
-            faults.append(f"{factor.name} changes within a block")
-    faults = faults or list(_broken_rules(study.region, runs))
-    faults = faults or sorted({breach for block in design.blocks for breach in study.layout.breaches(block)})
-    if faults:
-        warn(f"the design lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}")
-
-
-def _broken_rules(region: Region, runs: Array) -> Iterator[str]:
-    for rule, excess in zip(region.rules, region.excess(runs).T, strict=True):
-        if excess.max() > SLACK:
-            yield f"{rule} is broken, as by the run with {region.describe(runs[excess.argmax()])}"

@@ -182,6 +182,7 @@ def _are_independent(study: Study) -> NDArray[np.bool_]:
     if isinstance(given, GivenDraws):
         rows = given.beta if given.sigma2 is None else np.column_stack([given.beta, given.sigma2])
         is_independent[: rows.shape[1]] = seem_independent(rows) & (np.ptp(given.weight) == 0)
+    is_independent[:-1] &= study.prior.correlation_root is None
     return is_independent
 
 

@@ -1,7 +1,6 @@
 """Files as people save them. A fault is an `InputError` that names the file and the row."""
 
-from designer.io.draws import read_draws
 from designer.io.tables.text import read_text
 from designer.io.writing import require_writable, write_atomically
 
-__all__ = ["read_draws", "read_text", "require_writable", "write_atomically"]
+__all__ = ["read_text", "require_writable", "write_atomically"]

@@ -1,99 +1,91 @@
-"""Prior draws: a column for each term, as blockopt, R or brms names it."""
+"""Prior draws: a row for each, and a column for each coefficient and variance."""
 
-import difflib
 import re
-from collections.abc import Collection, Sequence
-from itertools import permutations, product
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from designer.io.tables.cells import NumberReader, quoted
-from designer.io.tables.headers import Names, caseless
-from designer.io.tables.table import Table, open_table
+from designer.io.tables.cells import NumberReader, quoted, trimmed
+from designer.io.tables.headers import Names, caseless, listed
+from designer.io.tables.table import Table
+from designer.study import Model
+from designer.study.draw_columns import DrawColumns
+from designer.study.messages import at
+from designer.study.prior import GivenDraws
+from designer.study.variance_columns import is_covariance
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-_MAX_REORDERED = 4  # parts of an interaction; the orders of more are too many to list
-_MISSPELLING_SIMILARITY = 0.8  # by difflib's ratio: about one wrong letter in six
-
-# What each optional column holds, and the headings that probably mean it.
-_OPTIONAL = {
-    "sigma2": (
-        "the variance of the block effect (square a standard deviation first)",
-        r".*(sigma|σ|variance).*|(block|re)?_?(sd|var|s2|s\^2|sig2|tau2?)([_.(\[].*|block)?",
-    ),
-    "weight": ("the weight of each draw", r".*weight.*|w|wts?|wgts?|prob|probability"),
-}
+_NUMBERS = re.compile(r'[-+.]?\d[-+.,;|\s\deE"]*')
+_STATISTIC = re.compile(r"std\.?(err(or)?\.?|dev)?|est\.error|s\.?[de]\.?|(\d+\.)?\d+%|q(2\.5|97\.5)")
+_TYPED_DIGITS = 3  # draws that are made up by hand have no more, and a fit's covariances do
+_USE_VCOV = "name it as [prior] vcov, and the fit's table of coefficients as [prior] estimates"
 
 
-def read_draws(path: Path, required: Sequence[str], optional: Sequence[str]) -> dict[str, Array]:
-    """A column of finite numbers for each required name, and for each optional one that the file has."""
-    names = Names(required, optional, {term: _spellings(term) for term in required})
-    with open_table(path, names) as table:
-        columns = names.locate(_without_centred_intercept(table.header), table.place)
-        _refuse_misspelt(table, columns.values(), [name for name in optional if name not in columns])
-        reader = NumberReader(table.sheet.delimiter)
-        parts: dict[str, list[Array]] = {name: [] for name in (*required, *optional) if name in columns}
-        for piece in table.pieces(columns):
-            for name, part in parts.items():
-                part.append(values := piece.numbers(name, reader))
-                if name in _OPTIONAL and name not in required and values.min() < 0:
-                    index = int(np.argmax(values < 0))
-                    raise InputError(
-                        f"{piece.place(index, name)}: {values[index]:g} is negative; give 0 or more"
-                    )
-        reader.finish()
-    return {name: np.concatenate(part) for name, part in parts.items()}
+class TermNames(Names):
+    """Finds the header whose cells name a model's coefficients, in any program's spelling."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model.names)
+        self._model = model
+
+    def count_required(self, cells: Sequence[str]) -> int:
+        names = (name for name in headings(cells) if name in self.required or not _NUMBERS.fullmatch(name))
+        meant = {self._model.spellings.read(name).columns for name in names}
+        return min(len(meant - {frozenset()}), len(self.required))
 
 
-def _spellings(term: str) -> set[str]:
-    """The headings that R, brms or patsy may give a term, with an interaction's parts in any order."""
-    parts = re.split(r":(?![^\[]*\])", term)
-    if term == "intercept":
-        forms = {"intercept", "(Intercept)", "Intercept"}
-    elif len(parts) <= _MAX_REORDERED:
-        choices = product(*map(_part_spellings, parts))
-        forms = {":".join(order) for choice in choices for order in permutations(choice)}
-    else:
-        forms = {term, ":".join(_part_spellings(part)[-1] for part in parts)}
-    forms |= {"b_" + re.sub(r"[()]", "", form).replace("^", "E") for form in forms} | {f"b_{term}"}
-    return forms | set(map(_as_make_names, forms))
+def headings(cells: Sequence[str]) -> list[str]:
+    """Trimmed, and without the "# " that NumPy's `savetxt` puts first."""
+    return [trimmed(cell).removeprefix("# ") for cell in cells]
 
 
-def _part_spellings(part: str) -> list[str]:
-    """R's own comes last."""
-    if level := re.fullmatch(r"(.+?)\[(.*)\]", part):
-        return [part, f"{level[1]}[T.{level[2]}]", level[1] + level[2]]
-    if "^" in part:
-        starred = part.replace("^", "**")
-        return [part, starred, f"I({starred})", f"I({part})"]
-    return [part]
+def read_draws(table: Table, model: Model, warn: Callable[[str], None]) -> GivenDraws:
+    """`table` is the one that `TermNames` finds."""
+    with at(table.place):
+        columns = DrawColumns.of(headings(table.header), model, warn)
+    _refuse_labelled_rows(table, columns, model)
+    reader, rows = NumberReader(table.sheet.delimiter), []
+    parts: dict[int, list[Array]] = {number: [] for number in columns.used}
+    for piece in table.pieces({columns.names[number]: number - 1 for number in parts}):
+        rows += list(piece.row_numbers)
+        for number, part in parts.items():
+            part.append(piece.numbers(columns.names[number], reader))
+    reader.finish()
+    values = {number: np.concatenate(part) for number, part in parts.items()}
+    with at(table.sheet.place):
+        if columns.used == list(columns.basis.used):
+            _check_for_covariance(np.column_stack(list(values.values())), warn)
+        draws = columns.draws(values, lambda index, name: f"row {rows[index]}, column {name}")
+    if columns.unknown:
+        warn(f"these columns are not used, as the study has no such terms: {listed(columns.unknown)}")
+    return draws
 
 
-def _as_make_names(name: str) -> str:
-    """What R's `data.objective` and `read.csv` do to a name."""
-    return re.sub(r"[^\w.]", ".", name if name[:1].isalpha() else f"X{name}")
-
-
-def _without_centred_intercept(header: Sequence[str]) -> Sequence[str]:
-    """Beside b_Intercept, brms writes Intercept, which is that of centred predictors."""
-    keys = list(map(caseless, header))
-    if "b_intercept" not in keys:
-        return header
-    return ["" if key == "intercept" else heading for key, heading in zip(keys, header, strict=True)]
-
-
-def _refuse_misspelt(table: Table, used: Collection[int], absent: Sequence[str]) -> None:
-    """Refuse an unused column that looks like an absent optional one, such as "sd_block" for sigma2."""
-    spare = (heading for column, heading in enumerate(table.header) if column not in used)
-    for heading, name in product(spare, absent):
-        meaning, pattern = _OPTIONAL.get(name, (name, re.escape(name)))
-        key = caseless(heading)[:100]
-        if re.fullmatch(pattern, key) or (
-            key[:1] == name[0] and difflib.get_close_matches(key, [name], 1, _MISSPELLING_SIMILARITY)
-        ):
+def _refuse_labelled_rows(table: Table, columns: DrawColumns, model: Model) -> None:
+    """Draws have no names. Rows that do are those of a matrix or of a summary."""
+    body = [cells for number, cells in table.sheet.head if number >= table.first_row]
+    for column in set(range(len(table.header))) - {number - 1 for number in columns.used}:
+        labels = [cells[column] for cells in body if column < len(cells)]
+        if TermNames(model).count_required(labels) >= min(2, len(model.names)):
             raise InputError(
-                f"{table.place}: the column {quoted(heading)} would be ignored; "
-                f"name it {name} if it holds {meaning}, or else delete it"
+                f"{table.sheet.place}: its rows are named after the terms, so it is a covariance matrix and "
+                f"holds no draws; {_USE_VCOV}"
             )
+        are_row_names = not trimmed(table.header[column])
+        if found := [label for label in labels if are_row_names and _STATISTIC.fullmatch(caseless(label))]:
+            raise InputError(
+                f"{table.sheet.place}: the row {quoted(found[0])} is a summary, and no draw; give the draws "
+                "themselves, or as [prior] estimates a table with a row for each term"
+            )
+
+
+def _check_for_covariance(matrix: Array, warn: Callable[[str], None]) -> None:
+    """For one that was saved without the names of its rows."""
+    rows, terms = matrix.shape
+    if not (rows == terms > 1 and np.diag(matrix).all() and is_covariance(matrix)):
+        return
+    doubt = "its rows form a symmetric matrix, like the covariance of a fit's coefficients"
+    if any(float(f"{value:.{_TYPED_DIGITS}g}") != value for value in matrix.flat):
+        raise InputError(f"{doubt}; {_USE_VCOV}. If they are draws after all, add a column weight")
+    warn(f"{doubt}, and they are read as {rows} draws; if it is a covariance, {_USE_VCOV}")

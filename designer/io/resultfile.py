@@ -10,18 +10,20 @@ import numpy as np
 
 from designer.io import read_text
 from designer.io.keys import with_distinct_keys
-from designer.io.runsheet import settings_from_runs
+from designer.io.runs import block_from_runs
 from designer.io.tables.cells import quoted
 from designer.study import Study
-from designer.study.design import Design
+from designer.study.design import Design, Recorded
 from designer.study.schema import MAX_BLOCKS
 from surrogates.errors import InputError
+from surrogates.protocol import Array
 
 _MAX_BYTES = 64 << 20
 _WEIGHT_SLACK = 0.01  # weights typed to two or three places
 
 
-def read_result(path: Path, study: Study) -> Design:
+def read_result(path: Path, study: Study) -> tuple[Design, list[Recorded]]:
+    """As `design_from_result`, from a .json file."""
     text = read_text(path, _MAX_BYTES)
     try:
         result = json.loads(text, object_pairs_hook=with_distinct_keys)
@@ -34,14 +36,15 @@ def read_result(path: Path, study: Study) -> Design:
     return design_from_result(result, study, str(path))
 
 
-def design_from_result(result: object, study: Study, place: str) -> Design:
+def design_from_result(result: object, study: Study, place: str) -> tuple[Design, list[Recorded]]:
+    """The design, and each of its different blocks as it was given."""
     entries = result.get("blocks") if isinstance(result, Mapping) else None
     if not isinstance(entries, list | tuple) or not 0 < len(entries) <= MAX_BLOCKS:
         raise InputError(
             f'{place}: there is no list "blocks" of 1 to {MAX_BLOCKS:,} blocks; give a result of `blockopt '
             "design`"
         )
-    blocks, weights, counts = [], [], []
+    given, weights, counts = [], [], []
     for number, entry in enumerate(entries, 1):
         here = f"{place}, block {number}"
         runs = entry.get("runs") if isinstance(entry, Mapping) else None
@@ -51,10 +54,13 @@ def design_from_result(result: object, study: Study, place: str) -> Design:
             or not all(isinstance(run, Mapping) for run in runs)
         ):
             raise InputError(f'{here}: there is no list "runs"; give each run as {{"factor": setting, ...}}')
-        blocks.append(settings_from_runs(list(runs), study, here))
+        given.append(block_from_runs(list(runs), study, here))
         weights.append(_positive(entry, "weight", here))
         counts.append(_positive(entry, "count", here))
+    return _design([block.runs for block in given], weights, counts, place), given
 
+
+def _design(blocks: list[Array], weights: list[float], counts: list[float], place: str) -> Design:
     if not np.isnan(counts).any():
         if any(count % 1 for count in counts) or sum(counts) > MAX_BLOCKS:
             raise InputError(f"{place}: counts must be whole numbers, with a sum of at most {MAX_BLOCKS:,}")

@@ -10,6 +10,7 @@ from surrogates.protocol import Array
 
 _REGION_TOLERANCE = 1e-10  # natural units can leave terms this near to collinear, at no harm
 _DESIGN_TOLERANCE = 1e-8  # of singular values, whose squares are then lost in rounding
+_LEAST_SHARE = 1e-6  # of a term in a combination, below which it is there only by rounding
 _LARGEST_TERM = 1e150  # its square must be finite
 _MOST_COUNT_BY_VARIANCE = 1e12  # leaves four digits of the information between blocks
 _NUMBERS_AT_ONCE = 1 << 20
@@ -20,10 +21,13 @@ def orthonormal_basis(model: Model, runs: Array) -> Array:
     terms = model.matrix(runs) / np.sqrt(len(runs))
     sizes = np.linalg.norm(terms, axis=0)
     if names := _confounded(model, terms, np.diag(1 / np.where(sizes > 0, sizes, 1)), _REGION_TOLERANCE):
+        remedy = _mixture_remedy(model, terms) or (
+            "drop a term, add levels or loosen a constraint (or, if a range lies very far from 0, centre the "
+            "factor, as in I(x - 1000), and give the prior for the centred terms)"
+        )
         raise InputError(
             "[model] formula: no design can estimate this model, as no allowed runs tell apart the effects "
-            f"of: {names}; drop a term, add levels or loosen a constraint (or, if a range lies very far "
-            "from 0, centre the factor, as in I(x - 1000))"
+            f"of: {names}; {remedy}"
         )
     return np.linalg.inv(np.linalg.qr(terms, "r"))
 
@@ -88,12 +92,34 @@ def require_enough_blocks(study: Study, basis: Array, pairs: Array, already_run:
         )
 
 
+def _mixture_remedy(model: Model, terms: Array) -> str | None:
+    """If some factors have a fixed total, as a mixture's components do, which makes the intercept idle."""
+    plain = [j for j, name in enumerate(model.names) if isinstance(model.formula.variables.get(name), int)]
+    if "intercept" not in model.names or len(plain) < 2:
+        return None
+    ones, settings = terms[:, model.names.index("intercept")], terms[:, plain]
+    shares = np.linalg.lstsq(settings, ones)[0]
+    counts = np.abs(shares) * np.linalg.norm(settings, axis=0) > _LEAST_SHARE
+    if counts.sum() < 2 or np.linalg.norm(settings @ shares - ones) > _DESIGN_TOLERANCE:
+        return None
+    added = [
+        f"{share:.6g} for {model.names[j]}"
+        for j, share, each in zip(plain, shares, counts, strict=True)
+        if each
+    ]
+    return (
+        "these factors have a fixed total, as in a mixture, so start the formula with 0 + to drop the "
+        "intercept, and leave out their squares. The prior keeps its meaning if each coefficient gains a "
+        f"share of the intercept: {', '.join(added)}"
+    )
+
+
 def _confounded(model: Model, terms: Array, basis: Array, tolerance: float) -> str:
     """The names of the terms in any combination that is 0 at every run."""
     _, sizes, directions = np.linalg.svd(np.linalg.qr(terms @ basis, "r"))
     lost = basis @ directions[np.sum(sizes > tolerance * sizes[0]) :].T
     shares = np.linalg.norm(lost, axis=1) / np.linalg.norm(basis, axis=1)
-    return ", ".join(name for name, share in zip(model.names, shares, strict=True) if share > 1e-6)
+    return ", ".join(name for name, share in zip(model.names, shares, strict=True) if share > _LEAST_SHARE)
 
 
 def _rank(matrix: Array) -> int:

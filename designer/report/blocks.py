@@ -170,8 +170,7 @@ def _level_labels(factor: Factor, is_logarithmic: bool, characters: float) -> li
 
 
 def _setting(factor: Factor, setting: float) -> str:
-    label = factor.label(setting)
-    return label if isinstance(label, str) else number(label, 10)
+    return factor.levels[int(setting)] if factor.levels else number(setting, 10)
 
 
 def _times(count: int) -> str:

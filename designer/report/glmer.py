@@ -63,6 +63,8 @@ def _converted(factor: Factor) -> str:
     column = f"runs${_name(factor.name)}"
     if factor.levels is None:
         return f"as.numeric({column})"
+    if factor.is_logical:
+        return f"as.logical({column})"
     guarded = {spelt: level for level, spelt in Levels(factor.levels).guarded.items() if spelt != level}
     labels = f",\n  labels = {_vector([*factor.levels, *guarded.values()])}" if guarded else ""
     return f"factor({column}, levels = {_vector([*factor.levels, *guarded])}{labels})"

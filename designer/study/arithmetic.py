@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designer.study.factors import Factor, column_of
+from designer.study.left_side import EXPOSURE_REMEDY
 from designer.study.messages import quoted
 from designer.study.syntax import Node
 from surrogates.errors import InputError
@@ -18,8 +19,15 @@ _SIGNS = {"+": np.positive, "-": np.negative}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _OPERATIONS: dict[str, dict[str, Any]] = {"call": _FUNCTIONS, "sign": _SIGNS, "operator": _OPERATORS}
 _REMEDIES = {
-    "poly": "write the powers out, as in x + x^2",
-    "scale": "write the centre and scale out, as in I((x - 5) / 2)",
+    "poly": (
+        "write the powers out, as in x + x^2, and take the prior from a fit of x + I(x^2): unless "
+        "raw = TRUE, poly()'s coefficients are on another basis, which depends on the pilot's settings"
+    ),
+    "scale": (
+        "write out the mean and standard deviation of the data that the prior was fitted to, as in "
+        "I((x - 5) / 2); with any others, or none, the coefficients mean something else"
+    ),
+    "offset": f"offsets are not supported, so take it out: {EXPOSURE_REMEDY}",
     "factor": "put the factor's levels in quotes",
     "as.factor": "put the factor's levels in quotes",
 }

@@ -8,7 +8,7 @@ from designer.study.definition import Study
 from designer.study.factors import Factor
 from designer.study.messages import at, quoted
 from designer.study.model import Model
-from designer.study.prior_section import DrawsReader, read_prior
+from designer.study.prior_section import PriorFiles, read_prior
 from designer.study.region import Region
 from designer.study.schema import Options, StudySchema, plain, validated
 from surrogates.errors import InputError
@@ -16,8 +16,8 @@ from surrogates.families import response_of
 from surrogates.protocol import Array
 
 
-def build_study(document: object, read_draws: DrawsReader | None) -> Study:
-    """`read_draws` reads the file that [prior] may name. Without it, none may be named."""
+def build_study(document: object, files: PriorFiles | None) -> Study:
+    """`files` reads those that [prior] may name. Without it, none may be named."""
     given = validated(StudySchema, plain(document))
     with at("[model]"):
         response = response_of(given.model.family, given.model.link, given.model.trials)
@@ -31,7 +31,15 @@ def build_study(document: object, read_draws: DrawsReader | None) -> Study:
         for k, factor in enumerate(region.factors)
         if not model.uses(k)
     ]
-    prior = read_prior(given.prior, model, response.link_function, read_draws, cautions.append)
+    with at("[model] formula"):
+        has_trials = "trials" in given.model.model_fields_set
+        response = model.formula.left.applied_to(response, region.factors, has_trials, cautions.append)
+    if model.formula.group == "run" and given.model.block_size > 1:
+        cautions.append(
+            f"[model] formula: | run is taken as an effect that the {given.model.block_size} runs of a block "
+            "share, and not as one on each run; write | block if that is meant"
+        )
+    prior = read_prior(given.prior, model, response.link_function, files, cautions.append)
     return Study(given, response, model, region, prior, tuple(cautions))
 
 
@@ -66,5 +74,6 @@ def _check_terms(options: Options, model: Model) -> None:
         raise InputError(
             f"criterion = {takers} needs the terms of interest, and no other criterion takes any"
         )
-    if len(set(map(model.column_named, options.terms))) < len(options.terms):
+    columns = model.columns_named(options.terms)
+    if len(set(columns)) < len(columns):
         raise InputError("a term is given twice; give each once")

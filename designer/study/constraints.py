@@ -120,6 +120,20 @@ class Exclusion:
     def gradient(self, x: Array) -> Array:
         return self.intervals[self._depths(x).argmin(axis=-1), :-1] * self._has_levels(x)[..., None]
 
+    def narrow(self, box: Array, x: Array, rng: np.random.Generator) -> None:
+        """Cut the limits (2, runs, factors) of runs `x` to a random side of this, unless they are clear."""
+        (low, high), sides = box, self.intervals[1:]
+        if not len(sides):
+            return
+        factor = np.abs(sides[:, :-1]).argmax(axis=1)
+        slope = sides[np.arange(len(sides)), factor]
+        ends, is_below = -sides[:, -1] / slope, slope > 0
+        has_room = np.where(is_below, low[:, factor] <= ends, high[:, factor] >= ends)
+        is_clear = np.where(is_below, high[:, factor] <= ends, low[:, factor] >= ends).any(axis=1)
+        runs = np.flatnonzero(self._has_levels(x) & ~is_clear & has_room.any(axis=1))
+        side = (has_room[runs] + rng.random((len(runs), len(sides)))).argmax(axis=1)
+        box[is_below[side].astype(int), runs, factor[side]] = ends[side]
+
     def _depths(self, x: Array) -> Array:
         return x @ self.intervals[:, :-1].T + self.intervals[:, -1]
 
@@ -129,7 +143,7 @@ class Exclusion:
 
 
 def _interval(factor: Factor, ends: list[float | str]) -> tuple[float, float]:
-    numbers = [end for end in ends if not isinstance(end, str)]
+    numbers = [end for end in ends if not isinstance(end, str | bool)]
     if not len(ends) == len(numbers) == 2 or not max(numbers[0], factor.low) < min(numbers[1], factor.high):
         raise InputError(
             f"{factor.name} is {quoted(ends)}; give an interval [low, high] that meets its range, "
@@ -151,5 +165,7 @@ def _setting(factor: Factor, level: float | str) -> float:
     settings = {factor.label(setting): setting for setting in factor.ticks(0)}
     if level not in settings:
         remedy = suggestion(str(level), map(str, settings))
+        if factor.is_logical:
+            remedy = "write true or false, without quotes"
         raise InputError(f"{quoted(level)} is not a level of {factor.name}; {remedy}")
     return settings[level]

@@ -16,6 +16,8 @@ class Recorded(NamedTuple):
     runs: Array
     responses: Sequence[str]
     is_pending: bool = False  # marked as not done, and without any response
+    places: Sequence[str] = ()  # of each run, for messages: "runs.csv, row 2"
+    own: Sequence[dict[str, str]] = ()  # each run's cells in the user's own columns
 
 
 class Support(NamedTuple):

@@ -10,6 +10,7 @@ from designer.study.schema import FactorSchema
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
+LOGICAL_LEVELS = ("FALSE", "TRUE")  # as R spells and orders them
 _RESERVED = ("block", "run", "response", "intercept", "sigma2")
 _LONGEST_NAME = 100
 _NARROWEST_RANGE, _WIDEST_SCALE = 1e-9, 1e30
@@ -25,6 +26,7 @@ class Factor:
     values: Array | None = None  # the settings allowed, unless the factor is continuous
     levels: tuple[str, ...] | None = None  # if it is categorical
     per_block: bool = False
+    is_logical: bool = False  # whether its levels were given as true and false
 
     @classmethod
     def of(cls, name: str, given: FactorSchema) -> "Factor":
@@ -36,6 +38,10 @@ class Factor:
         if given.range is not None:
             return cls(name, *_checked_range(*given.range), per_block=given.per_block)
         levels = given.levels or []
+        if any(isinstance(level, bool) for level in levels):
+            if sorted(map(repr, levels)) != ["False", "True"]:
+                raise InputError("true and false go only with each other; give levels = [false, true]")
+            return cls(name, 0.0, 1.0, np.arange(2.0), LOGICAL_LEVELS, given.per_block, is_logical=True)
         if len(set(levels)) < len(levels):
             twice = next(level for level in levels if levels.count(level) > 1)
             raise InputError(f"the level {quoted(twice)} is given twice; give each once")
@@ -50,6 +56,9 @@ class Factor:
         return cls(name, 0.0, len(words) - 1.0, np.arange(len(words), dtype=float), words, given.per_block)
 
     def label(self, setting: float) -> str | float:
+        """A setting as the study gave it."""
+        if self.is_logical:
+            return bool(setting)
         return float(setting) if self.levels is None else self.levels[int(setting)]
 
     def ticks(self, count: int) -> Array:

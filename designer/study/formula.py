@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from designer.study.arithmetic import Expression
 from designer.study.factors import Factor, column_of
+from designer.study.left_side import LeftSide
 from designer.study.messages import quoted
 from designer.study.syntax import Node, parse
 from surrogates.errors import InputError
@@ -22,12 +23,14 @@ class Formula(NamedTuple):
     variables: dict[str, int | Expression]
     fixed: list[Term]
     random: list[Term]
+    group: str  # what the random part calls a block
+    left: LeftSide
 
 
 def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
-    tree = parse(text)
+    tree, left = parse(text), None
     if tree.text == "~" and tree.kind in ("sign", "operator"):
-        tree = tree.operands[-1]
+        tree, left = tree.operands[-1], tree.operands[0] if tree.kind == "operator" else None
     reader = _Reader(factors)
     fixed = reader.with_intercept(tree)
     if not fixed:
@@ -35,7 +38,8 @@ def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
     if len(reader.groupings) > 1:
         raise InputError("there are several random parts; give one, such as (1 | block) or (1 + x | block)")
     random = reader.random_terms(reader.groupings[0]) if reader.groupings else [INTERCEPT]
-    return Formula(reader.variables, fixed, random)
+    group = reader.groupings[0].operands[1].text if reader.groupings else "block"
+    return Formula(reader.variables, fixed, random, group, LeftSide.of(left))
 
 
 class _Reader:

@@ -1,12 +1,10 @@
 """A formula's columns: their names, their values at given settings, and their derivatives."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +13,12 @@ from designer.study.arithmetic import Expression
 from designer.study.effects import RandomEffects, effects_of
 from designer.study.factors import Factor
 from designer.study.formula import INTERCEPT, MAX_TERMS, Formula, Term, read_formula
-from designer.study.messages import quoted, suggestion
+from designer.study.messages import listed, quoted
+from designer.study.renaming import other_basis
+from designer.study.spelling import Part, Spellings, name_of
 from designer.study.syntax import backticked
 from surrogates.errors import InputError
 from surrogates.protocol import Array
-
-
-class _Part(NamedTuple):
-    """A column is a product of parts. Each is a factor's setting, its being at one level, or arithmetic."""
-
-    variable: str
-    level: str | None = None
-
-    def __str__(self) -> str:
-        return self.variable if self.level is None else f"{self.variable}[{self.level}]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +26,13 @@ class Model:
     """Settings are (..., factors). The inputs are the settings, 1, the indicators and the arithmetic."""
 
     formula: Formula
-    columns: tuple[tuple[_Part, ...], ...]
+    columns: tuple[tuple[Part, ...], ...]
     effects: RandomEffects
     indicators: NDArray[np.intp]  # (2, indicators): a factor's column, and a level's index
     arithmetic: tuple[Expression, ...]
     slots: NDArray[np.intp]  # (degree, p): the inputs that each column multiplies
     selectors: Array  # (degree, p, inputs): the same, as matrices
+    levels: dict[str, tuple[str, ...]]  # of the categorical factors in the formula
 
     @classmethod
     def of(cls, text: str, factors: Sequence[Factor]) -> "Model":
@@ -60,21 +51,21 @@ class Model:
                 f"{undefined.tree} is undefined or too large somewhere in the range of "
                 f"{' and '.join(undefined.columns)}; narrow the range, or shift it as in log(dose + 1)"
             )
-        inputs = [*map(_Part, numbers), None, *indicators, *arithmetic]
+        inputs = [*map(Part, numbers), None, *indicators, *arithmetic]
         slots = np.full((max(1, *map(len, columns)), len(columns)), inputs.index(None))
         for j, column in enumerate(columns):
             slots[: len(column), j] = [inputs.index(part) for part in column]
         random = effects_of(
-            list(map(_name, _columns(formula, formula.random, factors))), list(map(_name, columns))
+            list(map(name_of, _columns(formula, formula.random, factors))), list(map(name_of, columns))
         )
         table = np.array(list(indicators.values()), np.intp).reshape(-1, 2).T
-        return cls(
-            formula, columns, random, table, tuple(arithmetic.values()), slots, np.eye(len(inputs))[slots]
-        )
+        levels = {f.name: f.levels for f in factors if f.levels and f.name in formula.variables}
+        selectors = np.eye(len(inputs))[slots]
+        return cls(formula, columns, random, table, tuple(arithmetic.values()), slots, selectors, levels)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(map(_name, self.columns))
+        return tuple(map(name_of, self.columns))
 
     def matrix(self, x: Array) -> Array:
         """The model matrix F, as (..., p)."""
@@ -100,26 +91,62 @@ class Model:
                 gradient[..., k] += by_input[..., i] * expression.derivative(x, name)
         return gradient
 
+    @cached_property
+    def spellings(self) -> Spellings:
+        return Spellings(
+            self.columns, {name: self._in_r(name) for name in self.formula.variables}, self.levels
+        )
+
     def column_named(self, name: str) -> int:
-        """Takes a term as we name it, or as R does, with an interaction's parts in any order."""
-        if name in self.names:
-            return self.names.index(name)
-        for j, column in enumerate(self.columns):
-            in_r = (
-                ":".join(self._in_r(part.variable) + (part.level or "") for part in column) or "(Intercept)"
-            )
-            if _spelling(name) in map(
-                _spelling, (self.names[j], in_r, self.names[j] if column else "Intercept")
-            ):
-                return j
-        factor = name.partition("[")[0].strip()
-        levels = [str(c[0]) for c in self.columns if len(c) == 1 and c[0].variable == factor and c[0].level]
-        remedy = suggestion(name, self.names)
-        if levels and ":" not in name:
+        """Takes a coefficient as we name it, or as another program does."""
+        meant, _, ignores_case = self.spellings.read(name)
+        found = [j for j, column in enumerate(self.columns) if frozenset(column) in meant]
+        if len(found) == 1 and not ignores_case:
+            return found[0]
+        if found:
+            remedy = f"did you mean {' or '.join(repr(self.names[j]) for j in found)}?"
+        else:
             remedy = (
-                f"{factor} has {', '.join(levels[:20])}, and a level without a term is the baseline for these"
+                self.other_basis(name) or self._levels_like(name) or f"its terms are {listed(self.names)}"
             )
         raise InputError(f"{quoted(name)} is not a term of the formula; {remedy}")
+
+    def columns_named(self, names: Sequence[str]) -> list[int]:
+        """Each name is a coefficient's, a term's such as `lot:x`, or that of a factor in some terms."""
+        return [j for name in names for j in self._columns_of(name) or [self.column_named(name)]]
+
+    def other_basis(self, name: str) -> str | None:
+        """If a coefficient's name shows that its fit coded a factor in another way: how, and the remedy."""
+        factors = [factor for variable in self.formula.variables for factor in self._factors_in(variable)]
+        return other_basis(name, factors, self.levels)
+
+    def _columns_of(self, name: str) -> list[int]:
+        if name in self.names:
+            return [self.names.index(name)]
+        pieces = [name] if name in self.formula.variables else [each.strip(" `") for each in name.split(":")]
+        variables = {piece for piece in pieces if piece in self.levels}
+        for piece in set(pieces) - variables:
+            meant = self.spellings.read(piece)
+            parts = [part for column in meant.columns for part in column if part.level is None]
+            variables.add(parts[0].variable if len(parts) == 1 and not meant.ignores_case else piece)
+        of_column = [{part.variable for part in column} for column in self.columns]
+        return [j for j, own in enumerate(of_column) if own == variables] or [
+            j for j, own in enumerate(of_column) if any(name in self._factors_in(each) for each in own)
+        ]
+
+    def _factors_in(self, name: str) -> list[str]:
+        variable = self.formula.variables[name]
+        return list(variable.columns) if isinstance(variable, Expression) else [name]
+
+    def _levels_like(self, name: str) -> str | None:
+        factor = max((factor for factor in self.levels if name.startswith(factor)), key=len, default=None)
+        own = [str(c[0]) for c in self.columns if len(c) == 1 and c[0].variable == factor]
+        if not own or ":" in name:
+            return None
+        return (
+            f"{factor} has {listed(own)}, and a level without a term is the baseline for these. From a fit "
+            "with another baseline the numbers differ too, so do not rename them: list that level first"
+        )
 
     def is_defined_on(self, factors: Sequence[Factor]) -> bool:
         """Whether every term is finite for factors with other ranges or levels."""
@@ -160,7 +187,7 @@ class Model:
         return inputs
 
 
-def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> Iterator[tuple[_Part, ...]]:
+def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> Iterator[tuple[Part, ...]]:
     """As in R, a categorical factor drops its first level if an earlier term holds the rest of its own."""
     count, lacks_mean = 0, INTERCEPT not in terms
     for position, term in enumerate(terms):
@@ -168,10 +195,10 @@ def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> 
         for name, variable in formula.variables.items():
             levels = None if isinstance(variable, Expression) else factors[variable].levels
             if name in term and levels is None:
-                choices.append([_Part(name)])
+                choices.append([Part(name)])
             elif name in term and levels is not None:
                 has_margin = any(term - {name} <= earlier for earlier in (INTERCEPT, *terms[:position]))
-                choices.append([_Part(name, level) for level in levels[has_margin and not lacks_mean :]])
+                choices.append([Part(name, level) for level in levels[has_margin and not lacks_mean :]])
                 lacks_mean = False
         count += math.prod(map(len, choices))
         if count > MAX_TERMS:
@@ -192,11 +219,3 @@ def _first_undefined(arithmetic: Sequence[Expression], factors: Sequence[Factor]
         ]
         x[:, k] = rng.choice(np.append(factor.ticks(121), np.repeat(hazards, 60)), len(x))
     return next((expression for expression in arithmetic if not expression.is_finite(x)), None)
-
-
-def _name(column: tuple[_Part, ...]) -> str:
-    return ":".join(map(str, column)) or "intercept"
-
-
-def _spelling(name: str) -> list[str]:
-    return sorted(re.sub(r"\s|`", "", name).replace("**", "^").split(":"))

@@ -11,24 +11,52 @@ from designer.study.draws import Draws
 from surrogates.protocol import Array
 from surrogates.response import Link
 
+_STANDARD_NORMAL = Distribution("normal", (0.0, 1.0))
+
 
 class GivenDraws(NamedTuple):
     """Draws as the user gave them."""
 
     beta: Array
     weight: Array
-    sigma2: Array | None
+    covariance: Array | None  # G for each draw, (n, r, r)
+
+    @property
+    def sigma2(self) -> Array | None:
+        """The variance of the first random effect, (n,)."""
+        return None if self.covariance is None else self.covariance[:, 0, 0]
+
+
+class Estimates(NamedTuple):
+    """A fit's coefficients (p,), and the covariance (p, p) of their errors."""
+
+    mean: Array
+    covariance: Array
+
+    def marginals(self) -> tuple[Distribution, ...]:
+        deviations = np.sqrt(np.diag(self.covariance).clip(0))
+        pairs = zip(self.mean.tolist(), deviations.tolist(), strict=True)
+        return tuple(Distribution("normal", pair) for pair in pairs)
+
+    def correlation_root(self) -> Array | None:
+        """The symmetric root of the correlation matrix; None if the errors are independent."""
+        if not np.triu(self.covariance, 1).any():
+            return None
+        scale = np.sqrt(np.diag(self.covariance).clip(0)) + 1e-100
+        values, vectors = np.linalg.eigh(self.covariance / scale / scale[:, None])
+        return vectors * np.sqrt(values.clip(0)) @ vectors.T
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Independent distributions or given draws for the coefficients, with σ² or a known covariance G."""
+    """Distributions or given draws for the coefficients, with σ² or a known covariance G."""
 
     coefficients: tuple[Distribution, ...] | GivenDraws
     variance: Distribution  # unless the rows have their own
     covariance: Array | None = None
     marginal_link: Link | None = None  # if the coefficients are given on the marginal scale
     draws: int | None = None  # how many the study asks for
+    correlation_root: Array | None = None  # of normal coefficients; without it they are independent
 
     @cached_property
     def fixed(self) -> Draws | None:
@@ -44,9 +72,7 @@ class Prior:
             ranks = _sobol(self._dimension, self.draws, 0).argsort(axis=0).argsort(axis=0)
             return self._at((ranks + 0.5) / self.draws)  # a Latin hypercube, whatever the number
         if isinstance(given, GivenDraws) and self.variance.is_known:
-            return self._draws(
-                given.beta, self.variance.mean if given.sigma2 is None else given.sigma2, given.weight
-            )
+            return self._draws(given.beta, self.variance.mean, given.weight, given.covariance)
         return None
 
     def sample(self, count: int, seed: int) -> Draws:
@@ -58,8 +84,8 @@ class Prior:
         given = self.coefficients
         if not isinstance(given, GivenDraws):
             return self._draws(np.array([[each.mean for each in given]]), self.variance.mean, np.ones(1))
-        sigma2 = self.variance.mean if given.sigma2 is None else given.weight @ given.sigma2
-        return self._draws(given.weight[None] @ given.beta, sigma2, np.ones(1))
+        own = None if given.covariance is None else np.tensordot(given.weight[None], given.covariance, 1)
+        return self._draws(given.weight[None] @ given.beta, self.variance.mean, np.ones(1), own)
 
     @property
     def sigma2_support(self) -> tuple[float, float]:
@@ -74,27 +100,28 @@ class Prior:
 
     def _at(self, u: Array) -> Draws:
         """The draws at points of the unit cube, whose last axis is that of σ²."""
-        given, sigma2, weight = (
-            self.coefficients,
-            self.variance.quantile(u[:, -1]),
-            np.full(len(u), 1 / len(u)),
-        )
+        given, own = self.coefficients, None
         if isinstance(given, GivenDraws):
             rows = np.searchsorted(np.cumsum(given.weight)[:-1], u[:, 0], "right")
-            beta, sigma2 = given.beta[rows], sigma2 if given.sigma2 is None else given.sigma2[rows]
-        else:
+            beta, own = given.beta[rows], None if given.covariance is None else given.covariance[rows]
+        elif self.correlation_root is None:
             beta = np.stack([each.quantile(u[:, j]) for j, each in enumerate(given)], axis=1)
-        return replace(self._draws(beta, sigma2, weight), is_sequence=True)
+        else:
+            means, deviations = np.transpose([each.parameters for each in given])
+            beta = means + deviations * (_STANDARD_NORMAL.quantile(u[:, :-1]) @ self.correlation_root)
+        sigma2, weight = self.variance.quantile(u[:, -1]), np.full(len(u), 1 / len(u))
+        return replace(self._draws(beta, sigma2, weight, own), is_sequence=True)
 
-    def _draws(self, beta: Array, sigma2: Array | float, weight: Array) -> Draws:
-        sigma2 = np.full(len(beta), sigma2, np.float64)
+    def _draws(self, beta: Array, sigma2: Array | float, weight: Array, own: Array | None = None) -> Draws:
+        """`own` is G for each draw, if the given draws have it."""
+        if own is not None:
+            covariance = own
+        elif self.covariance is not None:
+            covariance = self.covariance[None].repeat(len(beta), axis=0)
+        else:
+            covariance = np.full(len(beta), sigma2, np.float64)[:, None, None]
         if self.marginal_link is not None:
-            beta = beta / self.marginal_link.attenuation(sigma2)[:, None]
-        covariance = (
-            sigma2[:, None, None]
-            if self.covariance is None
-            else self.covariance[None].repeat(len(beta), axis=0)
-        )
+            beta = beta / self.marginal_link.attenuation(covariance[:, 0, 0])[:, None]
         return Draws(beta, covariance, weight)
 
 

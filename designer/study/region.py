@@ -86,6 +86,8 @@ class Region:
                 changed[:, k] = rng.choice(self.factors[k].ticks(0), len(x))
                 is_nearer = self._breach(changed) < self._breach(x)
                 x[is_nearer] = changed[is_nearer]
+            if self.exclusions and len(outside := np.flatnonzero(~self.allows(x))):
+                x[outside] = self._projected(x[outside], everything, self._clear_boxes(x[outside], rng))
         x = np.unique(x[self.allows(x)], axis=0)  # or a sliver's corner would fill the pool
         if len(x) == 0:
             raise InputError(
@@ -94,14 +96,28 @@ class Region:
             )
         return x
 
-    def _projected(self, x: Array, may_move: NDArray[np.bool_]) -> Array:
-        """Polyak's (1969) steps on the continuous settings, toward the region."""
-        low, high = np.array([(factor.low, factor.high) for factor in self.factors]).T
-        span, x, active = (high - low) * (may_move & self.is_continuous), x.copy(), np.arange(len(x))
+    def _clear_boxes(self, x: Array, rng: np.random.Generator) -> Array:
+        """For each run, limits (2, runs, factors) within which no exclusion holds, if there are any such.
+
+        The nearest way out of an exclusion may be the one that a constraint forbids, so each takes any.
+        """
+        box = self._box(len(x))
+        for k in rng.permutation(len(self.exclusions)):
+            self.exclusions[k].narrow(box, x, rng)
+        return box
+
+    def _box(self, runs: int) -> Array:
+        return np.transpose([(factor.low, factor.high) for factor in self.factors])[:, None].repeat(runs, 1)
+
+    def _projected(self, x: Array, may_move: NDArray[np.bool_], box: Array | None = None) -> Array:
+        """Polyak's (1969) steps on the continuous settings, toward the region and within each run's box."""
+        low, high = self._box(len(x)) if box is None else box
+        span = np.ptp(self._box(1), axis=0) * (may_move & self.is_continuous)
+        x, active = x.clip(low, high), np.arange(len(x))
         for step_number in range(_PROJECTIONS):
             excess = np.maximum(self.excess(x[active]), 0)
             descent = -np.einsum("nc,nck->nk", excess, self.excess_gradient(x[active])) * span
-            descent[np.where(descent > 0, x[active] >= high, x[active] <= low)] = 0
+            descent[np.where(descent > 0, x[active] >= high[active], x[active] <= low[active])] = 0
             norm = np.vecdot(descent, descent)
             moves = (excess.max(axis=1, initial=0) > SLACK / 100) & (norm > 1e-40)
             if not moves.any():
@@ -109,7 +125,7 @@ class Region:
             # Every other step overshoots, which finds the inside of a narrow wedge.
             step = (1.5 if step_number % 2 == 0 else 1) * np.vecdot(excess, excess)[moves] / norm[moves]
             active = active[moves]
-            x[active] = np.clip(x[active] + step[:, None] * descent[moves] * span, low, high)
+            x[active] = np.clip(x[active] + step[:, None] * descent[moves] * span, low[active], high[active])
         return x
 
     def _breach(self, x: Array) -> Array:

@@ -19,6 +19,7 @@ from surrogates.methods import AUTO, method_choices
 
 MAX_DRAWS = 100_000
 MAX_BLOCKS = 100_000
+MAX_TRIALS = 1_000_000
 _DEEPEST = 8
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
@@ -35,7 +36,7 @@ class ModelSchema(_Section):
     formula: str
     family: Annotated[str, OneOf(FAMILIES.keys)] | None = None
     link: Annotated[str, OneOf(LINKS.keys)] | None = None
-    trials: int = Field(1, ge=1, le=1_000_000)
+    trials: int = Field(1, ge=1, le=MAX_TRIALS)
     block_size: int = Field(ge=1, le=512)
 
 
@@ -43,7 +44,7 @@ class FactorSchema(_Section):
     """One entry of [factors]."""
 
     range: list[Number] | None = Field(None, min_length=2, max_length=2)
-    levels: list[Number | str] | None = Field(None, min_length=2, max_length=1000)
+    levels: list[Number | str | bool] | None = Field(None, min_length=2, max_length=1000)
     per_block: bool = False
 
 
@@ -76,6 +77,14 @@ class PriorSchema(_Section):
     coefficients: dict[str, Uncertain] | None = Field(None, max_length=1000)
     file: str | None = None
     rows: list[dict[str, Number]] | None = Field(None, min_length=1, max_length=MAX_DRAWS)
+    estimates: str | None = None
+    vcov: str | None = None
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The names of the files that it reads, by key."""
+        named = {"file": self.file, "estimates": self.estimates, "vcov": self.vcov}
+        return {key: name for key, name in named.items() if name is not None}
 
 
 class Options(_Section):
@@ -87,7 +96,7 @@ class Options(_Section):
     terms: list[str] = Field([], max_length=1000)
     variance: Literal["known", "estimated"] = "known"
     constraints: list[str] = Field([], max_length=200)
-    disallow: list[dict[str, Number | str | list[Number | str]]] = Field([], max_length=200)
+    disallow: list[dict[str, Number | str | bool | list[Number | str | bool]]] = Field([], max_length=200)
     repeats: bool = True
     seed: int = Field(0, ge=0, lt=2**63)
     starts: int | None = Field(None, ge=1, le=10_000)

@@ -16,7 +16,23 @@ MAX_BLOCKS = 100_000
 
 _FORMULA = re.compile(r"\s*[=@]|\s*[+-]\s*\S|[\t\r]")  # a lone + or - stays text
 _DATE = re.compile(r"\d+[-/:]\d+([-/:]\d+)?")
+_DAY_AND_MONTH = re.compile(r"\d+[-/]\d+")
 _IDLE_ZEROS = re.compile(r"^0+(?=\d)|\.0+$")
+
+
+def guarded(text: str) -> str:
+    """Free text for a CSV file, with an apostrophe first if a spreadsheet would take it for a formula.
+
+    1-2 and 1/2 get one too, as they would become dates. A full date or a time is meant as one.
+    """
+    bare = text.lstrip("'")
+    is_formula = _FORMULA.match(bare) and value_of(bare) is None
+    return f"'{text}" if is_formula or _DAY_AND_MONTH.fullmatch(bare) else text
+
+
+def unguarded(cell: str) -> str:
+    """The text that `guarded` was given."""
+    return cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell
 
 
 class Levels:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import dropwhile, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
@@ -28,6 +28,7 @@ class Piece:
     prefix: str
     row_numbers: Sequence[int]
     columns: Mapping[str, Sequence[str]]
+    others: Mapping[str, Sequence[str]] = field(default_factory=dict)  # kept, but not read as data
 
     def place(self, index: int, name: str) -> str:
         return f"{self.prefix} {self.row_numbers[index]}, column {name}"
@@ -57,8 +58,10 @@ class Table:
     def place(self) -> str:
         return f"{self.sheet.place}, row {self.first_row - 1}"
 
-    def pieces(self, columns: Mapping[str, int], *, is_limited: bool = True) -> Iterator[Piece]:
-        """The rows in bounded batches, with the `columns` at these indices, by name."""
+    def pieces(
+        self, columns: Mapping[str, int], *, others: Mapping[str, int] | None = None, is_limited: bool = True
+    ) -> Iterator[Piece]:
+        """The rows in bounded batches, with the `columns` and `others` at these indices, by name."""
         if is_limited and self._filled_lines() > MAX_ROWS:  # far quicker than reading up to the limit
             raise too_many_rows(self.sheet.place)
         rows = dropwhile(lambda row: row[0] < self.first_row, self.sheet.rows())
@@ -69,8 +72,11 @@ class Table:
                 raise too_many_rows(self.sheet.place)
             cells = [row[1] if len(row[1]) == width else self._fitted(*row) for row in batch]
             last = batch[-1]
-            by_name = {name: list(map(itemgetter(column), cells)) for name, column in columns.items()}
-            yield Piece(f"{self.sheet.place}, row", list(map(itemgetter(0), batch)), by_name)
+            read, kept = (
+                {name: list(map(itemgetter(column), cells)) for name, column in indices.items()}
+                for indices in (columns, others or {})
+            )
+            yield Piece(f"{self.sheet.place}, row", list(map(itemgetter(0), batch)), read, kept)
         if count == 0:
             raise InputError(f"{self.place}: there are no rows under this header; put the header above them")
         self._refuse_summary(last, columns.values())
@@ -121,23 +127,22 @@ def too_many_rows(place: str) -> InputError:
 def open_table(path: Path, names: Names) -> Iterator[Table]:
     """The table under the row that holds most of the required names, whatever the delimiter or sheet."""
     with open_sheets(path, MAX_BYTES) as sheets:
-        scores = [[names.count_required(cells) for _, cells in sheet.head] for sheet in sheets]
-        best = max((score for each in scores for score in each), default=0)
-        if best == 0:
-            raise InputError(
-                f"{path}: there is no header; start with a row that names {listed(names.required)}"
-            )
-        found = [
-            (sheet, each.index(best)) for sheet, each in zip(sheets, scores, strict=True) if best in each
-        ]
-        sheet, index = found[0]
-        if sheet.delimiter is None and len(found) > 1 and best == len(names.required):
-            raise InputError(
-                f"{sheet.place} and {found[1][0].place} both hold such a table; hide or delete one"
-            )
-        if best == len(names.required):
-            _refuse_rows_above(sheet, index)
-        yield Table.under(sheet, index)
+        yield find_table(sheets, path, names)
+
+
+def find_table(sheets: Sequence[Sheet], path: Path, names: Names) -> Table:
+    """As `open_table`, in a file that is open already."""
+    scores = [[names.count_required(cells) for _, cells in sheet.head] for sheet in sheets]
+    best = max((score for each in scores for score in each), default=0)
+    if best == 0:
+        raise InputError(f"{path}: there is no header; start with a row that names {listed(names.required)}")
+    found = [(sheet, each.index(best)) for sheet, each in zip(sheets, scores, strict=True) if best in each]
+    sheet, index = found[0]
+    if sheet.delimiter is None and len(found) > 1 and best == len(names.required):
+        raise InputError(f"{sheet.place} and {found[1][0].place} both hold such a table; hide or delete one")
+    if best == len(names.required):
+        _refuse_rows_above(sheet, index)
+    return Table.under(sheet, index)
 
 
 def _refuse_rows_above(sheet: Sheet, index: int) -> None:

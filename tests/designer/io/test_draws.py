@@ -11,8 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from designer.io import read_draws
+from designer.io.priorfiles import read_prior_files
 from designer.io.tables import table
+from designer.study import Factor, Model
+from designer.study.schema import FactorSchema, PriorSchema
+from designer.study.syntax import parse
 from surrogates.errors import InputError
 from tests.designer.io.saved import FORMS, saved, text, workbook
 
@@ -23,9 +26,18 @@ ROWS = [["intercept", "x1", "weight"], [0.25, -1250.5, 1.0], [-1.543, 2e-07, 3.0
 def read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("draws")
 
-    def read(content, required=("a", "b")):
-        draws = read_draws(saved(folder, content), required, ("sigma2", "weight"))
-        return {name: values.tolist() for name, values in draws.items()}
+    def read(content, formula="0 + a + b", **levels):
+        """The columns by name. Weights are scaled to start at 1."""
+        names = {node.text for node in parse(formula).walk() if node.kind == "name"}
+        factors = [
+            Factor.of(name, FactorSchema(levels=levels.get(name, [1, 2, 3]))) for name in sorted(names)
+        ]
+        model, given = Model.of(formula, factors), PriorSchema(file=saved(folder, content).name)
+        draws = read_prior_files(folder, given, model, str)
+        columns = dict(zip(model.names, draws.beta.T.tolist(), strict=True))
+        if np.ptp(draws.weight):
+            columns["weight"] = pytest.approx(draws.weight / draws.weight[0])
+        return columns | ({} if draws.sigma2 is None else {"sigma2": draws.sigma2.tolist()})
 
     return read
 
@@ -40,7 +52,7 @@ def repacked(content, name, change):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_draws(read, form):
     expected = {"intercept": [0.25, -1.543, 0], "x1": [-1250.5, 2e-7, 4], "weight": [1, 3, 0.5]}
-    assert read(FORMS[form](ROWS), ["intercept", "x1"]) == expected
+    assert read(FORMS[form](ROWS), "x1") == expected
 
 
 @given(
@@ -48,7 +60,7 @@ def test_every_form_gives_the_same_draws(read, form):
     st.sampled_from([",.", ";,", "\t."]),
 )
 def test_any_float_reads_back(read, values, marks):
-    assert read(text([["b", "a"], *([1.0, value] for value in values)], *marks))["a"] == values
+    assert read(text([["b", "a"], *([-1.0, value] for value in values)], *marks))["a"] == values
 
 
 @pytest.mark.parametrize(
@@ -63,15 +75,17 @@ def test_any_float_reads_back(read, values, marks):
 def test_terms_as_other_programs_spell_them(read, header):
     terms = ["intercept", "x1", "x2", "x1:x2", "x1^2", "log(dose)", "lot[B]", "x1:lot[B]"]
     rows = [header.split(","), range(header.count(",") + 1)]
-    assert read(text(rows), terms) == {term: [index] for index, term in enumerate(terms)}
+    assert read(text(rows), "x1 * x2 + x1^2 + log(dose) + x1 * lot", lot=["A", "B"]) == {
+        term: [index] for index, term in enumerate(terms)
+    }
 
 
 @pytest.mark.parametrize(
-    ("content", "required", "expected"),
+    ("content", "terms", "expected"),
     [
         ("T,t\n1,2", ["t", "T"], {"t": [2], "T": [1]}),
         ("X,x\n1,2", ["x"], {"x": [2]}),
-        ("x1,x[1]\n1,2", ["x[1]", "x1"], {"x1": [1], "x[1]": [2]}),
+        ("x1,x[1],x[0]\n1,2,3", ["x", "x1"], {"x1": [1], "x[1]": [2], "x[0]": [3]}),
         ("weight\n-1", ["weight"], {"weight": [-1]}),
         ("a,sigma,Sigma 2,height\n1,2,4,9", ["a"], {"a": [1], "sigma2": [4]}),
         ("a\n0,5\n2", ["a"], {"a": [0.5, 2]}),
@@ -83,8 +97,9 @@ def test_terms_as_other_programs_spell_them(read, header):
         ('a,b\n"1,250.5","1,000,000"', ["a", "b"], {"a": [1250.5], "b": [1e6]}),
     ],
 )
-def test_what_only_looks_ambiguous(read, content, required, expected):
-    assert read(content, required) == expected
+def test_what_only_looks_ambiguous(read, content, terms, expected):
+    levels = {"x": ["0", "1"]} if "x1" in terms else {}
+    assert read(content, " + ".join(["0", *terms]), **levels) == expected
 
 
 def test_a_stored_number_is_never_in_doubt(read):
@@ -97,7 +112,7 @@ def test_a_stored_number_is_never_in_doubt(read):
         ("", "there is no header"),
         ("1,2\n3,4", "there is no header"),
         ("a,b\n", "row 1: there are no rows"),
-        ("title\na,bb\n1,2", "row 2: there is no column for b; if 'bb' is b, rename it"),
+        ("title\na,bb\n1,2", "row 2: there is no column for b; if 'bb' is b itself, neither centred"),
         ("a,b,a\n1,2,3", "columns 1 and 3, 'a' and 'a', both stand for a"),
         ("a,b,b_a\n1,2,3", "both stand for a"),
         ("a,b\n1,2\n\n3,", "row 4, column b: the cell is empty"),
@@ -129,13 +144,13 @@ def test_faults_are_named_with_their_row(read, content, message):
 
 def test_a_spelling_that_two_terms_share_is_refused(read):
     with pytest.raises(InputError, match=r"'lotAB' may be lotA\[B\] or lot\[AB\]"):
-        read("lotAB,other\n1,2", ["lot[AB]", "lotA[B]"])
+        read("lotAB,other\n1,2", "lot + lotA", lot=["Z", "AB"], lotA=["Z", "B"])
 
 
 @pytest.mark.parametrize(
     ("heading", "meant"),
     [(heading, "weight") for heading in ("weights", "wieght", "wt", ".log_weight")]
-    + [(heading, "sigma2") for heading in ("sigma", "sigma^2", "σ²", "simga2", "sd_block__Intercept")],
+    + [(heading, "sigma2") for heading in ("sigma", "sigma^2", "σ²", "simga2", "sd_block")],
 )
 def test_a_misspelt_optional_column_is_refused(read, heading, meant):
     with pytest.raises(InputError, match=f"would be ignored; name it {meant} if"):
@@ -183,11 +198,11 @@ def test_any_file_is_read_or_explained(read, content):
     assert len(draws["a"]) == len(draws["b"]) > 0
 
 
-def test_text_needs_neither_openpyxl_nor_a_study(tmp_path):
-    code = (
-        "import sys, pathlib, designer.io as f; f.read_draws(pathlib.Path(sys.argv[1]), ['a'], []);"
-        "print({'openpyxl', 'designer.study'} & set(sys.modules))"
-    )
-    assert (
-        subprocess.check_output([sys.executable, "-c", code, saved(tmp_path, "a\n1")], text=True) == "set()\n"
-    )
+def test_text_needs_no_openpyxl(tmp_path):
+    study = {
+        "model": {"formula": "0 + a", "block_size": 2},
+        "factors": {"a": {"range": [0, 1]}},
+        "prior": {"sigma2": 1, "file": str(saved(tmp_path, "a\n1"))},
+    }
+    code = f"import sys, designer.io.studyfile as f; f.load_study({study}); print('openpyxl' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -9,15 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from designer.io.runsheet import (
-    blocks_from_rows,
-    canonical,
-    numbered,
-    read_run_sheet,
-    run_sheet_bytes,
-    run_sheet_rows,
-    settings_from_runs,
-)
+from designer.io.runs import block_from_runs, blocks_from_rows, canonical, read_run_sheet
+from designer.io.runsheet import numbered, run_sheet_bytes, run_sheet_rows
 from designer.io.studyfile import load_study
 from designer.io.tables import labels
 from surrogates.errors import InputError
@@ -138,10 +131,10 @@ def test_rows_from_python():
     assert [block.tolist() for block in canonical(blocks_from_rows(iter(rows), STUDY, "design"), STUDY)] == [
         [[0.5, 1], [1.234, 0]]
     ]
-    assert settings_from_runs(rows[::-1], STUDY, "block 1").tolist() == [[1.234, 0], [0.5, 1]]
+    assert block_from_runs(rows[::-1], STUDY, "block 1").runs.tolist() == [[1.234, 0], [0.5, 1]]
     for dose in (None, np.nan, np.inf, True, [1], 10**400):
         with pytest.raises(InputError, match="block 1, run 3, column dose"):
-            settings_from_runs([*rows, {"dose": dose, "lot": "NA"}], STUDY, "block 1")
+            block_from_runs([*rows, {"dose": dose, "lot": "NA"}], STUDY, "block 1")
     for bad, message in (
         ([], "has no rows"),
         ([rows[0], [1]], "row 2 is not a mapping"),

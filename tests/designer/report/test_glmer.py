@@ -30,6 +30,7 @@ CASES = {
     "cloglog": ({"formula": "I(x - 0.5)", "link": "cloglog", "trials": 400}, {"x": X}, 15),
     "poisson": ({"formula": "log(n)", "family": "poisson"}, {"n": {"levels": [1e-5, 1e-3, 0.1]}}, 15),
     "slopes": ({"formula": "x + z + (x + z | block)", "trials": 400, "block_size": 2}, {"x": X, "z": X}, 30),
+    "logical": ({"formula": "mixed * x", "trials": 400}, {"x": X, "mixed": {"levels": [True, False]}}, 15),
     "lone trials": ({"formula": "x", "block_size": 1}, {"x": X}, 3000),
     "odd names": ({"formula": 'log(`dose (mg/L)`) + `if`:`=µ\\` + `a"b`', "trials": 900}, ODD, 15),
 }

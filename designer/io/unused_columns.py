@@ -1,0 +1,96 @@
+"""Columns of a run sheet that would change the figures if they were used: trials, exposures and weights."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from designer.io.tables.cells import quoted, value_of
+from designer.io.tables.headers import caseless
+from designer.study import Study
+from designer.study.design import Recorded
+from designer.study.left_side import EXPOSURE_REMEDY
+from surrogates.errors import InputError
+
+# Headings, in lower case and without spaces or punctuation.
+_TRIALS = re.compile(r"(n|no|num|number)?(of)?trials")
+_LIKE_TRIALS = re.compile(r"n|(sample|group)?size|n?(total|tested|exposed|atrisk)|denominator")
+_EXPOSURES = re.compile(r"(log|ln)?(exposure|offset|effort|person(time|years|days)|(time|days|years)atrisk)")
+_WEIGHTS = re.compile(r"weights?|wts?|freq(uency)?|counts?|reps|replicates|copies")
+
+
+def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
+    """Warnings of those that may mean so. One that surely does, and is at odds with the study, is refused."""
+    places = [place for block in blocks for place in block.places]
+    own = [cells for block in blocks for cells in block.own]
+    headings = {caseless(name): name for cells in own for name in cells}
+    response, left = study.response, study.model.formula.left
+    stated = [headings.get(caseless(name), "") for name in left.trial_columns]
+    if stated and all(stated):
+        _require_trials(" + ".join(stated), _totals(own, stated, places), study)
+    for key, heading in headings.items():
+        word, values = re.sub(r"[\W_]", "", key), _totals(own, [heading], places)
+        if not values or heading in stated or key == caseless(str(left.events)):
+            continue
+        start = f"{next(iter(values))}: the column {quoted(heading)} is not used"
+        distinct = set(values.values())
+        if _TRIALS.fullmatch(word) and response.is_bounded:
+            _require_trials(heading, values, study)
+        elif _TRIALS.fullmatch(word) or _LIKE_TRIALS.fullmatch(word):
+            if not response.is_bounded:
+                yield f"{start}; if it is an exposure: {EXPOSURE_REMEDY}"
+            elif distinct != {response.trials}:
+                yield f"{start}; if it holds trials, note that {_trials(values, study)}"
+        elif _EXPOSURES.fullmatch(word):
+            yield f"{start}, so the figures are for runs without an offset; {EXPOSURE_REMEDY}"
+        elif _WEIGHTS.fullmatch(word) and distinct != {1}:
+            yield f"{start}, and each row counts as one run; if it holds repeats, give a row for each"
+    yield from _of_responses(blocks, study)
+    if group := headings.get(caseless(study.model.formula.group)):
+        yield from _of_group(group, blocks)
+
+
+def _totals(
+    own: Sequence[dict[str, str]], headings: Sequence[str], places: Sequence[str]
+) -> dict[str, float]:
+    """The sum of those columns, by the place of each row that has a number in all."""
+    rows = ([value_of(cells.get(heading, "")) for heading in headings] for cells in own)
+    return {place: sum(filter(None, row)) for place, row in zip(places, rows, strict=True) if None not in row}
+
+
+def _require_trials(heading: str, values: dict[str, float], study: Study) -> None:
+    for place, value in values.items():
+        if value != study.response.trials:
+            raise InputError(
+                f"{place}, column {heading}: the run has {value:g} trials, but {_trials(values, study)}"
+            )
+
+
+def _trials(values: dict[str, float], study: Study) -> str:
+    low, high = min(values.values()), max(values.values())
+    taken = f"every run is taken to have the study's {study.response.trials}"
+    if low == high:
+        return f"{taken}; set [model] trials = {low:g}, or delete the column to keep the study's"
+    return (
+        f"{taken}, as trials cannot differ between runs; delete the column, and set [model] trials: {low:g} "
+        f"overstates the standard errors, {high:g} understates them, and a typical number comes near"
+    )
+
+
+def _of_responses(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
+    cells = (pair for block in blocks for pair in zip(block.places, block.responses, strict=True))
+    for place, cell in cells:
+        if cell and (value_of(cell) or 0) > study.response.largest:
+            yield (
+                f"{place}: the response is {cell}, but the figures are for runs with at most "
+                f"{study.response.largest:g}; check [model] trials and family"
+            )
+            return
+
+
+def _of_group(heading: str, blocks: Sequence[Recorded]) -> Iterator[str]:
+    """The sheet has both `block` and the formula's grouping factor, which should divide the runs alike."""
+    pairs = {(block.label, label) for block in blocks for cells in block.own if (label := cells.get(heading))}
+    if any(len(set(labels)) < len(pairs) for labels in zip(*pairs, strict=True)):
+        yield (
+            f"the formula's random effects are by {heading}, but the column block groups the runs in another "
+            f"way, and is the one that is used; delete it to use {heading}"
+        )

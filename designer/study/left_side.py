@@ -1,0 +1,105 @@
+"""What the left of a formula's `~` says of the response. It is used, refused, or said to be unused."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from designer.study.factors import Factor
+from designer.study.messages import quoted
+from designer.study.schema import MAX_TRIALS
+from designer.study.syntax import Node
+from surrogates.errors import InputError
+from surrogates.response import Response
+
+EXPOSURE_REMEDY = (
+    "if every run has the same exposure, add its logarithm to the intercept's prior; if not, make it a "
+    "factor, and add a term such as log(days) with a prior of 1. The standard errors then allow for "
+    "estimating that term, so they are larger than with an offset"
+)
+
+
+class LeftSide(NamedTuple):
+    """`cbind(y, n - y)`, `y / n` and `y | trials(n)` all have the events y in n trials."""
+
+    events: Node | None = None
+    trials: Node | None = None
+
+    @classmethod
+    def of(cls, left: Node | None) -> "LeftSide":
+        if left is None:
+            return cls()
+        if left.is_operator("|", "||"):
+            return cls(left.operands[0], _added_trials(left.operands[1]))
+        if left.is_operator("/"):
+            return cls(*left.operands)
+        if (left.kind, left.text) != ("call", "cbind"):
+            return cls(left)
+        if len(left.operands) != 2:
+            raise InputError(f"{quoted(str(left))} is not cbind(events, non-events); a run has one response")
+        for one, other in (left.operands, left.operands[::-1]):
+            if other.is_operator("-") and other.operands[1] == one:
+                return cls(one, other.operands[0])
+        return cls(left.operands[0], Node("operator", "+", left.operands))
+
+    @property
+    def trial_columns(self) -> list[str]:
+        """The columns of a run sheet whose sum is a run's trials."""
+        parts = [] if self.trials is None else list(_addends(self.trials))
+        return [part.text for part in parts] if all(part.kind == "name" for part in parts) else []
+
+    def applied_to(
+        self, response: Response, factors: Sequence[Factor], has_trials: bool, warn: Callable[[str], None]
+    ) -> Response:
+        """The response, with any number of trials stated here. `has_trials` is whether [model] gives one."""
+        if self.events is not None and self.events.kind != "name":
+            warn(
+                f"[model] formula: {quoted(str(self.events))} on the left is not used; the response is "
+                f"taken as it is: {response.in_full}"
+            )
+        if self.trials is None:
+            return response
+        stated = f"the left side gives each run {quoted(str(self.trials))} trials"
+        if not response.is_bounded:
+            raise InputError(
+                f"{stated}, but a {response} response has none; change the family, or name the count alone "
+                f"on the left: {EXPOSURE_REMEDY}"
+            )
+        if self.trials.kind == "number":
+            trials = float(self.trials.text)
+            if trials % 1 or not 1 <= trials <= MAX_TRIALS:
+                raise InputError(f"{stated}; give a whole number from 1 to {MAX_TRIALS:,}")
+            if has_trials and trials != response.trials:
+                raise InputError(f"{stated}, and [model] trials is {response.trials}; make the two agree")
+            return replace(response, trials=int(trials))
+        names = {node.text for node in self.trials.walk() if node.kind == "name"}
+        if varying := [factor.name for factor in factors if factor.name in names]:
+            raise InputError(
+                f"{stated}, but trials cannot differ between runs, as the factor {varying[0]} does; give one "
+                "number as [model] trials, and name the response alone on the left"
+            )
+        if not has_trials:
+            warn(
+                f"[model] formula: {stated}, which is not used: the figures are for 1 trial in each run; "
+                "give the number as [model] trials"
+            )
+        return response
+
+
+def _added_trials(additions: Node) -> Node | None:
+    """From what brms takes after a bar. All but `trials` change the model in ways that a study cannot."""
+    trials = None
+    for addition in _addends(additions):
+        name = addition.text.removeprefix("resp_")
+        if (addition.kind, name, len(addition.operands)) != ("call", "trials", 1):
+            remedy = EXPOSURE_REMEDY if name == "rate" else "the figures are then for a response without it"
+            raise InputError(f"{quoted(str(addition))} is not supported; take it out: {remedy}")
+        trials = addition.operands[0]
+    return trials
+
+
+def _addends(node: Node) -> Iterator[Node]:
+    if node.is_operator("+"):
+        for operand in node.operands:
+            yield from _addends(operand)
+    else:
+        yield node
