@@ -14,7 +14,8 @@ from surrogates.errors import InputError
 _TRIALS = re.compile(r"(n|no|num|number)?(of)?trials")
 _LIKE_TRIALS = re.compile(r"n|(sample|group)?size|n?(total|tested|exposed|atrisk)|denominator")
 _EXPOSURES = re.compile(r"(log|ln)?(exposure|offset|effort|person(time|years|days)|(time|days|years)atrisk)")
-_WEIGHTS = re.compile(r"weights?|wts?|freq(uency)?|counts?|reps|replicates|copies")
+_WEIGHTS = re.compile(r"weights?|wts?|freq(uency)?|reps|replicates|copies")
+_BLOCK_COUNTS = re.compile(r"counts?|times")  # more often a response, unless it is constant in each block
 
 
 def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
@@ -41,11 +42,17 @@ def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
                 yield f"{start}; if it holds trials, note that {_trials(values, study)}"
         elif _EXPOSURES.fullmatch(word):
             yield f"{start}, so the figures are for runs without an offset; {EXPOSURE_REMEDY}"
-        elif _WEIGHTS.fullmatch(word) and distinct != {1}:
+        elif distinct != {1} and (
+            _WEIGHTS.fullmatch(word) or (_BLOCK_COUNTS.fullmatch(word) and _is_per_block(heading, blocks))
+        ):
             yield f"{start}, and each row counts as one run; if it holds repeats, give a row for each"
     yield from _of_responses(blocks, study)
     if group := headings.get(caseless(study.model.formula.group)):
         yield from _of_group(group, blocks)
+
+
+def _is_per_block(heading: str, blocks: Sequence[Recorded]) -> bool:
+    return all(len({cells.get(heading) for cells in block.own}) == 1 for block in blocks)
 
 
 def _totals(

@@ -50,6 +50,7 @@ def analysis_script(study: Study, design: Design) -> str:
                 if header != name
             ),
             *(f"runs${_name(factor.name)} <- {_converted(factor)}" for factor in factors),
+            *_block_from(study.model.formula.group),
             "runs$block <- factor(runs$block)",
             "runs$response <- as.numeric(runs$response)",
             "",
@@ -57,6 +58,13 @@ def analysis_script(study: Study, design: Design) -> str:
             "summary(fit)",
         ]
     )
+
+
+def _block_from(group: str) -> list[str]:
+    """A sheet of the user's own may name its blocks as the formula does."""
+    if group == "block":
+        return []
+    return [f'if (!"block" %in% names(runs)) runs$block <- runs[[{_string(group)}]]']
 
 
 def _converted(factor: Factor) -> str:

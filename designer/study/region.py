@@ -87,7 +87,7 @@ class Region:
                 is_nearer = self._breach(changed) < self._breach(x)
                 x[is_nearer] = changed[is_nearer]
             if self.exclusions and len(outside := np.flatnonzero(~self.allows(x))):
-                x[outside] = self._projected(x[outside], everything, self._clear_boxes(x[outside], rng))
+                x[outside] = self._tried_again(x[outside], rng)
         x = np.unique(x[self.allows(x)], axis=0)  # or a sliver's corner would fill the pool
         if len(x) == 0:
             raise InputError(
@@ -96,17 +96,19 @@ class Region:
             )
         return x
 
-    def _clear_boxes(self, x: Array, rng: np.random.Generator) -> Array:
-        """For each run, limits (2, runs, factors) within which no exclusion holds, if there are any such.
+    def _tried_again(self, x: Array, rng: np.random.Generator) -> Array:
+        """Each run, or if that is allowed a fresh one that is held to a random side of every exclusion.
 
-        The nearest way out of an exclusion may be the one that a constraint forbids, so each takes any.
+        The nearest way out of an exclusion may be one that a constraint forbids, as with either-or rules.
         """
-        box = self._box(len(x))
+        fresh, box = np.where(self.is_continuous, self._uniform(rng, len(x)), x), self._box(len(x))
         for k in rng.permutation(len(self.exclusions)):
-            self.exclusions[k].narrow(box, x, rng)
-        return box
+            self.exclusions[k].narrow(box, fresh, rng)
+        fresh = self._projected(fresh, self.is_continuous, box)
+        return np.where(self.allows(fresh)[:, None], fresh, x)
 
     def _box(self, runs: int) -> Array:
+        """The factors' lower and upper ends for each of some runs, as (2, runs, factors)."""
         return np.transpose([(factor.low, factor.high) for factor in self.factors])[:, None].repeat(runs, 1)
 
     def _projected(self, x: Array, may_move: NDArray[np.bool_], box: Array | None = None) -> Array:

@@ -12,8 +12,8 @@ from designer.study.model import Model
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-_BRMS = re.compile(r"(?:sd|cor)_(?P<group>.+?)__(?P<terms>.+)")
-_RSTANARM = re.compile(r"Sigma\[(?P<inside>.+)\]")
+_BRMS = re.compile(r"(?:sd|cor)_(?P<group>.+?)__(?P<terms>.+)", re.IGNORECASE)
+_RSTANARM = re.compile(r"Sigma\[(?P<inside>.+)\]", re.IGNORECASE)
 _ROUNDING = 1e-9
 
 
@@ -73,8 +73,8 @@ def is_covariance(matrices: Array, rounding: float = _ROUNDING) -> Array:
 
 def _block_group(groups: list[str], model: Model, warn: Callable[[str], None]) -> str | None:
     named = model.formula.group
-    if named in groups:
-        return named
+    if same := [group for group in groups if group.casefold() == named.casefold()]:
+        return named if named in same else same[0]
     if len(groups) > 1:
         raise InputError(
             f"there are variances for {listed(groups)}, and a study has one grouping factor; name the one "
@@ -88,7 +88,7 @@ def _block_group(groups: list[str], model: Model, warn: Callable[[str], None]) -
 def _entry(name: str, model: Model) -> Entry | None:
     if brms := _BRMS.fullmatch(name):
         terms = brms["terms"]
-        pairs = [(terms, terms)] if name.startswith("sd_") else list(_splits(terms, "__"))
+        pairs = [(terms, terms)] if name.lower().startswith("sd_") else list(_splits(terms, "__"))
         cells = filter(None, (_cell(*pair, model) for pair in pairs))
         return Entry(brms["group"], next(cells, None), is_standardised=True)
     if not (rstanarm := _RSTANARM.fullmatch(name)) or ":" not in name:

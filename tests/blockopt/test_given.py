@@ -113,6 +113,7 @@ def test_a_column_that_may_be_trials_or_an_offset_is_warned_of(name):
             {"response": [0, 1, 7, 1]},
             "row 3: the response is 7, but the figures are for runs with at most 1",
         ),
+        ("x", {"count": [3, 3, 2, 2]}, "each row counts as one run"),
         ("x + (1 | farm)", {"farm": "aaaa"}, "the column block groups the runs in another way"),
     ],
 )
@@ -125,9 +126,7 @@ def test_columns_that_agree_with_the_study_pass():
     sheet = with_columns(
         n=4 * [5], trials=4 * [5], weight=4 * [1], size="SMLS", count=[0, 2, 5, 1], pen="aabb"
     )
-    assert (
-        blockopt.evaluate(study_of("cbind(count, n - count) ~ x + (1 | pen)", trials=5), sheet).warnings == ()
-    )
+    assert blockopt.evaluate(study_of("cbind(y, n - y) ~ x + (1 | pen)", trials=5), sheet).warnings == ()
 
 
 def both_commands(study, sheet):

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from designer.io.tables.cells import MISSING, numeral, quoted, trimmed
-from designer.io.tables.headers import caseless
+from designer.io.tables.headers import caseless, listed
 from designer.io.tables.sheet import Row, Sheet
 from designer.io.tables.table import Table
 from surrogates.errors import InputError
@@ -31,7 +31,9 @@ def find_matrix(sheets: Sequence[Sheet], path: Path, warn: Callable[[str], None]
     body = sheet.head[index:]
     if _is_header(above, body[0][1], width):
         table = Table.under(sheet, index - 1)
-        return table, _named_columns(table, _columns(body))
+        named = _named_columns(table, _columns(body))
+        _warn_of_order(table, named, warn)
+        return table, named
     _refuse_decimal_commas(sheet, body, has_heading=len(above) == 1)
     _warn_of_counting(sheet, body, warn)
     columns = _columns(body)
@@ -130,6 +132,17 @@ def _refuse_decimal_commas(sheet: Sheet, body: Sequence[Row], has_heading: bool)
                 f"{sheet.place}, row {number}: {quoted(f'{whole},{fraction}')} may be one number or two; "
                 f"use decimal points, or add a header and {_NAME_THEM}"
             )
+
+
+def _warn_of_order(table: Table, columns: Sequence[int], warn: Callable[[str], None]) -> None:
+    """Q's rows follow the file's columns, which may not be what their numbers lead one to expect."""
+    headings = [table.header[column] for column in columns]
+    numbers = [int(found[0]) for heading in headings if (found := re.search(r"\d{1,9}", heading))]
+    if all(_ETA.fullmatch(caseless(heading)) for heading in headings) and numbers != sorted(numbers):
+        warn(
+            f"{table.place}: Q follows the columns from left to right ({listed(headings)}), and not by their "
+            "numbers; reorder them if that is not meant"
+        )
 
 
 def _warn_of_counting(sheet: Sheet, body: Sequence[Row], warn: Callable[[str], None]) -> None:

@@ -145,3 +145,10 @@ def test_faults_in_npy(tmp_path, content, message):
 def test_faults_in_arrays(eta):
     with pytest.raises(InputError, match="eta"):
         read(eta)
+
+
+def test_columns_out_of_their_order_are_read_with_a_warning(tmp_path):
+    warnings = []
+    with open_eta(saved(tmp_path, "eta1,eta10,eta2\n0.5,1,2\n"), warnings.append) as eta:
+        assert [values.tolist() for _, values in eta.pieces] == [[[0.5, 1, 2]]]
+    assert ["left to right (eta1, eta10, eta2)" in each for each in warnings] == [True]

@@ -132,7 +132,7 @@ RSTANARM = (
 )
 
 
-@pytest.mark.parametrize("content", [BRMS, RSTANARM])
+@pytest.mark.parametrize("content", [BRMS, RSTANARM, BRMS.upper(), RSTANARM.upper()])
 def test_variance_columns(load, content):
     study = load("x + (x | block)", file=content, covariance=[[1, 0], [0, 1]])
     assert study.prior.fixed.covariance.tolist() == [[[4, 3], [3, 9]], [[1, -0.5], [-0.5, 4]]]

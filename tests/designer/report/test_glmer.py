@@ -30,7 +30,11 @@ CASES = {
     "cloglog": ({"formula": "I(x - 0.5)", "link": "cloglog", "trials": 400}, {"x": X}, 15),
     "poisson": ({"formula": "log(n)", "family": "poisson"}, {"n": {"levels": [1e-5, 1e-3, 0.1]}}, 15),
     "slopes": ({"formula": "x + z + (x + z | block)", "trials": 400, "block_size": 2}, {"x": X, "z": X}, 30),
-    "logical": ({"formula": "mixed * x", "trials": 400}, {"x": X, "mixed": {"levels": [True, False]}}, 15),
+    "logical": (
+        {"formula": "mixed * x + (1 | herd)", "trials": 400},
+        {"x": X, "mixed": {"levels": [True, False]}},
+        15,
+    ),
     "lone trials": ({"formula": "x", "block_size": 1}, {"x": X}, 3000),
     "odd names": ({"formula": 'log(`dose (mg/L)`) + `if`:`=µ\\` + `a"b`', "trials": 900}, ODD, 15),
 }
@@ -65,6 +69,7 @@ def write_experiment(folder, study, count):
     responses = rng.poisson(mean) if response.family == "poisson" else rng.binomial(response.trials, mean)
     for row, y in zip(rows, responses, strict=True):
         row[0], row[header.index("response")] = "1.1" + "0" * (int(row[0]) - 1) if count < 99 else row[0], y
+    header[0] = study.model.formula.group
     with (folder / "runs.csv").open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file).writerows([header, *rows])
     script = analysis_script(study, Design.tallied(blocks))
