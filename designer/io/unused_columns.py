@@ -16,20 +16,23 @@ _LIKE_TRIALS = re.compile(r"n|(sample|group)?size|n?(total|tested|exposed|atrisk
 _EXPOSURES = re.compile(r"(log|ln)?(exposure|offset|effort|person(time|years|days)|(time|days|years)atrisk)")
 _WEIGHTS = re.compile(r"weights?|wts?|freq(uency)?|reps|replicates|copies")
 _BLOCK_COUNTS = re.compile(r"counts?|times")  # more often a response, unless it is constant in each block
+_SUSPECTS = (_TRIALS, _LIKE_TRIALS, _EXPOSURES, _WEIGHTS, _BLOCK_COUNTS)
 
 
 def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
     """Warnings of those that may mean so. One that surely does, and is at odds with the study, is refused."""
     places = [place for block in blocks for place in block.places]
     own = [cells for block in blocks for cells in block.own]
-    headings = {caseless(name): name for cells in own for name in cells}
+    headings = {caseless(name): name for name in dict.fromkeys(name for cells in own for name in cells)}
     response, left = study.response, study.model.formula.left
     stated = [headings.get(caseless(name), "") for name in left.trial_columns]
     if stated and all(stated):
         _require_trials(" + ".join(stated), _totals(own, stated, places), study)
     for key, heading in headings.items():
-        word, values = re.sub(r"[\W_]", "", key), _totals(own, [heading], places)
-        if not values or heading in stated or key == caseless(str(left.events)):
+        word = re.sub(r"[\W_]", "", key)
+        is_suspect = any(pattern.fullmatch(word) for pattern in _SUSPECTS)
+        is_explained = heading in stated or key == caseless(str(left.events))
+        if not is_suspect or is_explained or not (values := _totals(own, [heading], places)):
             continue
         start = f"{next(iter(values))}: the column {quoted(heading)} is not used"
         distinct = set(values.values())
@@ -83,8 +86,11 @@ def _trials(values: dict[str, float], study: Study) -> str:
 
 
 def _of_responses(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
-    cells = (pair for block in blocks for pair in zip(block.places, block.responses, strict=True))
-    for place, cell in cells:
+    first_places: dict[str, str] = {}
+    for block in blocks:
+        for place, cell in zip(block.places, block.responses, strict=True):
+            first_places.setdefault(cell, place)
+    for cell, place in first_places.items():
         if cell and (value_of(cell) or 0) > study.response.largest:
             yield (
                 f"{place}: the response is {cell}, but the figures are for runs with at most "

@@ -52,7 +52,7 @@ class Objective:
         require_enough_blocks(study, basis, pairs, already_run.blocks if already_run else ())
         if study.layout.rules:
             random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS)
-        columns = model.columns_named(study.options.terms)
+        columns = model.lookup.columns_named(study.options.terms)
         criterion = CRITERIA[study.options.criterion].of(basis, columns)
 
         runs, beta = pairs[:, 0], study.prior.mean().beta

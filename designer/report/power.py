@@ -35,7 +35,7 @@ def precision_of(findings: Findings, runtime: Runtime) -> Precision:
 def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision]:
     """What the experiment sets out to detect: a Ds criterion's terms, or all but the intercept, unless 0."""
     model, chosen = findings.study.model, findings.study.options.terms
-    wanted = {model.names[j] for j in model.columns_named(chosen)} or {*model.names} - {"intercept"}
+    wanted = {model.names[j] for j in model.lookup.columns_named(chosen)} or {*model.names} - {"intercept"}
     return {name: term for name, term in precision.terms.items() if name in wanted and term.coefficient != 0}
 
 

@@ -101,7 +101,9 @@ def _refuse_unclear_contrasts(names: Mapping[int, str], found: Mapping[int, Colu
         # With levels 1 to 4, R's `period1` to `period3` may be levels or the numbers of contrasts.
         if {part.level for part in parts} == set(map(str, range(1, len(levels)))):
             for name in (name for part, name in parts.items() if part not in own and "[" not in name):
-                raise InputError(model.other_basis(name) or f"{quoted(name)} may be a level or a contrast")
+                raise InputError(
+                    model.lookup.other_basis(name) or f"{quoted(name)} may be a level or a contrast"
+                )
         if any(part.is_sum for part in parts):
             for name in (name for n, name in names.items() if n not in found and "[S." in name):
                 raise InputError(f"{quoted(name)} is a sum contrast of a level that the study lacks; {REFIT}")
@@ -110,13 +112,15 @@ def _refuse_unclear_contrasts(names: Mapping[int, str], found: Mapping[int, Colu
 def _references(basis: Basis, model: Model) -> Iterator[str]:
     """No name shows the level that a fit left out, so the reader is told which it was taken to be."""
     parts = {part for column in basis.used.values() for part in column}
+    recoded = {part.variable for part in parts.difference(*model.columns)}
     for factor, levels in model.levels.items():
-        if len(left := set(levels) - {part.level for part in parts if part.variable == factor}) == 1:
+        left = set(levels) - {part.level for part in parts if part.variable == factor}
+        if factor in recoded and len(left) == 1:
             yield f", leaving out {factor} = {left.pop()}"
 
 
 def _remedy(missing: str, spare: Sequence[str], model: Model) -> str:
-    if reason := next(filter(None, map(model.other_basis, spare)), None):
+    if reason := next(filter(None, map(model.lookup.other_basis, spare)), None):
         return reason
     # Names of levels differ by a letter or two, so likeness says nothing of which level is meant.
     if "[" not in missing and (near := get_close_matches(missing, [name[:100] for name in spare], 1)):

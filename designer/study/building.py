@@ -74,6 +74,6 @@ def _check_terms(options: Options, model: Model) -> None:
         raise InputError(
             f"criterion = {takers} needs the terms of interest, and no other criterion takes any"
         )
-    columns = model.columns_named(options.terms)
+    columns = model.lookup.columns_named(options.terms)
     if len(set(columns)) < len(columns):
         raise InputError("a term is given twice; give each once")

@@ -13,8 +13,7 @@ from designer.study.arithmetic import Expression
 from designer.study.effects import RandomEffects, effects_of
 from designer.study.factors import Factor
 from designer.study.formula import INTERCEPT, MAX_TERMS, Formula, Term, read_formula
-from designer.study.messages import listed, quoted
-from designer.study.renaming import other_basis
+from designer.study.lookup import Lookup
 from designer.study.spelling import Part, Spellings, name_of
 from designer.study.syntax import backticked
 from surrogates.errors import InputError
@@ -93,60 +92,20 @@ class Model:
 
     @cached_property
     def spellings(self) -> Spellings:
-        return Spellings(
-            self.columns, {name: self._in_r(name) for name in self.formula.variables}, self.levels
-        )
+        in_r = {name: self._in_r(name) for name in self.formula.variables}
+        return Spellings(self.columns, in_r, self.levels)
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        factors_in = {
+            name: list(variable.columns) if isinstance(variable, Expression) else [name]
+            for name, variable in self.formula.variables.items()
+        }
+        return Lookup(self.names, self.columns, self.spellings, factors_in, self.levels)
 
     def column_named(self, name: str) -> int:
-        """Takes a coefficient as we name it, or as another program does."""
-        meant, _, ignores_case = self.spellings.read(name)
-        found = [j for j, column in enumerate(self.columns) if frozenset(column) in meant]
-        if len(found) == 1 and not ignores_case:
-            return found[0]
-        if found:
-            remedy = f"did you mean {' or '.join(repr(self.names[j]) for j in found)}?"
-        else:
-            remedy = (
-                self.other_basis(name) or self._levels_like(name) or f"its terms are {listed(self.names)}"
-            )
-        raise InputError(f"{quoted(name)} is not a term of the formula; {remedy}")
-
-    def columns_named(self, names: Sequence[str]) -> list[int]:
-        """Each name is a coefficient's, a term's such as `lot:x`, or that of a factor in some terms."""
-        return [j for name in names for j in self._columns_of(name) or [self.column_named(name)]]
-
-    def other_basis(self, name: str) -> str | None:
-        """If a coefficient's name shows that its fit coded a factor in another way: how, and the remedy."""
-        factors = [factor for variable in self.formula.variables for factor in self._factors_in(variable)]
-        return other_basis(name, factors, self.levels)
-
-    def _columns_of(self, name: str) -> list[int]:
-        if name in self.names:
-            return [self.names.index(name)]
-        pieces = [name] if name in self.formula.variables else [each.strip(" `") for each in name.split(":")]
-        variables = {piece for piece in pieces if piece in self.levels}
-        for piece in set(pieces) - variables:
-            meant = self.spellings.read(piece)
-            parts = [part for column in meant.columns for part in column if part.level is None]
-            variables.add(parts[0].variable if len(parts) == 1 and not meant.ignores_case else piece)
-        of_column = [{part.variable for part in column} for column in self.columns]
-        return [j for j, own in enumerate(of_column) if own == variables] or [
-            j for j, own in enumerate(of_column) if any(name in self._factors_in(each) for each in own)
-        ]
-
-    def _factors_in(self, name: str) -> list[str]:
-        variable = self.formula.variables[name]
-        return list(variable.columns) if isinstance(variable, Expression) else [name]
-
-    def _levels_like(self, name: str) -> str | None:
-        factor = max((factor for factor in self.levels if name.startswith(factor)), key=len, default=None)
-        own = [str(c[0]) for c in self.columns if len(c) == 1 and c[0].variable == factor]
-        if not own or ":" in name:
-            return None
-        return (
-            f"{factor} has {listed(own)}, and a level without a term is the baseline for these. From a fit "
-            "with another baseline the numbers differ too, so do not rename them: list that level first"
-        )
+        """The index of a coefficient, by our name for it or another program's."""
+        return self.lookup.column_named(name)
 
     def is_defined_on(self, factors: Sequence[Factor]) -> bool:
         """Whether every term is finite for factors with other ranges or levels."""
