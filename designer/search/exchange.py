@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from designer.search.contours import along_contour
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import variations
 from surrogates.protocol import Array
@@ -19,16 +20,23 @@ def exchange_runs(
     value: Array,
     donors: Array,
     most_runs: int | None = None,
+    beta: Array | None = None,
 ) -> tuple[Array, Array]:
     """One sweep of coordinate exchange over blocks (s, m, factors), whose scores are `value`.
 
-    `score` takes (s, choices, m, factors). Returns the blocks and their scores.
+    `score` takes (s, choices, m, factors). With coefficients `beta`, each change is also tried
+    with η kept as it was. Returns the blocks and their scores.
     """
     runs = list(range(layout.size))
     if most_runs and len(runs) > most_runs:
         runs = rng.choice(runs, most_runs, replace=False).tolist()
     for run in (None, *runs):
-        x, value = take_best(score, layout, x, value, variations(layout, rng, x, run, donors))
+        choices = variations(layout, rng, x, run, donors)
+        if beta is not None and run is not None and layout.model is not None:
+            choices = np.concatenate(
+                [choices, along_contour(layout, layout.model, beta, rng, choices, x, run)], axis=1
+            )
+        x, value = take_best(score, layout, x, value, choices)
     return x, value
 
 

@@ -17,6 +17,7 @@ MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have 
 _BLOCKS_PER_START = 30  # about as many as a start scores on its way
 _SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
+_FEW_DRAWS = 32
 _MOST_STEPS = 80  # of one climb
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
@@ -110,9 +111,19 @@ class _LocalSearch(NamedTuple):
         peaks = self._ascend(self._along_ridges(x, rng) if self.exchanging else x)
         count = int(np.ceil(self.exchanging * len(peaks.x)))
         fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
+        draws = sensitivity.problem.information.draws
+        # Where draws are many, their contours differ, and each choice is dear.
+        beta = draws.weight @ draws.beta if self.exchanging == 1 and len(draws) <= _FEW_DRAWS else None
         for _ in range(_MOST_SWEEPS if count else 0):
             x, log_d = exchange_runs(
-                sensitivity.at, sensitivity.layout, rng, fresh.x, fresh.log_d, self.donors, MOST_RUNS_SWEPT
+                sensitivity.at,
+                sensitivity.layout,
+                rng,
+                fresh.x,
+                fresh.log_d,
+                self.donors,
+                MOST_RUNS_SWEPT,
+                beta,
             )
             has_moved = log_d > fresh.log_d + 10 * self.tolerance
             if not has_moved.any():

@@ -100,7 +100,7 @@ def test_a_singular_ds_optimum_is_bounded_and_flagged():
         result = blockopt.design(two_factors((0, 1, 1), 0, 1, design={"criterion": "Ds", "terms": ["x1"]}))
     # All runs at x1 = ±1 and one x2: no design has more information on x1 than 1/4.
     assert math.log(1 / 4 / math.cosh(0.5) ** 2) - 2e-3 < result.criterion < math.log(1 / 4)
-    assert result.efficiency_bound > 0.995
+    assert result.efficiency_bound > 0.998  # the share of D that is mixed in costs about 0.1%
 
 
 def test_more_starts_never_do_worse_and_often_do_better():
@@ -194,7 +194,8 @@ def test_the_papers_warning():
         result = blockopt.design(
             two_factors((1, 2, 3), 50, prior={"scale": "marginal"}), method="adjusted-mql"
         )
-    assert "73.3%" in result.verdict or "73.2%" in result.verdict
+    assert result.efficiency == pytest.approx(0.733, abs=5e-4)
+    assert "at least 73.2% as" in result.verdict
     assert len(result.warnings) == 1
 
 
@@ -213,7 +214,7 @@ def with_slopes(formula, covariance):
 
 def test_random_slopes_of_no_variance_score_as_a_lone_intercept():
     study = with_slopes("x1 + x2 + (1 + x1 | block)", [[2, 0], [0, 0]])
-    result = blockopt.design(study)
+    result = blockopt.design(study, warn=str)
     total = plain.information(result.blocks, BETA, 2)
     assert (result.method, result.checked_by, result.efficiency_bound) == ("mql", "exact", None)
     assert result.criterion == pytest.approx(np.linalg.slogdet(total).logabsdet, abs=1e-5)
@@ -223,15 +224,15 @@ def test_random_slopes_of_no_variance_score_as_a_lone_intercept():
 
 def test_three_random_effects_are_checked_by_monte_carlo():
     result = blockopt.design(
-        with_slopes("x1 + x2 + (x1 + x2 | block)", [[2, 0.5, 0], [0.5, 1, 0], [0, 0, 0]])
+        with_slopes("x1 + x2 + (x1 + x2 | block)", [[2, 0.5, 0], [0.5, 1, 0], [0, 0, 0]]), warn=str
     )
-    exact = blockopt.evaluate(with_slopes("x1 + x2 + (x1 | block)", [[2, 0.5], [0.5, 1]]), result)
+    exact = blockopt.evaluate(with_slopes("x1 + x2 + (x1 | block)", [[2, 0.5], [0.5, 1]]), result, warn=str)
     assert (result.checked_by, exact.checked_by) == ("monte-carlo", "exact")
     assert abs(result.criterion - exact.criterion) < 4 * result.criterion_se < 0.01
 
 
 def test_beyond_enumeration_auto_takes_a_closed_form_and_says_so():
-    result = blockopt.design(coded("x", {"intercept": 0, "x": 2}, 1, 10, link="probit", trials=20))
+    result = blockopt.design(coded("x", {"intercept": 0, "x": 2}, 1, 10, link="probit", trials=20), warn=str)
     assert (result.checked_by, result.efficiency_bound) == ("monte-carlo", None)
     assert result.method.endswith("mql")
     assert "out of reach" in result.reason
@@ -258,7 +259,7 @@ def test_a_in_tiny_units_keeps_every_term_and_says_what_it_neglects():
     )
     with pytest.warns(blockopt.BlockoptWarning, match="A adds variances in the coefficients' own units"):
         result = blockopt.design(study)
-    assert result.efficiency_bound > 0.995
+    assert result.efficiency_bound > 0.998  # the share of D that is mixed in costs about 0.1%
 
 
 @pytest.mark.parametrize("slope", [50, 100, 1000])

@@ -103,7 +103,7 @@ def test_monte_carlo_with_its_standard_error():
     q, error = blockopt.predict(ETA[:10], **options, standard_error=True, workers=1)
     np.testing.assert_array_equal([np.load("q.npy"), np.load("q.se.npy")], [q, error])
     scores = (q - blockopt.predict(ETA[:10], method="exact", sigma2=2)) / error
-    assert 0.2 < np.sqrt(np.mean(scores**2)) < 3
+    assert 0.5 < np.sqrt(np.mean(scores**2)) < 2
     assert (blockopt.predict(ETA[:10], **options, seed=1) != q).any()
 
 

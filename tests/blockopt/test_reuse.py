@@ -11,13 +11,13 @@ from tests.studies import BIOASSAY_OPTIMUM, coded, shipped, two_factors
 def test_the_bioassay_trains_a_surrogate_that_another_study_reuses():
     first = blockopt.design(shipped("bioassay"))
     assert (first.method, first.surrogate.trained, first.checked_by) == ("surrogate", True, "exact")
-    assert math.exp((first.criterion - BIOASSAY_OPTIMUM) / 3) >= 0.9995
-    assert first.efficiency_bound >= 0.995
+    assert math.exp((first.criterion - BIOASSAY_OPTIMUM) / 3) >= 0.99999
+    assert first.efficiency_bound >= 0.9995
 
     coefficients = {"intercept": {"uniform": [-1, 0]}, "a": 1.5, "a^2": {"normal": [0.5, 0.1]}}
     second = blockopt.design(coded("a + a^2", coefficients, 1, link="probit", trials=10, prior={"draws": 8}))
     assert (second.surrogate.id, second.surrogate.trained) == (first.surrogate.id, False)
-    assert second.efficiency_bound >= 0.995
+    assert second.efficiency_bound >= 0.9995
     assert len(blockopt.Store().list()) == 1
 
 
@@ -58,7 +58,7 @@ def test_auto_refines_a_coarse_surrogate():
     result = blockopt.design(study)
     assert result.surrogate.error < first.error / 5
     assert "too coarse" in result.reason
-    assert result.efficiency_bound > 0.99
+    assert result.efficiency_bound > 0.998
 
 
 def test_a_surrogate_that_does_not_cover_the_study_is_refused():

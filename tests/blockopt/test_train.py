@@ -86,7 +86,7 @@ def test_a_study_is_trained_to_its_own_tolerance_so_that_design_need_not_train_a
     assert training.error <= 1e-5
     used = blockopt.design(study, method="surrogate").surrogate
     assert (used.id, used.trained) == (training.id, False)
-    assert blockopt.train(study, points=50).record.points <= 50
+    assert 25 < blockopt.train(study, points=50).record.points <= 50
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_a_dose_range_from_zero(seed):
     assert (result.bound_basis, "at least 99.9% as" in result.verdict) == ("searched", True)
 
 
-@pytest.mark.parametrize("number", [7, 32, 71, 99, 105])
+@pytest.mark.parametrize("number", [32, 71, 99, 105, 362])
 def test_peaks_in_corners_and_thin_bands_are_found(number):
     result, bound = audit.audited(audit.random_case(number), polished=2)
     assert result.efficiency_bound < bound + 2e-4
