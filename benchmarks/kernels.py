@@ -15,7 +15,7 @@ from benchmarks.common import best_seconds, duration, print_table
 from benchmarks.serving import CENTRES, ROWS, per_q, trained, uniform, wendland
 from benchmarks.surrogates import BIOASSAY, LOGIT
 from surrogates.domain import Domain
-from surrogates.exact import DEFAULT_ACCURACY, collapsed, exact_information, halves
+from surrogates.exact import DEFAULT_ACCURACY, collapsed, exact_information, halves_kernel
 from surrogates.exact.quadrature import COUNT, Trapezoid
 from surrogates.families import response_of
 from surrogates.fitted import lookup, radial
@@ -55,7 +55,7 @@ def works() -> Iterator[Work]:
         "exact probit, bioassay",
         exact,
         BIOASSAY,
-        halves._kernel_for(exact.compiled_link()),
+        halves_kernel._kernel_for(exact.compiled_link()),
         operations,
         8 * 5 * 11**4,
     )

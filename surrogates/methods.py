@@ -25,6 +25,7 @@ class Settings:
     samples: int = 1 << 14
     seed: int = 0
     is_for_search: bool = False  # a global search exploits any flaw of an approximation
+    is_joint: bool = False  # whether the information is on the variances too
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,25 @@ class MethodKind:
     for_intercept: Callable[[Response, Settings], Information]
     aims_at_exact: bool  # whether its Q is exact, to a stated error
     for_slopes: Callable[[Response, Settings], SlopeInformation] | None = None
-    for_joint: Callable[[Response, Settings], Information] | None = None  # on η and a lone σ² together
+    can_be_joint: bool = False  # whether it heeds `Settings.is_joint`
     is_marginal: bool = False  # then it overrates replicates within a block when σ² is large
     has_jumps: bool = False  # whether its Q is smooth only in pieces
     takes_correlation: bool = False
     takes_samples: bool = False  # then it also has `q_and_error`
 
 
-def _enumeration(response: Response, settings: Settings, is_joint: bool = False) -> Information:
+def _exact(response: Response, settings: Settings) -> Information:
+    return (response.exact_joint if settings.is_joint else response.exact)(settings.accuracy)
+
+
+def _exact_with_slopes(response: Response, settings: Settings) -> SlopeInformation:
+    return response.exact_with_slopes(settings.accuracy, settings.is_joint)
+
+
+def _enumeration(response: Response, settings: Settings) -> Information:
     from surrogates.exact.enumeration import Enumeration
 
-    return Enumeration(response, settings.accuracy, is_joint)
+    return Enumeration(response, settings.accuracy, settings.is_joint)
 
 
 def _monte_carlo(response: Response, settings: Settings) -> Information:
@@ -86,12 +95,7 @@ def _quasi_likelihood(response: Response, _: Settings) -> Information:
     return DirectQuasiLikelihood(response)
 
 
-EXACT = MethodKind(
-    "exact",
-    lambda response, settings: response.exact(settings.accuracy),
-    aims_at_exact=True,
-    for_joint=lambda response, settings: response.exact_joint(settings.accuracy),
-)
+EXACT = MethodKind("exact", _exact, aims_at_exact=True, for_slopes=_exact_with_slopes, can_be_joint=True)
 MONTE_CARLO = MethodKind("monte-carlo", _monte_carlo, aims_at_exact=False, has_jumps=True, takes_samples=True)
 _marginal = partial(MethodKind, aims_at_exact=False, is_marginal=True)
 MQL = _marginal("mql", _mql, for_slopes=_mql_with_slopes)
@@ -100,9 +104,7 @@ METHODS: Mapping[str, MethodKind] = {
     kind.name: kind
     for kind in (
         EXACT,
-        MethodKind(
-            "enumeration", _enumeration, aims_at_exact=True, for_joint=partial(_enumeration, is_joint=True)
-        ),
+        MethodKind("enumeration", _enumeration, aims_at_exact=True, can_be_joint=True),
         MONTE_CARLO,
         MethodKind("asymptotic", _asymptotic, aims_at_exact=False, has_jumps=True),
         MQL,

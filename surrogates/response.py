@@ -13,8 +13,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from surrogates.errors import InputError
-from surrogates.protocol import Array, Information
+from surrogates.errors import InputError, OutOfReachError
+from surrogates.protocol import Array, Information, SlopeInformation
 
 
 @dataclass(frozen=True)
@@ -158,6 +158,10 @@ class Response(ABC):
     @abstractmethod
     def exact_joint(self, accuracy: float) -> Information:
         """The same for the information on η and σ² together."""
+
+    def exact_with_slopes(self, accuracy: float, is_joint: bool) -> SlopeInformation:
+        """The same two, with gradients, for any random effects; or an `OutOfReachError`."""
+        raise OutOfReachError(f"a {self} response with random slopes has no exact Q; use the method mql")
 
     @property
     def quadrature_facts(self) -> QuadratureFacts:

@@ -65,10 +65,10 @@ def warn_of_reference(findings: Findings, warn: Warn) -> None:
 def _way_out(findings: Findings) -> str:
     """Advice that names only a method that can serve the study."""
     study = findings.study
-    if not study.model.effects.is_lone_intercept:
-        return "; score any design that you would otherwise run with `evaluate`"
     if exact_search_seconds(study) < LONGEST_SECONDS:
         return f"; use the method {EXACT.name}"
+    if not study.model.effects.is_lone_intercept:
+        return "; score any design that you would otherwise run with `evaluate`"
     return f"; the method {MONTE_CARLO.name} is far slower, but has no such bias"
 
 

@@ -18,7 +18,6 @@ from designer.study.design import Design
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.exact.limits import DEFAULT_ACCURACY
 from surrogates.methods import EXACT, MONTE_CARLO
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
@@ -27,7 +26,7 @@ _LONGEST_EXACT_SECONDS = 30.0  # nominal, for one block at every draw
 _MONTE_CARLO_SECONDS = 1.0  # likewise
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 1 << 15
 _REPLICATES = 16  # of Monte Carlo, for a jackknife of its error
-_LEAST_SHARE_LEFT = 1e-7  # of information, once σ² is estimated; less may be the error of its integrals
+_LEAST_SHARE_LEFT = 1e-5  # of information, once σ² is estimated; less may be the error of its integrals
 _TRIAL_RUNS = 256  # at which the size of counts is checked before a search
 
 
@@ -119,8 +118,8 @@ class Check:
         if singular:
             raise InputError(self._why_singular(total, singular))
         if self.information.variances:
-            left = invert(on_coefficients(total), determinant_only=True).log_det - known.log_det
-            if left.min() < math.log(_LEAST_SHARE_LEFT):
+            shares = np.linalg.eigvals(np.linalg.solve(total[:, :p, :p], on_coefficients(total, p))).real
+            if shares.min() < _LEAST_SHARE_LEFT:
                 raise InputError(
                     "the design cannot tell the block variance from the coefficients; use larger blocks or "
                     "more kinds of them, or leave out [design] variance"
@@ -164,11 +163,8 @@ def _jackknife(without_one: Array) -> float:
 def _exact(study: Study, block_size: int) -> tuple[Any, float]:
     """Exact Q and its nominal seconds, which are infinite where it is out of reach."""
     try:
-        response = study.response
-        method = (
-            response.exact_joint(DEFAULT_ACCURACY)
-            if study.estimates_variance
-            else study.model.effects.exact(response)
+        method = study.model.effects.exact(
+            study.response, block_size, study.widest_spread, study.estimates_variance
         )
         return method, method.cost(block_size, study.widest_spread)
     except OutOfReachError:

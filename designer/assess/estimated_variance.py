@@ -1,6 +1,7 @@
 """What a design that takes σ² as known is worth in the analysis that people run, which estimates it."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from designer.search.problem import Problem
 from designer.search.weighted import optimise_weighted
 from designer.study import Draws
 from designer.study.design import Design, Support
+from surrogates.errors import OutOfReachError
 from surrogates.methods import EXACT
 from surrogates.runtime import Runtime
 
@@ -44,7 +46,12 @@ def with_variance_estimated(
     objective = replace(known, study=known.study.with_options(variance="estimated", method=None))
     method, optimum = method_for(EXACT, objective.study), known.design_of(reference.design, whole=False)
     sizes = [len(block) for design in (optimum, *designs) for block in design.blocks]
-    seconds = sum(method.information.cost(size, known.study.widest_spread) for size in sizes)
+    try:
+        seconds = sum(
+            n * method.information.cost(m, known.study.widest_spread) for m, n in Counter(sizes).items()
+        )
+    except OutOfReachError:  # someone's blocks may be larger than the study's
+        return [None for _ in designs]
     if (draws := _affordable(check.draws, seconds, _SCORING_DRAWS, _SCORING_SECONDS)) is None:
         return [None for _ in designs]
     runtime.progress("Allowing for the estimation of σ²", 0, None)

@@ -16,8 +16,7 @@ def verdict(findings: Findings) -> str:
     """First by the study's own criterion; then, if that changes the picture, with σ² estimated."""
     caveat = _once_variance_is_estimated(findings)
     is_final = not caveat and not (_may_lose_unseen(findings) and findings.efficiency_bound is not None)
-    variances = "σ²" if findings.study.model.effects.is_lone_intercept else "the variances"
-    subject = "This design" if is_final else f"With {variances} taken as known, this design"
+    subject = "This design" if is_final else f"With {_variances(findings)} taken as known, this design"
     return " ".join(filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat]))
 
 
@@ -92,13 +91,18 @@ def _once_variance_is_estimated(findings: Findings) -> str | None:
         if retained >= GOOD:
             return None
         return (
-            f"But the analysis must estimate σ², which costs it {1 - retained:.0%} of its efficiency, and "
-            f"another design may lose less; to search for one, set {_REMEDY}."
+            f"But the analysis must estimate {_variances(findings)}, which costs it {1 - retained:.0%} of "
+            f"its efficiency, and another design may lose less; to search for one, set {_REMEDY}."
         )
     change = efficiency - min(findings.efficiency, 1)
     is_overrated = findings.efficiency >= ALL_BUT_BEST and change < -_NOTICEABLE
     if efficiency >= GOOD and change < _NOTICEABLE and not is_overrated:
         return None
     share = "under 1%" if efficiency < _USELESS else f"{efficiency:.0%}"
-    claim = f"The analysis must estimate σ², and it is then {share} as efficient as the best found for that"
+    claim = f"The analysis must estimate {_variances(findings)}, and it is then {share} as efficient as "
+    claim += "the best found for that"
     return f"{claim}." if efficiency >= ALL_BUT_BEST else f"{claim}; for that design, set {_REMEDY}."
+
+
+def _variances(findings: Findings) -> str:
+    return "σ²" if findings.study.model.effects.is_lone_intercept else "the variances"

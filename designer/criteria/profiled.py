@@ -1,40 +1,53 @@
-"""Any criterion, for an analysis that must estimate the variance σ² as well as the coefficients."""
+"""Any criterion, for an analysis that must estimate the variances as well as the coefficients."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from designer.criteria.base import Concave
+from designer.criteria.inverse import invert
 from surrogates.protocol import Array
+
+# Added to D's diagonal, as a share of it. Part of G may be beyond a design's reach at no cost to the
+# coefficients, as with the slope of a two-level, per-block factor, and D is then singular but for its errors.
+_RIDGE = 1e-7
 
 
 @dataclass(frozen=True)
 class Profiled(Concave):
-    """Φ of the Schur complement M − c cᵀ / d, for joint information [[M, c], [cᵀ, d]] with σ² last.
+    """Φ of the Schur complement M − Cᵀ D⁻¹ C, for joint information [[M, Cᵀ], [C, D]] on p coefficients.
 
     The complement is concave and homogeneous in the joint matrix (Pukelsheim, 1993, chapter 3), so the
     equivalence theorem holds as before.
     """
 
     inner: Concave
+    p: int
 
     def value(self, information: Array, prior_weight: Array) -> Array:
-        return self.inner.value(on_coefficients(information), prior_weight)
+        return self.inner.value(on_coefficients(information, self.p), prior_weight)
 
     def value_and_derivative(self, information: Array, prior_weight: Array) -> tuple[Array, Array]:
-        value, inner = self.inner.value_and_derivative(on_coefficients(information), prior_weight)
-        regression, derivative = _regression(information), np.empty(information.shape)
-        pulled = -np.vecdot(inner, regression[..., None, :])
-        derivative[..., :-1, :-1], derivative[..., -1, -1] = inner, -np.vecdot(pulled, regression)
-        derivative[..., -1, :-1] = derivative[..., :-1, -1] = pulled
+        p, derivative = self.p, np.empty(information.shape)
+        regression = _regression(information, p)
+        value, inner = self.inner.value_and_derivative(
+            information[..., :p, :p] - information[..., :p, p:] @ regression, prior_weight
+        )
+        pulled = -regression @ inner
+        derivative[..., :p, :p], derivative[..., p:, p:] = inner, _ridged(-pulled @ regression.mT)
+        derivative[..., p:, :p], derivative[..., :p, p:] = pulled, pulled.mT
         return value, derivative
 
 
-def on_coefficients(joint: Array) -> Array:
-    """The information that is left on the coefficients once σ² is estimated."""
-    return joint[..., :-1, :-1] - joint[..., :-1, -1:] * _regression(joint)[..., None, :]
+def on_coefficients(joint: Array, p: int) -> Array:
+    """The information that is left on the coefficients once the variances are estimated."""
+    return joint[..., :p, :p] - joint[..., :p, p:] @ _regression(joint, p)
 
 
-def _regression(joint: Array) -> Array:
-    """c / d; and 0 where there is no information on σ², as c is then 0 too."""
-    return joint[..., -1, :-1] / np.maximum(joint[..., -1, -1:], 1e-300)
+def _regression(joint: Array, p: int) -> Array:
+    """D⁻¹ C; which is 0 for a variance without information, as its row of C is then 0 too."""
+    return invert(_ridged(joint[..., p:, p:])).inverse @ joint[..., p:, :p]
+
+
+def _ridged(matrices: Array) -> Array:
+    return matrices * (1 + _RIDGE * np.eye(matrices.shape[-1]))

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 LONGEST_SECONDS = 600.0  # of a search or a training that `auto` will start
 LONG_WAIT = 40.0  # seconds; estimates are rough, and a wait of a minute should not come unannounced
+_LONGEST_WITH_SLOPES = 120.0  # such a search mostly ends on fewer draws than are reckoned with
 _BRIEF_SECONDS = 0.5  # opening a store takes as long
 _LEAST_SPEED_UP = 10  # under it, the rest of a search hides the gain
 _SEARCHES_TO_REPAY = 3  # a surrogate is stored, and studies are seldom run just once
@@ -45,8 +46,6 @@ class Choice(NamedTuple):
 
 def exact_search_seconds(study: Study) -> float:
     """Infinite where exact Q is out of reach."""
-    if not study.model.effects.is_lone_intercept:
-        return math.inf
     try:
         return search_seconds(study, method_for(EXACT, study).seconds_per_q)
     except OutOfReachError:
@@ -100,19 +99,19 @@ class Chooser:
 
     def _auto(self) -> Choice:
         study = self.study
-        if not study.model.effects.is_lone_intercept:
-            return Choice(
-                variants_of(MQL, study), "only marginal quasi-likelihood searches with random slopes"
-            )
         if study.estimates_variance:
             return Choice(variants_of(EXACT, study), "only exact information allows for estimating σ²")
         exact_seconds = exact_search_seconds(study)
+        if not study.model.effects.is_lone_intercept and exact_seconds > _LONGEST_WITH_SLOPES:
+            return Choice(closed_forms(study), "with these random slopes, exact Q is too dear to search with")
         if exact_seconds == math.inf:
             return self._closed_form("exact Q is out of reach")
         exact = variants_of(EXACT, study)
         cost = f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
         if study.response.training_facts is None or exact_seconds < _BRIEF_SECONDS:
             return Choice(exact, f"{cost}, which is cheap")
+        if not study.model.effects.is_lone_intercept:
+            return Choice(exact, f"{cost}, and no surrogate serves random slopes")
         domain = generous_domain(self._needed)
         if exact[0].seconds_per_q < _LEAST_SPEED_UP * serving_cost(domain):
             return Choice(exact, f"{cost}, and a surrogate would save little")

@@ -16,7 +16,7 @@ def needed_domain(study: Study) -> Domain:
     """The least that holds every η and σ² that the study's search and check may ask for."""
     if not study.model.effects.is_lone_intercept:
         raise InputError(
-            "a surrogate needs a lone random intercept, and this formula has random slopes; use mql"
+            "a surrogate needs a lone random intercept, and this formula has random slopes; use auto"
         )
     return Domain(
         study.response, study.block_size, study.prior.sigma2_support, max(_largest_eta(study), 1e-3)

@@ -9,11 +9,10 @@ from surrogates.errors import InputError
 from surrogates.methods import EXACT, SURROGATE, MethodKind, Settings, methods_that
 from surrogates.protocol import Information
 
-SEARCH_ACCURACY = 1e-6  # far below any difference in efficiency that is printed
 _SEARCH_SAMPLES = 256  # common random numbers let so few rank designs well
 _RHO_GRID = tuple(step / 20 for step in range(2, 15))  # the paper's 0.1, 0.15, ..., 0.7
 
-FITTED = replace(EXACT, name=SURROGATE, for_joint=None)  # a surrogate stands for exact Q
+FITTED = replace(EXACT, name=SURROGATE, can_be_joint=False)  # a surrogate stands for exact Q
 
 
 @dataclass(frozen=True)
@@ -53,18 +52,24 @@ def variants_of(kind: MethodKind, study: Study) -> list[Method]:
 def method_for(kind: MethodKind, study: Study, rho: float | None = None) -> Method:
     """Refuses a method that cannot serve the study."""
     seed = study.options.seed + 1  # the check's numbers have seed 0
-    settings = Settings(SEARCH_ACCURACY, rho, study.options.correlation, _SEARCH_SAMPLES, seed, True)
-    if not study.estimates_variance:
-        information = study.model.effects.method(kind, study.response, settings)
-    elif kind.for_joint is not None:
-        information = kind.for_joint(study.response, settings)
-    else:
+    if study.estimates_variance and not kind.can_be_joint:
         raise needs_joint_method(kind.name)
+    options, effects = study.options, study.model.effects
+    settings = Settings(
+        effects.search_accuracy,
+        rho,
+        options.correlation,
+        _SEARCH_SAMPLES,
+        seed,
+        is_for_search=True,
+        is_joint=study.estimates_variance,
+    )
+    information = effects.method(kind, study.response, settings)
     return Method(kind, information, information.cost(study.block_size, study.widest_spread), rho)
 
 
 def needs_joint_method(name: str) -> InputError:
     return InputError(
         f'the method {name} gives no information on σ², which [design] variance = "estimated" needs; use '
-        f"auto, or the methods {methods_that(lambda each: each.for_joint)}"
+        f"auto, or the methods {methods_that(lambda each: each.can_be_joint)}"
     )

@@ -17,7 +17,6 @@ from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.exact.limits import DEFAULT_ACCURACY
 from surrogates.protocol import Array
 
 _PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
@@ -81,7 +80,12 @@ class Objective:
     def information(self, method: Any, seconds_per_q: float, draws: Draws) -> BlockInformation:
         """Of this study's blocks, by a method of computing Q; a joint one, if σ² is to be estimated."""
         return BlockInformation(
-            self.study.model, self.basis, draws, method, seconds_per_q, int(self.study.estimates_variance)
+            self.study.model,
+            self.basis,
+            draws,
+            method,
+            seconds_per_q,
+            self.study.model.effects.variances * self.study.estimates_variance,
         )
 
     def design_of(self, new: Support, *, whole: bool = True) -> Design:
@@ -97,7 +101,7 @@ class Objective:
         return Design.whole(both, [*(done.counts or ()), *counts], len(done.blocks))
 
     def _for_information(self, criterion: Concave) -> Concave:
-        return Profiled(criterion) if self.study.estimates_variance else criterion
+        return Profiled(criterion, len(self.basis)) if self.study.estimates_variance else criterion
 
 
 def require_joint_if_asked(study: Study) -> None:
@@ -107,12 +111,14 @@ def require_joint_if_asked(study: Study) -> None:
 
 def why_variance_is_known(study: Study) -> str | None:
     """What keeps a criterion from allowing for the estimation of this study's variances, if anything."""
-    if not study.model.effects.is_lone_intercept:
-        return "a search can allow for the variance of a lone random intercept, but not for random slopes"
     if study.response.outcome_count(study.block_size) == 2:
         return "one yes or no to a block cannot show a block variance"
     try:
-        study.response.exact_joint(DEFAULT_ACCURACY).cost(study.block_size, study.widest_spread)
+        exact = study.model.effects.exact(
+            study.response, study.block_size, study.widest_spread, is_joint=True
+        )
+        exact.cost(study.block_size, study.widest_spread)
     except OutOfReachError:
-        return f"blocks of {study.block_size} ({study.response}) have too many outcomes to sum"
+        blocks = f"blocks of {study.block_size} ({study.response})"
+        return f"{blocks} have too many outcomes, or random effects, to sum over"
     return None

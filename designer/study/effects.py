@@ -13,7 +13,7 @@ import numpy as np
 
 from designer.study.draws import Draws
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.methods import MethodKind, Settings, methods_that
+from surrogates.methods import EXACT, MethodKind, Settings, methods_that
 from surrogates.protocol import Array, Information, SlopeInformation
 from surrogates.response import Response
 
@@ -25,6 +25,7 @@ class RandomEffects(ABC):
     """`terms` is a model matrix, (..., m, p). Q depends on Z G Zᵀ, through what `spread` gives."""
 
     is_lone_intercept: ClassVar[bool]  # then Q depends on η and σ² alone, as a surrogate's must
+    search_accuracy: ClassVar[float]  # of exact Q; far below any difference in efficiency that is printed
 
     @classmethod
     @abstractmethod
@@ -35,6 +36,11 @@ class RandomEffects(ABC):
     @abstractmethod
     def names(self) -> tuple[str, ...]:
         """Of the r columns of Z."""
+
+    @property
+    def variances(self) -> int:
+        """The number of distinct entries of G."""
+        return math.comb(len(self.names) + 1, 2)
 
     @abstractmethod
     def matrix(self, terms: Array) -> Array:
@@ -53,8 +59,8 @@ class RandomEffects(ABC):
         """That method for these effects, or a refusal."""
 
     @abstractmethod
-    def exact(self, response: Response) -> Any:
-        """Exact Q, which may have no gradient; or an `OutOfReachError`."""
+    def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Any:
+        """Exact Q for blocks like these, which has no gradient if a search could not afford one."""
 
     @abstractmethod
     def monte_carlo(self, response: Response, samples: int) -> Any:
@@ -66,6 +72,7 @@ class RandomIntercept(RandomEffects):
     """One effect, shared by all the runs of a block. Its spread is its variance σ²."""
 
     is_lone_intercept = True
+    search_accuracy = 1e-6
     names = ("intercept",)
 
     @classmethod
@@ -84,8 +91,8 @@ class RandomIntercept(RandomEffects):
     def method(self, kind: MethodKind, response: Response, settings: Settings) -> Information:
         return kind.for_intercept(response, settings)
 
-    def exact(self, response: Response) -> Information:
-        return response.exact(Settings().accuracy)
+    def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Information:
+        return self.method(EXACT, response, Settings(is_joint=is_joint))
 
     def monte_carlo(self, response: Response, samples: int) -> Any:
         from surrogates.approximate.monte_carlo import MonteCarlo
@@ -101,6 +108,7 @@ class RandomSlopes(RandomEffects):
     column_names: tuple[str, ...]
 
     is_lone_intercept = False
+    search_accuracy = 1e-5
 
     @classmethod
     def of(cls, names: Sequence[str], fixed: Sequence[str]) -> Self | None:
@@ -133,16 +141,21 @@ class RandomSlopes(RandomEffects):
         if kind.for_slopes is None:
             raise InputError(
                 f"the method {kind.name} needs a lone random intercept, and this formula has random slopes; "
-                f"use {methods_that(lambda each: each.for_slopes)} or auto"
+                f"use auto, or the methods {methods_that(lambda each: each.for_slopes)}"
             )
         return kind.for_slopes(response, settings)
 
-    def exact(self, response: Response) -> Any:
-        from surrogates.exact.slopes import ProductQuadrature
+    def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Any:
+        method = self.method(EXACT, response, Settings(_SLOPE_ACCURACY, is_joint=is_joint))
+        try:
+            method.cost(block_size, spread)
+        except OutOfReachError:
+            if is_joint:
+                raise
+            from surrogates.exact.slopes import ProductQuadrature
 
-        if not response.is_bounded:
-            raise OutOfReachError(f"a {response} response with random slopes has no exact Q")
-        return ProductQuadrature(response, _SLOPE_ACCURACY)
+            return ProductQuadrature(response, _SLOPE_ACCURACY)
+        return method
 
     def monte_carlo(self, response: Response, samples: int) -> Any:
         from surrogates.approximate.monte_carlo import SlopeMonteCarlo

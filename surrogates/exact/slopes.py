@@ -1,4 +1,4 @@
-"""Exact Q for a block of bounded responses with one or two random effects.
+"""Exact Q for a block with one or two random effects, in bounded memory and without gradients.
 
 The loadings are turned to their principal axes, and each axis gets the trapezoid rule that its largest
 loading needs. Given the effects, the two halves of a block are independent, so the probabilities of all

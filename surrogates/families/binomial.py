@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrogates.links.probability import ProbabilityLink
-from surrogates.protocol import Array, Information
+from surrogates.protocol import Array, Information, SlopeInformation
 from surrogates.response import (
     CompiledLikelihood,
     QuadratureFacts,
@@ -59,6 +59,11 @@ class Binomial(Response):
 
     def exact_joint(self, accuracy: float) -> Information:
         return self.link_function.exact_joint(self, accuracy)
+
+    def exact_with_slopes(self, accuracy: float, is_joint: bool) -> SlopeInformation:
+        from surrogates.exact.halves import SplitEnumerationWithSlopes
+
+        return SplitEnumerationWithSlopes(self, self.link_function.compiled_terms, accuracy, is_joint)
 
     @property
     def quadrature_facts(self) -> QuadratureFacts:

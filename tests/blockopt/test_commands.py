@@ -48,7 +48,8 @@ def test_the_table_ends_in_a_plain_sentence():
     lines = run("design example2.toml --blocks 12 --simulate 20").stdout.splitlines()
     assert lines[0].split() == ["block", "times", "x1", "x2"]
     assert any(line.startswith("In 20 simulated experiments") for line in lines)
-    assert lines[-1].startswith("This design is at least 99.99% as D-efficient")
+    assert lines[-1].startswith("With σ² taken as known, this design is at least 99.9% as D-efficient")
+    assert "it is then 96% as efficient" in lines[-1]
 
 
 def test_compare():

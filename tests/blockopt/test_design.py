@@ -216,10 +216,11 @@ def test_random_slopes_of_no_variance_score_as_a_lone_intercept():
     study = with_slopes("x1 + x2 + (1 + x1 | block)", [[2, 0], [0, 0]])
     result = blockopt.design(study, warn=str)
     total = plain.information(result.blocks, BETA, 2)
-    assert (result.method, result.checked_by, result.efficiency_bound) == ("mql", "exact", None)
+    assert (result.method, result.checked_by) == ("exact", "exact")
+    assert result.criterion == pytest.approx(blockopt.design(two_factors(BETA, 2, 3)).criterion, abs=1e-4)
     assert result.criterion == pytest.approx(np.linalg.slogdet(total).logabsdet, abs=1e-5)
     with pytest.raises(InputError, match="lone random intercept"):
-        blockopt.design(study, method="exact")
+        blockopt.design(study, method="adjusted-mql")
 
 
 def test_three_random_effects_are_checked_by_monte_carlo():

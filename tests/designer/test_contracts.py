@@ -101,7 +101,7 @@ def test_random_effects_add_their_covariance_to_every_method(kind):
     marginal = (z @ draws.covariance @ z.mT).reshape(-1, 3, 3) + np.eye(3) / response.weights(eta)[0][:, None]
     q = effects.method(MQL, response, Settings()).q(eta, spread)
     np.testing.assert_allclose(q, np.linalg.inv(marginal), atol=1e-12)
-    exact = effects.exact(response).q(eta, spread)
+    exact = effects.exact(response, 3, study.widest_spread, is_joint=False).q(eta, spread)
     np.testing.assert_allclose(effects.monte_carlo(response, 8192).q(eta, spread), exact, atol=1e-3)
 
 

@@ -79,3 +79,34 @@ def test_runs_far_in_the_tails_give_finite_numbers(response):
         joint, gradient = response.exact_joint(1e-6).q_and_gradient(eta, sigma2, np.ones((5, 3, 3)))
         assert np.isfinite(joint).all()
         assert np.isfinite(gradient).all()
+
+
+Z, G = np.array([[1, -1.0], [1, 0.2], [1, 0.8]]), np.array([[0.8, -0.3], [-0.3, 2.0]])
+
+
+@pytest.mark.parametrize("response", [each for each in RESPONSES if each.is_bounded][::2], ids=str)
+class TestRandomSlopes:
+    def test_q_and_what_estimating_g_leaves_of_it(self, response):
+        eta, loadings = np.array([-1.5, 0.4, 0.9]), Z @ np.linalg.cholesky(G)
+        truth = plain_information(response, eta, Z, G, 0.2)
+        q, joint = (response.exact_with_slopes(1e-8, both).q([eta], [loadings])[0] for both in (False, True))
+        np.testing.assert_allclose([q, joint[:3, :3]], 2 * [truth[:3, :3]], atol=1e-7)
+        left, expected = (
+            m[:3, :3] - m[:3, 3:] @ np.linalg.solve(m[3:, 3:], m[3:, :3]) for m in (joint, truth)
+        )
+        np.testing.assert_allclose(left, expected, atol=1e-6)
+
+    @pytest.mark.parametrize(("effects", "size"), [(1, 3), (2, 3), (1, 4), (2, 6)])
+    def test_gradients_match_finite_differences(self, response, effects, size):
+        rng, route = np.random.default_rng(0), response.exact_with_slopes(1e-11, size > 3)
+        point, a = rng.normal(size=(5, 3, 1 + effects)), rng.normal(size=(5, size, size))
+        step, a = 1e-5 * rng.normal(size=point.shape), a + a.mT
+        _, in_eta, in_loadings = route.q_and_gradient(point[..., 0], point[..., 1:], a)
+        above, below = (route.q(x[..., 0], x[..., 1:]) for x in (point + step, point - step))
+        slope = (np.dstack([in_eta, in_loadings]) * step).sum((1, 2))
+        np.testing.assert_allclose(slope, (a * (above - below)).sum((1, 2)) / 2, atol=1e-10)
+
+    def test_an_effect_without_variance_is_no_effect(self, response):
+        eta, loadings = np.array([[-1.5, 0.4, 7]]), np.array([3 * [[0, 1.5]]])
+        q = response.exact_with_slopes(1e-9, False).q(eta, loadings)
+        np.testing.assert_allclose(q, response.exact(1e-9).q(eta, 2.25), atol=1e-8)

@@ -108,7 +108,12 @@ def test_a_sampled_criterion_comes_with_its_error(deviation):
         ),
         (
             coded(
-                "x + (x | block)", {"intercept": 0.3, "x": 2}, None, 3, prior={"covariance": [[1, 0], [0, 9]]}
+                "x + (x | block)",
+                {"intercept": 0.3, "x": 2},
+                None,
+                3,
+                prior={"covariance": [[0.2, 0], [0, 0.3]]},
+                family="poisson",
             ),
             "with `evaluate`",
         ),
@@ -120,3 +125,14 @@ def test_a_design_by_an_approximation_alone_says_so_and_advises_what_works(study
     assert (result.efficiency_bound, result.bound_basis) == (None, None)
     assert any("a clearly better one may exist" in warning for warning in result.warnings)
     assert all(advice in warning for warning in result.warnings)
+
+
+def test_random_slopes_are_searched_exactly_where_that_is_affordable():
+    """The best design by MQL is at most 88.6% efficient, by a search apart from the product."""
+    beta = [[0.363224, 1.932753, 2.635181], [0.42166, 2.105015, 2.216491], [-0.152208, 1.441202, 2.270112]]
+    study = two_factors(BETA, None, 3) | {"model": {"formula": "x1 + x2 + (1 + x1 | block)", "block_size": 3}}
+    rows = [dict(zip(("intercept", "x1", "x2"), row, strict=True)) for row in beta]
+    study["prior"] = {"rows": rows, "covariance": [[1, 0], [0, 9]]}
+    auto, mql = blockopt.compare(study, ["auto", "mql"], warn=str).results.values()
+    assert (auto.method, auto.efficiency_bound > 0.999) == ("exact", True)
+    assert 0.87 < mql.efficiency_bound <= mql.efficiency < 0.8865

@@ -110,9 +110,15 @@ def test_blocks_already_run_count_and_a_profile_can_be_had():
         (coded("x", {"intercept": 0, "x": 1}, 1, 1), {}, "one yes or no to a block"),
         (two_factors(BETA, 1, 10, link="probit", trials=20), {}, "too many outcomes"),
         (
-            coded("x + (x | block)", {"intercept": 0, "x": 1}, None, prior={"covariance": [[1, 0], [0, 1]]}),
+            coded(
+                "x + (x | block)",
+                {"intercept": 0, "x": 1},
+                None,
+                prior={"covariance": np.eye(2)},
+                family="poisson",
+            ),
             {},
-            "not for random slopes",
+            "or random effects",
         ),
         (PAIRS, {"method": "mql"}, "mql gives no information on σ².*exact and enumeration"),
         (PAIRS, {"method": "surrogate"}, "surrogate gives no information on σ²"),
@@ -127,11 +133,29 @@ def test_lone_trials_have_no_such_efficiency():
     assert blockopt.design(coded("x", {"intercept": 0, "x": 1}, 1, 1)).efficiency_variance_estimated is None
 
 
-def test_where_the_loss_cannot_be_measured_the_verdict_says_what_it_assumes():
-    prior, factors = {"covariance": [[1, 0], [0, 1]]}, {"x": {"levels": [-1, 0, 1]}}
-    result = blockopt.design(
-        coded("x + (x | block)", {"intercept": 0, "x": 1}, None, 2, factors=factors, prior=prior)
-    )
-    assert (result.bound_basis, result.efficiency_variance_estimated) == ("proved", None)
-    assert result.verdict.startswith("With the variances taken as known, this design is at least 99.99%")
+def test_random_slopes_are_allowed_for_too():
+    g, beta = np.array([[1, 0.2], [0.2, 4]]), np.array([0.3, 2.5])
+    study = coded("x + (x | block)", {"intercept": 0.3, "x": 2.5}, None, 4, prior={"covariance": g})
+
+    def criterion(result):
+        total = 0
+        for block in result.blocks:
+            f = plain.terms(block.runs)
+            chain = np.block([[f, np.zeros((4, 3))], [np.zeros((3, 2)), np.eye(3)]])
+            total += block.weight * chain.T @ plain_information(response_of(), f @ beta, f, g, 0.2) @ chain
+        return -np.linalg.slogdet(np.linalg.inv(total)[:2, :2]).logabsdet
+
+    known, mended = blockopt.design(study), blockopt.design(estimated(study))
+    assert mended.criterion == pytest.approx(criterion(mended), abs=1e-4)
+    assert mended.efficiency_bound > 0.999
+    loss = criterion(known) - criterion(mended)
+    assert known.efficiency_variance_estimated == pytest.approx(np.exp(loss / 2), abs=0.01)
+    assert "must estimate the variances" in known.verdict
+
+
+def test_where_the_loss_cannot_be_measured_the_verdict_says_what_it_assumes(monkeypatch):
+    monkeypatch.setattr("designer.assess.estimated_variance._LONGEST_SECONDS", 0)
+    result = blockopt.design(PAIRS)
+    assert result.efficiency_variance_estimated is None
+    assert result.verdict.startswith("With σ² taken as known, this design is at least 99.9%")
     assert "left to gain" not in result.verdict
