@@ -17,8 +17,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import best_seconds, duration, print_table
+from designer.assess.power.experiment import Experiment
 from designer.assess.precision import measure_precision
-from designer.assess.simulation.experiment import Experiment
 from designer.assess.simulation.fit import fit
 from designer.io.studyfile import load_study
 from designer.objective.definition import Objective

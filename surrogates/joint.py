@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surrogates.errors import OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.outcomes import every_outcome
 from surrogates.likelihood.marginal import Blocks, Marginal, Outcomes, marginal, simulated_marginals
@@ -29,6 +30,9 @@ _LOG_NEGLIGIBLE = -60.0
 _MOST_OUTCOMES = {1: 1 << 15, 2: 1 << 12}
 _TOLERANCES = {1: 1e-8, 2: 1e-6}
 _ROUGH_OUTCOMES, _ROUGH_TOLERANCE = 1 << 12, 5e-3
+# Nominal costs. With one effect, the sum is over the outcomes of exact Q, but is not compiled.
+_SECONDS_PER_CALL, _SECONDS_PER_SUMMED_RUN, _SECONDS_PER_SAMPLED_RUN = 5e-4, 5e-6, 1e-6
+_TIMES_Q = 200
 
 
 class JointInformation(NamedTuple):
@@ -60,6 +64,20 @@ def joint_information(
             _summed(response, blocks, z, *every_outcome(response, m)), rank in _TOLERANCES
         )
     return JointInformation(_simulated(response, blocks, z, seed), False)
+
+
+def joint_cost(response: Response, block_size: int, effects: int, sigma2: float) -> float:
+    """Nominal seconds for `joint_information` with so many effects, the first of which has this variance."""
+    outcomes, sampled = response.outcome_count(block_size), _SAMPLES * block_size * _SECONDS_PER_SAMPLED_RUN
+    if effects > 1:
+        is_summed = outcomes <= _MOST_OUTCOMES.get(effects, _ROUGH_OUTCOMES)
+        return _SECONDS_PER_CALL + (outcomes * block_size * _SECONDS_PER_SUMMED_RUN if is_summed else sampled)
+    try:
+        return _SECONDS_PER_CALL + min(
+            _TIMES_Q * exact_information(response).cost(block_size, sigma2), sampled
+        )
+    except OutOfReachError:
+        return sampled
 
 
 def _distinct(bend: Array) -> Array:

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from blockopt._cli import main
 from designer.io.studyfile import load_study
+from tests.marks import SPARSE
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,6 +52,7 @@ def test_a_small_change_in_a_figure_is_noticed(printed, shown):
 @pytest.mark.parametrize(
     "page", ["../README", "tutorial", "study", "methods", "power", "report", "python", "surrogates", "files"]
 )
+@SPARSE
 def test_examples(page, tmp_path, monkeypatch):
     """A block that starts `# name.ext` is that file. A text block is what the command before it prints."""
     monkeypatch.chdir(tmp_path)

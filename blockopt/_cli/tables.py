@@ -83,23 +83,33 @@ def _runs(result: "Result") -> Iterator[list[str]]:
 
 
 def _echo_precision(precision: "Precision") -> None:
+    from designer.assess.power_table import rows_of
+
     variance = "estimated" if precision.sigma2_estimated else "known"
     click.echo(
         f"\nWith {precision.blocks:,} block{'s' * (precision.blocks > 1)}, at the prior mean (large-sample "
-        f"figures; σ² {variance}; tests at {precision.alpha:g}):"
+        f"figures; σ² {variance}; {'t and F' if precision.factors else 't'} tests at {precision.alpha:g}):"
     )
+    is_averaged = precision.assurance_draws > 1
     rows = [
         (
-            name,
-            f"{term.coefficient:.4g}",
-            f"{term.standard_error:.3g}",
-            f"{term.power:.0%}",
-            f"{term.blocks_needed or '-'}",
+            row.name,
+            "" if row.coefficient is None else f"{row.coefficient:.4g}",
+            "" if row.standard_error is None else f"{row.standard_error:.3g}",
+            row.degrees_in_words,
+            *(
+                f"{power:.0%}" if row.degrees else "-"
+                for power in [row.power, *is_averaged * [row.assurance]]
+            ),
+            f"{row.blocks_needed or '-'}",
         )
-        for name, term in precision.terms.items()
+        for row in rows_of(precision)
     ]
     needed = f"blocks for {100 * precision.target_power:g}%"
-    echo_table(("term", "coefficient", "standard error", "power", needed), rows, left=(0,))
+    header = ("term", "coefficient", "standard error", "df", "power", *is_averaged * ["assurance"], needed)
+    echo_table(header, rows, left=(0,))
+    if is_averaged:
+        click.echo(f"Assurance is the power averaged over {precision.assurance_draws} draws from the prior.")
 
 
 def _echo_simulation(simulation: "Simulation") -> None:
@@ -115,10 +125,12 @@ def _echo_simulation(simulation: "Simulation") -> None:
             term.robust_deviation,
             term.mean_standard_error,
         )
-        rows.append(
-            (name, *("-" if value is None else f"{value:.3g}" for value in figures), f"{term.power:.0%}")
-        )
-    echo_table(("term", "median", "spread", "robust spread", "reported error", "power"), rows, left=(0,))
+        cells = ("-" if value is None else f"{value:.3g}" for value in figures)
+        rows.append((name, *cells, f"{term.power_t:.0%}", f"{term.power:.0%}"))
+    for name, factor in simulation.factors.items():
+        rows.append((f"{name} (joint)", "", "", "", "", f"{factor.power:.0%}", ""))
+    header = ("term", "median", "spread", "robust spread", "reported error", "power", "by z test")
+    echo_table(header, rows, left=(0,))
 
 
 def _method(result: "Result") -> str:

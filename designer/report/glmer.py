@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from importlib import resources
 
-from designer.assess.precision import has_lone_trials
+from designer.assess.power.information import has_lone_trials
 from designer.io.tables.labels import Levels
 from designer.study import Factor, Study
 from designer.study.design import Design
@@ -56,6 +57,7 @@ def analysis_script(study: Study, design: Design) -> str:
             "",
             *_fit(study, design),
             "summary(fit)",
+            *([] if _has_no_variance(study, design) else ["", _tests()]),
         ]
     )
 
@@ -65,6 +67,15 @@ def _block_from(group: str) -> list[str]:
     if group == "block":
         return []
     return [f'if (!"block" %in% names(runs)) runs$block <- runs[[{_string(group)}]]']
+
+
+def _has_no_variance(study: Study, design: Design) -> bool:
+    return has_lone_trials(study.response, design) or design.counts == (1,)
+
+
+def _tests() -> str:
+    """The tests of `simulation.inference`, for a fit by glmer."""
+    return resources.files("designer.report").joinpath("templates", "tests.R").read_text("utf-8").rstrip()
 
 
 def _converted(factor: Factor) -> str:
@@ -83,7 +94,7 @@ def _fit(study: Study, design: Design) -> list[str]:
     left, family = response.in_r
     right = _TOKEN.sub(_respelt, study.model.r_formula())
     given = f"data = runs, family = {family}, na.action = na.fail"
-    if has_lone_trials(response, design) or design.counts == (1,):
+    if _has_no_variance(study, design):
         return [
             "# These blocks cannot show a block variance, so this fit has none. If there is one, the",
             "# coefficients are not those of the study, which are conditional on the block.",

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from designer.assess.findings import Findings
+from designer.assess.power_table import rows_of
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
 from designer.assess.verdict import bound_in_words, least_efficiency, percent_at_least, verdict
 from designer.report import blocks, checks, power
@@ -28,7 +29,7 @@ def report_html(
     """`warnings` is read last, so that it may gather those that `runtime` hears."""
     design, study, region = findings.design, findings.study, findings.study.region
     runtime.progress("Writing the report", 0, None)
-    precision = power.precision_of(findings, runtime)
+    precision, sizer = power.measured(findings, runtime)
     listed = blocks.listed_blocks(region, design)
     setting_plots, setting_keys = blocks.setting_plots(region, design)
     page = _template().render(
@@ -50,7 +51,8 @@ def report_html(
         precision=precision,
         effects=power.effects(findings, precision),
         power_in_words=power.power_in_words(findings, precision),
-        power_plots=power.power_plots(findings, precision),
+        power_plots=power.power_plots(findings, precision, sizer),
+        power_rows=rows_of(precision),
         profile=profile,
         profile_plots=profile_plots(profile),
         quantiles=TABULATED,

@@ -1,12 +1,15 @@
 """Power against the number of blocks, and what it means for the experiment as planned."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from designer.assess.findings import Findings
-from designer.assess.precision import Precision, TermPrecision, measure_precision, wald_power
+from designer.assess.power.doubts import warn_of_missing_estimates
+from designer.assess.power.information import DesignInformation
+from designer.assess.power.size import Sizer
+from designer.assess.precision import Precision, TermPrecision, precision_from
 from designer.report.drawing import (
     COLOURS,
     GREY,
@@ -22,14 +25,20 @@ from designer.report.drawing import (
 from surrogates.runtime import Runtime
 
 _MOST_BLOCKS_PLOTTED = 10  # times those planned, or those that the median effect needs
-_FEW_BLOCKS = 5
+_POINTS = 40  # on a curve
 
 
-def precision_of(findings: Findings, runtime: Runtime) -> Precision:
-    """A weighted design has the standard errors of one block."""
-    return findings.precision or measure_precision(
-        findings.objective, replace(findings.design, counts=(1,)), runtime
+def measured(findings: Findings, runtime: Runtime) -> tuple[Precision, Sizer]:
+    """A weighted design has the standard errors of one block, and is doubted at the size that it needs."""
+    study, design = findings.study, findings.design
+    information = DesignInformation.at(study.prior.mean(), findings.objective, design, runtime)
+    precision, sizer = (
+        findings.precision or precision_from(information, design, runtime),
+        Sizer(information, design),
     )
+    if design.counts is None and (needed := _most_needed(effects(findings, precision))):
+        warn_of_missing_estimates(study, sizer.design_of(needed), runtime.warn)
+    return precision, sizer
 
 
 def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision]:
@@ -44,17 +53,15 @@ def power_in_words(findings: Findings, precision: Precision) -> str:
     if not terms:
         return "The prior's mean has no effect to detect, so power says nothing here."
     chance, planned = f"{100 * precision.target_power:g}%", blocks(precision.blocks)
-    hardest = min(terms, key=lambda name: abs(terms[name].coefficient) / terms[name].standard_error)
-    needed = terms[hardest].blocks_needed
+    needed, hopeless = _most_needed(terms), [name for name in terms if terms[name].blocks_needed_t is None]
     remedy = (
-        f"No practical number of blocks would detect {hardest}."
+        f"No practical number of blocks would detect {hopeless[0]}."
         if needed is None
         else f"It takes about {blocks(needed)} to detect each effect {chance} of the time."
     )
     if findings.design.counts is None:
-        is_few = needed is not None and needed < _FEW_BLOCKS
-        return remedy + " So few say little of the block variance, so plan on more." * is_few
-    short = [name for name, term in terms.items() if term.power < precision.target_power]
+        return remedy
+    short = [name for name, term in terms.items() if term.power_t < precision.target_power]
     if not short:
         return f"With {planned}, the chance of detecting each effect is at least {chance}."
     which = f"{len(short)} of the {len(terms)} effects" if len(short) < len(terms) else "every effect"
@@ -62,28 +69,29 @@ def power_in_words(findings: Findings, precision: Precision) -> str:
     return f"With {planned}, the chance of detection is under {chance} for {which}. {remedy}"
 
 
-def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
+def power_plots(findings: Findings, precision: Precision, sizer: Sizer) -> list[Plot]:
     """The weakest effects, as many as there are colours."""
     terms, planned = effects(findings, precision), sum(findings.design.counts or ())
     if not terms:
         return []
-    weakest = sorted(terms, key=lambda name: terms[name].power)[: len(COLOURS)]
+    weakest = sorted(terms, key=lambda name: (terms[name].power_t, terms[name].power))[: len(COLOURS)]
     names = [name for name in terms if name in weakest]
-    needs = [terms[name].blocks_needed or 1 for name in names]
+    needs = [terms[name].blocks_needed_t or 1 for name in names]
     furthest = min(max(needs), _MOST_BLOCKS_PLOTTED * (planned or float(np.median(needs))))
-    grid = np.linspace(1, max(1.5 * furthest, 1.5 * planned, 4) ** 0.5, 60) ** 2
+    spaced = np.linspace(1, max(1.5 * furthest, 1.5 * planned, 4) ** 0.5, _POINTS) ** 2
+    marked = planned or math.ceil(furthest)
+    grid = sorted({*map(round, spaced.tolist()), marked})
 
     axes = panel(WIDE, 250)
     axes.axhline(precision.target_power, color=GREY, linewidth=1, linestyle="--")
     keys = list(map(Key, names, COLOURS, SYMBOLS))
     for name, colour, marker in zip(names, COLOURS, MARKERS, strict=False):
-        effect = terms[name].coefficient / terms[name].standard_error / precision.blocks**0.5
-        power = [wald_power(effect, count, precision.alpha) for count in grid]
+        k = findings.study.model.names.index(name)
+        power = [terms[name].power_t if n == planned else sizer.powers(n).t[k] for n in grid]
         axes.plot(grid, power, color=colour, linewidth=1.8)
-        marked = planned or grid[-1] / 3
-        axes.plot(marked, wald_power(effect, marked, precision.alpha), marker, color=colour, ms=6, zorder=3)
+        axes.plot(marked, power[grid.index(marked)], marker, color=colour, ms=6, zorder=3)
         if findings.simulation is not None:
-            simulated = findings.simulation.terms[name].power
+            simulated = findings.simulation.terms[name].power_t
             axes.plot(planned, simulated, marker, ms=7, mec=colour, mfc="white", mew=1.5, zorder=3)
     if planned:
         axes.axvline(planned, color=GREY, linewidth=1, linestyle=":")
@@ -93,10 +101,16 @@ def power_plots(findings: Findings, precision: Precision) -> list[Plot]:
     axes.set(xlim=(0, grid[-1]), ylim=(0, 1.03), yticks=np.linspace(0, 1, 6), xlabel="number of blocks")
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     in_percent(axes)
-    title = "Large-sample power" + (
-        f" of the {len(names)} weakest effects" if len(names) < len(terms) else ""
+    title = "Power of the t tests" + (
+        f" for the {len(names)} weakest effects" if len(names) < len(terms) else ""
     )
     return [finished(axes, title, keys)]
+
+
+def _most_needed(terms: dict[str, TermPrecision]) -> int | None:
+    """None if there are no terms, or no number will do for one."""
+    needs = [term.blocks_needed_t or 0 for term in terms.values()]
+    return max(needs) if needs and all(needs) else None
 
 
 def blocks(count: int) -> str:

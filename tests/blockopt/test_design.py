@@ -11,6 +11,7 @@ from scipy import optimize
 import blockopt
 from blockopt import InputError
 from tests import plain, studies
+from tests.marks import SPARSE
 from tests.studies import coded, shipped, two_factors
 
 BETA = np.array([0.5, 2, 1])
@@ -38,12 +39,14 @@ def runs_of(result):
 
 
 @pytest.mark.parametrize("study", [shipped("example2", blocks=5), SPLIT_PLOT], ids=["example2", "split-plot"])
+@SPARSE
 def test_a_seed_gives_one_design_for_any_number_of_workers(study):
     one, three = (blockopt.design(study, seed=4, workers=workers) for workers in (1, 3))
     assert one.to_dict() == three.to_dict()
 
 
 @pytest.mark.parametrize("repeats", [True, False])
+@SPARSE
 def test_designs_keep_to_the_region(repeats):
     result = blockopt.design(SPLIT_PLOT | {"design": SPLIT_PLOT["design"] | {"repeats": repeats}})
     assert sum(block.count for block in result.blocks) == 5
@@ -69,6 +72,7 @@ def test_repeats_can_be_forbidden():
     ],
     ids=["D", "A", "Ds"],
 )
+@SPARSE
 def test_small_discrete_designs_match_brute_force(options, criterion, best):
     factors = {"x1": {"levels": [-1, 0, 1]}, "x2": {"levels": [-1, 1]}}
     result = blockopt.design(two_factors(BETA, 2, 2, factors=factors, design=options), blocks=3)
@@ -80,6 +84,7 @@ def test_small_discrete_designs_match_brute_force(options, criterion, best):
     assert result.criterion == pytest.approx(truth, abs=1e-6)
 
 
+@SPARSE
 def test_a_constrained_optimum_is_as_good_as_scipy_finds():
     result = blockopt.design(two_factors(BETA, 0, 3, design={"constraints": ["x2 - x1 <= 1"]}), blocks=1)
 
@@ -103,6 +108,8 @@ def test_a_singular_ds_optimum_is_bounded_and_flagged():
     assert result.efficiency_bound > 0.998  # the share of D that is mixed in costs about 0.1%
 
 
+@SPARSE
+@pytest.mark.filterwarnings("ignore:so few blocks leave no degrees of freedom")  # 12 runs, 11 coefficients
 def test_more_starts_never_do_worse_and_often_do_better():
     terms = ["intercept", *"abcd", "a:b", "a:c", "b:d", "c:d", "a^2", "b^2"]
     levels = {name: {"levels": [-1, 0, 1]} for name in "abcd"}
@@ -121,6 +128,7 @@ def test_more_starts_never_do_worse_and_often_do_better():
     assert max(gains) > 0.01
 
 
+@SPARSE
 def test_augmenting_keeps_the_old_blocks_and_mends_their_gap():
     study = two_factors(BETA, 1, 2)
     old = [{"block": day, "x1": x1, "x2": 1, "response": 1} for day in ("Mon", "Tue") for x1 in (-1, 1)]
@@ -137,6 +145,7 @@ def test_augmenting_keeps_the_old_blocks_and_mends_their_gap():
     ]
 
 
+@SPARSE
 def test_runs_keep_their_order_only_if_the_method_chose_it():
     study = coded("x", {"intercept": 0, "x": 3}, 1, design={"correlation": "autoregressive", "rho": 0.4})
     for method, is_kept in (("gee", True), ("exact", False)):
@@ -146,6 +155,7 @@ def test_runs_keep_their_order_only_if_the_method_chose_it():
         assert (on_sheet == found) == is_kept
 
 
+@SPARSE
 def test_a_result_can_be_copied_and_counts_may_be_numpys():
     result = blockopt.design(two_factors(BETA, 1, 2), blocks=np.int64(4), simulate=np.int64(3), workers=2)
     copied = copy.deepcopy(result)

@@ -8,6 +8,7 @@ from scipy import stats
 import blockopt
 from blockopt import InputError
 from tests import plain
+from tests.marks import SPARSE
 from tests.studies import coded, shipped, two_factors
 
 BETA = np.array([0.5, 2, 1])
@@ -23,6 +24,7 @@ UNEQUAL = [
 ]
 
 
+@SPARSE
 def test_the_factorial_is_poor_for_example2():
     result = blockopt.evaluate(shipped("example2"), FACTORIAL)
     assert result.efficiency == pytest.approx(0.395, abs=5e-4)
@@ -43,6 +45,7 @@ def test_unequal_blocks_in_any_order(response):
 
 
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx"])
+@SPARSE
 def test_what_design_writes_scores_the_same(tmp_path, suffix):
     coefficients = {"intercept": 0, "log(dose)": {"uniform": [1, 2]}, "lot[=1+1]": 1}
     factors = {"dose": {"range": [1e-3, 1e3]}, "lot": {"levels": ["NA", "=1+1"]}}
@@ -55,6 +58,7 @@ def test_what_design_writes_scores_the_same(tmp_path, suffix):
     assert again.efficiency == pytest.approx(result.efficiency, abs=1e-3)
 
 
+@SPARSE
 def test_a_design_outside_the_region_is_flagged():
     with pytest.warns(blockopt.BlockoptWarning, match="x1 runs from -3 to 3, outside its range"):
         result = blockopt.evaluate(
@@ -63,6 +67,7 @@ def test_a_design_outside_the_region_is_flagged():
     assert result.efficiency > 1
 
 
+@SPARSE
 def test_forbidden_repeats_are_flagged():
     study = coded("x", {"intercept": 0, "x": 1}, 1, design={"repeats": False})
     with pytest.warns(blockopt.BlockoptWarning, match="a block repeats a run"):
@@ -124,7 +129,8 @@ def test_a_broken_rule_is_named_with_a_run_that_breaks_it():
         "constraints": ["-3 <= x1 <= 3", "x1 + x2 <= 1"],
         "disallow": [{"x1": [-2, -0.5], "x2": [0.5, 2]}],
     }
-    (warning,) = blockopt.evaluate(study, FACTORIAL, warn=str).warnings
+    warning, of_one_block = blockopt.evaluate(study, FACTORIAL, warn=str).warnings
+    assert "no finite estimate" in of_one_block
     assert "'x1 + x2 <= 1' is broken, as by the run with x1 = 1.0, x2 = 1.0" in warning
     assert "disallow, entry 1 is broken, as by the run with x1 = -1.0, x2 = 1.0" in warning
     assert "-3 <=" not in warning

@@ -13,6 +13,7 @@ from blockopt import InputError
 from designer.io.studyfile import load_study
 from designer.objective.definition import Objective
 from tests.designer.io.saved import saved, text, workbook
+from tests.marks import SPARSE
 from tests.studies import coded
 
 BETA = {"intercept": 0, "x": 1}
@@ -126,7 +127,9 @@ def test_columns_that_agree_with_the_study_pass():
     sheet = with_columns(
         n=4 * [5], trials=4 * [5], weight=4 * [1], size="SMLS", count=[0, 2, 5, 1], pen="aabb"
     )
-    assert blockopt.evaluate(study_of("cbind(y, n - y) ~ x + (1 | pen)", trials=5), sheet).warnings == ()
+    with pytest.warns(blockopt.BlockoptWarning, match="with 2 blocks, .* no finite estimate"):
+        result = blockopt.evaluate(study_of("cbind(y, n - y) ~ x + (1 | pen)", trials=5), sheet)
+    assert len(result.warnings) == 1
 
 
 def both_commands(study, sheet):
@@ -156,6 +159,7 @@ def test_far_is_judged_on_the_scale_of_the_terms():
             call()
 
 
+@SPARSE
 def test_the_users_own_columns_are_kept(tmp_path):
     header = ["", "run", "block", "x", "note", "plate", "mass", "day", "note", "=who"]
     old = [
@@ -184,12 +188,14 @@ def test_the_users_own_columns_are_kept(tmp_path):
     assert [[row[name] for name in names] for row in again.run_sheet()[:5]] == kept
 
 
+@SPARSE
 def test_own_cells_of_a_workbook_keep_their_kind(tmp_path):
     rows = [["block", "x", "id", "day"], [1, -1, "12", datetime.date(2026, 3, 1)], [1, 1, 12, None]]
     result = blockopt.design(study_of(), augment=saved(tmp_path, workbook(rows), "runs.xlsx"), blocks=1)
     assert [(row["id"], row["day"]) for row in result.run_sheet()[:2]] == [("12", "2026-03-01"), (12, None)]
 
 
+@SPARSE
 def test_the_block_column_may_be_named_as_in_the_formula(tmp_path):
     study = study_of("infection ~ x + (1 | hospital)")
     named = saved(tmp_path, text([["Hospital", "x"], *(row.values() for row in SHEET)]))
@@ -197,6 +203,7 @@ def test_the_block_column_may_be_named_as_in_the_formula(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".json"])
+@SPARSE
 def test_true_and_false_are_levels(tmp_path, suffix):
     factors, design = {"mixed": {"levels": [True, False]}}, {"disallow": [{"mixed": True, "x": [0, 1]}]}
     study = study_of("mixed + x", factors=factors, design=design)

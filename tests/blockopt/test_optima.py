@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 import blockopt
 from tests import plain, studies
+from tests.marks import SPARSE
 from tests.studies import DATA, EXAMPLE2_OPTIMUM, coded, shipped, two_factors
 
 CASES = studies.local_cases()
@@ -36,6 +37,7 @@ def test_example2(method):
 
 
 @pytest.mark.parametrize(("blocks", "optimum"), studies.EXAMPLE2_WHOLE.items())
+@SPARSE
 def test_example2_in_whole_blocks(blocks, optimum):
     result = blockopt.design(shipped("example2"), blocks=blocks)
     assert sum(block.count for block in result.blocks) == blocks
@@ -87,12 +89,14 @@ def test_the_known_poisson_optimum_without_blocks():
     np.testing.assert_allclose(found, [(0.5, -1, 1 / 3), (1, -1, 1 / 3), (1, -0.2, 1 / 3)], atol=1e-4)
 
 
+@SPARSE
 def test_the_known_logistic_optimum():
     study = coded("x", {"intercept": 0, "x": 1}, 0, 1, factors={"x": {"range": [-5, 5]}})
     result = blockopt.design(study, blocks=10)
     assert sorted((block.runs[0]["x"], block.count) for block in result.blocks) == [(-1.543, 5), (1.543, 5)]
 
 
+@SPARSE
 def test_four_factors_in_sixteen_runs():
     result = blockopt.design(studies.four_factors())
     f = plain.terms(run for block in result.blocks for run in block.count * block.runs)

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 import blockopt
 from blockopt._cli import main
+from tests.marks import SPARSE
 from tests.studies import SHIPPED, two_factors
 
 STUDY = two_factors([0.5, 2, 1], 1, 4)
@@ -13,7 +14,8 @@ STUDY = two_factors([0.5, 2, 1], 1, 4)
 
 @pytest.fixture(scope="module")
 def result():
-    return blockopt.design(STUDY, blocks=2)
+    with pytest.warns(blockopt.BlockoptWarning, match="no finite estimate"):
+        return blockopt.design(STUDY, blocks=2)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +50,7 @@ def test_the_command_replaces_blank_sheets_and_refuses_a_filled_one_before_searc
     assert openpyxl.load_workbook(xlsx).active["E50"].value == 1
 
 
+@SPARSE
 def test_augmenting_warns_of_blocks_that_were_never_run(result):
     rows = blockopt.design(STUDY, augment=result, blocks=2).run_sheet()
     rows[8]["response"] = 0  # block 3 was run, whatever its mark says

@@ -3,11 +3,13 @@
 import json
 
 from tests.blockopt.surface import breaks, describe
+from tests.marks import SPARSE
 from tests.studies import DATA
 
 RELEASED = json.loads((DATA / "surface-0.1.0.json").read_text(encoding="utf-8"))
 
 
+@SPARSE
 def test_nothing_released_is_lost_or_changed(tmp_path):
     assert list(breaks(RELEASED, describe(tmp_path))) == []
 

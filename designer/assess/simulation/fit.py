@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from designer.assess.simulation.experiment import Experiment
+from designer.assess.power.experiment import Experiment
+from designer.assess.simulation.divergence import have_no_maximum, largest_spread
 from designer.assess.simulation.likelihood import TOLERANCES, Likelihood, Surface, root_of
 from designer.assess.simulation.separation import are_separated
 from designer.criteria.inverse import invert
@@ -28,12 +29,17 @@ class Fits(NamedTuple):
 
     is_separated: NDArray[np.bool_]
     estimates: Array
-    standard_errors: Array
-    spread: Array  # the largest standard deviation that the fitted random effects give a run
+    covariance: Array  # of the estimates
+    root: Array  # Λ, on the experiment's Z
+    modes: Array  # (experiments, blocks, r) of the standardised random effects
 
     @property
     def is_usable(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.spread)
+        return np.isfinite(self.estimates[:, 0])
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
 
 
 class _Newton(NamedTuple):
@@ -43,11 +49,9 @@ class _Newton(NamedTuple):
 
 
 def fit(experiment: Experiment, y: Array) -> Fits:
-    """Fit each row of responses. A fit is given up once its spread passes `largest_spread`."""
+    """Fit each row of responses. A fit fails if its spread passes `largest_spread`, or is no maximum."""
     n, p = len(y), len(experiment.beta)
-    fits = Fits(
-        are_separated(experiment, y), np.full((n, p), np.nan), np.full((n, p), np.nan), np.full(n, np.nan)
-    )
+    is_separated, covariance = are_separated(experiment, y), np.full((n, p, p), np.nan)
     likelihood, resolution, largest = (
         Likelihood(experiment, y),
         _resolution(experiment),
@@ -56,7 +60,7 @@ def fit(experiment: Experiment, y: Array) -> Fits:
     theta = np.tile(_start(experiment, resolution), (n, 1))
     step, best = np.zeros_like(theta), np.full(n, -np.inf)
     noise = TOLERANCES[len(experiment.root)] * np.sqrt(len(experiment.sizes))
-    active = np.flatnonzero(~fits.is_separated)
+    active = np.flatnonzero(~is_separated)
     for _ in range(_MOST_STEPS):
         if len(active) == 0:
             break
@@ -74,19 +78,15 @@ def fit(experiment: Experiment, y: Array) -> Fits:
         spread = experiment.spreads(root_of(experiment, theta[moved])).max(1, initial=0)
 
         is_done = newton.is_at_maximum & (spread <= largest) & np.isfinite(newton.covariance).all((1, 2))
-        done, to_terms = moved[is_done], experiment.to_terms
-        final = theta[done] + step[done]
-        fits.estimates[done] = final[:, :p] @ to_terms.T
-        fits.standard_errors[done] = np.sqrt((to_terms @ newton.covariance[is_done] * to_terms).sum(2))
-        fits.spread[done] = experiment.spreads(root_of(experiment, final)).max(1, initial=0)
+        covariance[moved[is_done]] = newton.covariance[is_done]
         active = np.union1d(retreating, moved[~newton.is_at_maximum & (spread <= largest)])
-    return fits
 
-
-def largest_spread(experiment: Experiment) -> float:
-    """Past this, a variance is taken to diverge, as it may when each block by itself is separated."""
-    margin = 10 if len(experiment.root) < 3 else 3  # the work grows as the spread to the power r
-    return margin + 3 * float(experiment.spreads(experiment.root).max())
+    is_usable, to_terms = np.isfinite(covariance[:, 0, 0]), experiment.to_terms
+    is_usable[is_usable] = ~have_no_maximum(experiment, y[is_usable], theta[is_usable], best[is_usable])
+    final, modes = theta + step, likelihood.modes()
+    final[~is_usable] = covariance[~is_usable] = modes[~is_usable] = np.nan
+    estimates, covariance = final[:, :p] @ to_terms.T, to_terms @ covariance @ to_terms.T
+    return Fits(is_separated, estimates, covariance, root_of(experiment, final), modes)
 
 
 def _resolution(experiment: Experiment) -> float:
@@ -114,7 +114,8 @@ def _newton(surface: Surface, p: int, size: Array) -> _Newton:
     curvature, axes = curvature[:, :, None], size * axes
     slope = axes.mT @ (gradient[:, p:] - follow.mT @ gradient[:, :p])
     bent = np.maximum(np.abs(curvature), _FLAT)
-    is_saddle = curvature < -_FLAT
+    # If the design shows only part of G, the maximum is a bent ridge, whose sides can look like saddles.
+    is_saddle = curvature < -_FLAT - np.linalg.norm(slope, axis=1, keepdims=True) / _SADDLE_STEP
     along = np.where(
         is_saddle, np.copysign(np.maximum(np.abs(slope) / bent, _SADDLE_STEP), slope), slope / bent
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.assess.simulation.experiment import Experiment
+from designer.assess.power.experiment import Experiment
 from surrogates.likelihood.kernel import Indices
 from surrogates.likelihood.marginal import Blocks, Integrals, Marginal, Outcomes
 from surrogates.protocol import NO_GRADIENT, Array
@@ -33,6 +33,8 @@ class _Tally(NamedTuple):
     y: Array
     copies: Array
     modes: Array  # of the random effects, kept as the start of the next search for them
+    blocks: Indices  # those of this size
+    rows: Indices  # (experiments, blocks) the row that stands for each
 
 
 class Likelihood:
@@ -40,17 +42,25 @@ class Likelihood:
         self._experiment = experiment
         self._tallies = [_tally(experiment, y, size) for size in np.unique(experiment.sizes)]
 
-    def at(self, chosen: Indices, theta: Array, nudge: Array) -> Surface:
-        """For the `chosen` experiments, in increasing order. `nudge` is each one's step for differences."""
+    def at(self, chosen: Indices, theta: Array, nudge: Array | None) -> Surface:
+        """For the `chosen` experiments, in increasing order.
+
+        `nudge` is each one's step for differences. Without it, the information is on β alone.
+        """
         parts = [self._of_tally(tally, chosen, theta, nudge) for tally in self._tallies]
         return Surface(*(np.sum(part, axis=0) for part in zip(*parts, strict=True)))
 
-    def _of_tally(self, tally: _Tally, chosen: Indices, theta: Array, nudge: Array) -> Surface:
+    def modes(self) -> Array:
+        """Of each block's standardised effects, at the last θ tried, as (experiments, blocks, r)."""
+        modes = np.concatenate([tally.modes[tally.rows] for tally in self._tallies], axis=1)
+        return modes[:, np.argsort(np.concatenate([tally.blocks for tally in self._tallies]))]
+
+    def _of_tally(self, tally: _Tally, chosen: Indices, theta: Array, nudge: Array | None) -> Surface:
         experiment, p = self._experiment, len(self._experiment.beta)
         rows = np.flatnonzero(np.isin(tally.experiment, chosen))
         owner = np.searchsorted(chosen, tally.experiment[rows])
         x, z, y = experiment.x[tally.runs[rows]], experiment.z[tally.runs[rows]], tally.y[rows]
-        theta, nudge = theta[owner], nudge[owner, None]
+        theta, steps = theta[owner], np.zeros(0) if nudge is None else nudge[owner, None]
         eta = np.einsum("nmp,np->nm", x, theta[:, :p])
 
         def integrals_at(root: Array) -> Integrals:
@@ -62,15 +72,15 @@ class Likelihood:
         centre.terms.log_likelihood[centre.settle(TOLERANCES[z.shape[2]])] = np.nan
         tally.modes[rows] = centre.modes
         gradient = _gradient(centre.terms, x, z, root)[:, : theta.shape[1]]
-        information = np.empty((*theta.shape, theta.shape[1]))
+        information = np.zeros((*theta.shape, theta.shape[1]))
         information[:, :p, :p] = x.mT @ centre.terms.information @ x
-        for k in range(p, theta.shape[1]):
-            root = root_of(experiment, theta + nudge * np.eye(theta.shape[1])[k])
+        for k in range(p, p if nudge is None else theta.shape[1]):
+            root = root_of(experiment, theta + steps * np.eye(theta.shape[1])[k])
             nearby = integrals_at(root)
             nearby.repeat(centre.levels)
             information[:, k] = information[:, :, k] = (
                 gradient - _gradient(nearby.terms, x, z, root)
-            ) / nudge
+            ) / steps
 
         firsts, copies = np.searchsorted(owner, np.arange(len(chosen))), tally.copies[rows]
         terms = centre.terms.log_likelihood, gradient, information
@@ -100,4 +110,8 @@ def _tally(experiment: Experiment, y: Array, size: int) -> _Tally:
     firsts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(1))
     kept, copies = order[firsts], np.diff(firsts, append=len(order)).astype(float)
     modes = np.zeros((len(kept), len(experiment.root)))
-    return _Tally(owner[kept], runs[block[kept]], keys[kept, 2:], copies, modes)
+    rows = np.empty_like(order)
+    rows[order] = np.arange(len(kept)).repeat(copies.astype(np.intp))
+    return _Tally(
+        owner[kept], runs[block[kept]], keys[kept, 2:], copies, modes, blocks, rows.reshape(len(y), -1)
+    )

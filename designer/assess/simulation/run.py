@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from designer.assess.simulation.experiment import Experiment
-from designer.assess.simulation.fit import Fits, fit
+from designer.assess.power.experiment import Experiment
+from designer.assess.power.hypotheses import hypotheses_of
+from designer.assess.simulation.fit import fit
+from designer.assess.simulation.inference import p_values
 from designer.assess.simulation.likelihood import TOLERANCES
-from designer.assess.simulation.summary import Simulation, overconfident_terms, summarise
+from designer.assess.simulation.summary import Analyses, Simulation, overconfident_terms, summarise
 from designer.study import Study
 from designer.study.design import Design
 from surrogates.errors import InputError, OutOfReachError
@@ -30,8 +32,13 @@ def simulate(study: Study, design: Design, experiments: int, seed: int, runtime:
     experiment = Experiment.at_prior_mean(study, design)
     _require_moderate(experiment)
 
-    def of_batch(numbers: range) -> Fits:
-        return fit(experiment, experiment.draw(seed, numbers))
+    hypotheses = hypotheses_of(study.model)
+
+    def of_batch(numbers: range) -> Analyses:
+        y = experiment.draw(seed, numbers)
+        fits = fit(experiment, y)
+        tests = p_values(experiment, y, fits, hypotheses)
+        return Analyses(fits.is_separated, fits.estimates, fits.standard_errors, tests)
 
     at_once = min(_BATCH[len(experiment.root)], math.ceil(_BATCH_ENTRIES / entries))
     numbers = [range(experiments)[first : first + at_once] for first in range(0, experiments, at_once)]
@@ -44,8 +51,8 @@ def simulate(study: Study, design: Design, experiments: int, seed: int, runtime:
     if names := overconfident_terms(simulation):
         runtime.warn(
             f"the simulated fits report too small a standard error for {', '.join(names)}, as is usual with "
-            "few blocks. Such a test rejects too often even with no effect, so its power is overstated; to "
-            "see how often, simulate with that coefficient at 0"
+            "few blocks. The z test then rejects too often even with no effect, so its power is overstated; "
+            "rely on the t test, and to see how often each rejects, simulate with that coefficient at 0"
         )
     return simulation
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from designer.assess.simulation.experiment import Experiment
+from designer.assess.power.experiment import Experiment
 from surrogates.protocol import Array
 
 _ROUNDING = 1e-6

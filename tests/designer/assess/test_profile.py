@@ -12,6 +12,7 @@ import blockopt
 from blockopt._cli import main
 from designer.assess.emulator import cross_validated_error, seem_independent
 from designer.assess.profile import QUANTILES
+from tests.marks import SPARSE
 
 RUNS = [{"block": 1, "x": -1.0}, {"block": 2, "x": 1.0}]
 UNIFORM = {"intercept": {"uniform": [-1.5, 1.5]}, "x": {"uniform": [0.8, 2.5]}}
@@ -49,6 +50,7 @@ def profile(judged):
     return judged.profile(draws=32, workers=1)
 
 
+@SPARSE
 def test_local_efficiencies_are_the_known_ones(profile):
     truth = d_efficiency(*map(np.array, profile.parameters.values()))
     assert list(profile.parameters) == ["intercept", "x"]
@@ -57,6 +59,7 @@ def test_local_efficiencies_are_the_known_ones(profile):
     assert profile.mean == pytest.approx(truth.mean(), abs=1e-3)
 
 
+@SPARSE
 def test_curves_are_the_means_over_the_other_coefficient(profile):
     grid = (np.arange(500) + 0.5) / 500
     by_intercept, by_slope = profile.curves.values()
@@ -69,12 +72,14 @@ def test_curves_are_the_means_over_the_other_coefficient(profile):
     assert "poor guide" not in profile.summary
 
 
+@SPARSE
 def test_any_number_of_workers_gives_the_same_profile(judged, profile):
     steps = []
     assert judged.profile(draws=32, workers=3, progress=lambda *step: steps.append(step)) == profile
     assert ("Local optima", 32, 32) in steps
 
 
+@SPARSE
 def test_ds_is_profiled_by_its_own_criterion():
     """The slope alone is best estimated at η = ±2.3994."""
     slopes = np.array([0.7, 1.5, 4.0])
@@ -87,6 +92,7 @@ def test_ds_is_profiled_by_its_own_criterion():
     assert "needs 10 different draws" in found.summary
 
 
+@SPARSE
 def test_a_correlated_prior_is_conditioned_on_and_not_averaged_over():
     t = np.linspace(0, 1, 400)
     found = profile_of([{"intercept": 3 * each, "x": 1 + 2 * each} for each in t])
@@ -97,6 +103,7 @@ def test_a_correlated_prior_is_conditioned_on_and_not_averaged_over():
     assert np.abs(curve.efficiencies - d_efficiency(3 * t, slopes[:, None]).mean(axis=1)).max() > 0.15
 
 
+@SPARSE
 def test_a_coefficient_with_two_values_gets_the_weighted_mean_at_each():
     intercepts, weights = np.linspace(0, 2, 8), np.arange(1, 9)
     pairs = list(zip(intercepts, weights, strict=True))
@@ -117,6 +124,7 @@ def test_a_marginal_prior_is_profiled_on_its_own_scale_and_in_sigma2():
     assert sorted(found.parameters["sigma2"]) == pytest.approx(1.15 + 0.3 * np.arange(10))
 
 
+@SPARSE
 def test_a_point_prior_has_one_efficiency_and_no_curves(tmp_path):
     found = blockopt.evaluate(study(coefficients={"intercept": 1, "x": 2}), RUNS).profile()
     assert found.efficiencies == pytest.approx([d_efficiency(1, 2)], abs=1e-4)

@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import blockopt
+from designer.assess.power.experiment import Experiment
 from designer.assess.precision import measure_precision
 from designer.assess.simulation import simulate
-from designer.assess.simulation.experiment import Experiment
 from designer.assess.simulation.fit import fit
 from designer.assess.simulation.separation import are_separated
 from designer.study.design import Design
@@ -27,6 +27,10 @@ def fitted(objective, design, count):
     experiment = Experiment.at_prior_mean(objective.study, design)
     y = experiment.draw(0, range(count))
     return y, fit(experiment, y)
+
+
+def spread(fits):
+    return np.abs(fits.root[:, 0, 0])
 
 
 def plain_fit(objective, design, y, effects=1, step=0.15):
@@ -67,7 +71,9 @@ def plain_fit(objective, design, y, effects=1, step=0.15):
 def test_fits_match_a_plain_fit(model):
     objective = objective_of(**model)
     responses, fits = fitted(objective, UNEQUAL, 2)
-    for y, _, estimates, errors, sigma in zip(responses, *fits, strict=True):
+    for y, estimates, errors, sigma in zip(
+        responses, fits.estimates, fits.standard_errors, spread(fits), strict=True
+    ):
         expected = plain_fit(objective, UNEQUAL, y)
         np.testing.assert_allclose(estimates, expected[0], atol=1e-4)
         np.testing.assert_allclose(errors, expected[1], rtol=2e-3)
@@ -78,10 +84,10 @@ def test_a_variance_of_zero_is_a_usable_fit():
     objective = objective_of(sigma2=0, trials=5)
     y, fits = fitted(objective, FACTORIAL, 40)
     assert fits.is_usable.all()
-    assert 0.4 < np.mean(fits.spread < 1e-3) < 0.8
-    estimates, errors, _ = plain_fit(objective, FACTORIAL, y[fits.spread.argmin()])
-    np.testing.assert_allclose(fits.estimates[fits.spread.argmin()], estimates, atol=1e-4)
-    np.testing.assert_allclose(fits.standard_errors[fits.spread.argmin()], errors, rtol=1e-3)
+    assert 0.4 < np.mean(spread(fits) < 1e-3) < 0.8
+    estimates, errors, _ = plain_fit(objective, FACTORIAL, y[spread(fits).argmin()])
+    np.testing.assert_allclose(fits.estimates[spread(fits).argmin()], estimates, atol=1e-4)
+    np.testing.assert_allclose(fits.standard_errors[spread(fits).argmin()], errors, rtol=1e-3)
 
 
 @pytest.mark.parametrize("covariance", [SLOPES["covariance"], [[0.5, 0], [0, 0]]])
@@ -91,6 +97,12 @@ def test_random_slopes_match_a_plain_fit(covariance):
     estimates, errors, _ = plain_fit(objective, UNEQUAL, y[0], effects=2, step=0.35)
     np.testing.assert_allclose(fits.estimates[0], estimates, atol=2e-4)
     np.testing.assert_allclose(fits.standard_errors[0], errors, rtol=3e-3)
+
+
+def test_a_covariance_that_the_design_shows_only_in_part_fails_no_fit():
+    """Two levels of a per-block factor show two variances, and G has three entries."""
+    design = Design.whole([CORNERS[[0, 2]], CORNERS[[1, 3]]], [5, 5])
+    assert fitted(objective_of(**SLOPES, trials=20), design, 30)[1].is_usable.all()
 
 
 def test_huge_counts_are_fitted_as_their_logarithms_would_be():

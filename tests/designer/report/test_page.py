@@ -137,7 +137,10 @@ def test_the_page_holds_the_results_own_numbers(odd):
         )
         assert " ".join(cells) in text
     for name, term in result.precision.terms.items():
-        assert f"{name} 0.45 {term.standard_error:.3g} {term.power:.0%} {term.blocks_needed:,}" in text
+        degrees = re.search(rf"{re.escape(name)} 0.45 {term.standard_error:.3g} >?(\S+) (.*)", text)
+        assert float(degrees[1]) == pytest.approx(min(term.degrees_of_freedom, 999), rel=0.05)
+        powers = f"{term.power_t:.0%} {term.assurance:.0%} {term.blocks_needed_t:,} {term.power:.0%}"
+        assert degrees[2].startswith(powers)
     assert f"By the check {result.criterion:.7g}" in text
 
 

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from designer.assess.precision import has_lone_trials
+from designer.assess.power.information import has_lone_trials
+from designer.assess.power.satterthwaite import per_block_columns
 from designer.study import Study
 from designer.study.design import Design
-from surrogates.likelihood.kernel import Indices
 from surrogates.loadings import square_root
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -26,8 +27,9 @@ class Experiment:
     beta: Array
     root: Array  # Λ, lower triangular
     to_terms: Array  # this times β gives the coefficients of the study's terms
-    sizes: Indices  # of each block; a block's runs are neighbours
-    kinds: Indices  # equal blocks share a number
+    sizes: NDArray[np.intp]  # of each block; a block's runs are neighbours
+    kinds: NDArray[np.intp]  # equal blocks share a number
+    is_per_block: NDArray[np.bool_]  # (blocks, p) for the study's own terms
     is_variance_known: bool  # as no analyst could estimate it
 
     @classmethod
@@ -39,21 +41,32 @@ class Experiment:
         z, z_factor = _orthogonal(study.model.effects.matrix(terms))
         covariance = mean.covariance[0]
         root = np.linalg.qr((z_factor @ square_root(covariance, len(covariance))).T).R.T
-        sizes, kinds = np.array([len(block) for block in blocks]), np.arange(len(design.counts))
+        sizes, kinds = (
+            np.array([len(block) for block in blocks]),
+            np.arange(len(design.counts)).repeat(design.counts),
+        )
         beta, to_terms = x_factor @ mean.beta[0], np.asarray(np.linalg.inv(x_factor), np.float64)
         is_known = has_lone_trials(study.response, design)
-        return cls(study.response, x, z, beta, root, to_terms, sizes, kinds.repeat(design.counts), is_known)
+        is_per_block = per_block_columns(study.model, design.blocks)[kinds]
+        return cls(study.response, x, z, beta, root, to_terms, sizes, kinds, is_per_block, is_known)
 
     def spreads(self, root: Array) -> Array:
         """The standard deviation that the random effects give each run, for Λ of shape (..., r, r)."""
         return np.linalg.norm(self.z @ root, axis=-1)
 
+    def is_all_or_none(self, y: Array) -> NDArray[np.bool_]:
+        """For each row of responses, whether every run has the least or the greatest that it could."""
+        return np.all((y == 0) | (y == self.response.largest), axis=-1)
+
     def draw(self, seed: int, numbers: range) -> Array:
         """Responses as (experiments, runs). Each row depends on the seed and its number alone."""
         generators = [np.random.default_rng((seed, number)) for number in numbers]
         effects = np.array([rng.standard_normal((len(self.sizes), len(self.root))) for rng in generators])
-        nu = self.x @ self.beta + (effects.repeat(self.sizes, axis=1) * (self.z @ self.root)).sum(2)
-        return np.array(list(map(self.response.draw, generators, nu)))
+        return np.array(list(map(self.response.draw, generators, self.predictors(effects))))
+
+    def predictors(self, effects: Array) -> Array:
+        """As (experiments, runs), given the standardised random effects (experiments, blocks, r)."""
+        return self.x @ self.beta + (effects.repeat(self.sizes, axis=1) * (self.z @ self.root)).sum(2)
 
 
 def _orthogonal(matrix: Array) -> tuple[Array, Array]:
