@@ -15,6 +15,7 @@ NAMES = (
     "store",
     "service",
     "cluster",
+    "power",
     "glmer",
     "paper",
 )
