@@ -1,15 +1,24 @@
 """How good a design is, in plain words."""
 
 import math
+from typing import NamedTuple
 
 from designer.assess.findings import Findings
 
-ALL_BUT_BEST = 0.99
-GOOD = 0.95  # below this, an experimenter would want to know of a better design
+_ALL_BUT_BEST = 0.99
+_GOOD = 0.95  # below this, an experimenter would want to know of a better design
 _USELESS = 0.01
 _BEYOND = 1.0001  # only a design that breaks the study's rules passes the optimum by more
 _NOTICEABLE = 0.02  # a difference between two efficiencies
 _REMEDY = '[design] variance = "estimated"'
+
+
+class Room(NamedTuple):
+    """An efficiency, whether a design could do better, and the design that it is against."""
+
+    figure: str
+    answer: str
+    rival: str
 
 
 def verdict(findings: Findings) -> str:
@@ -20,14 +29,17 @@ def verdict(findings: Findings) -> str:
     return " ".join(filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat]))
 
 
-def least_efficiency(findings: Findings) -> float | None:
-    """The lowest of the figures that say how much is left to gain; None if there is no bound."""
-    if (bound := findings.efficiency_bound) is None:
-        return None
-    estimated = findings.variance_estimated
-    if estimated is None:
-        return bound
-    return min(bound, bound * estimated.retained if estimated.efficiency is None else estimated.efficiency)
+def room_to_improve(findings: Findings) -> Room:
+    """The verdict in a figure and a word. It is by the analysis that people run, if that differs."""
+    bound, efficiency = findings.efficiency_bound, findings.efficiency
+    if _once_variance_is_estimated(findings) and (estimated := findings.efficiency_variance_estimated):
+        rival = f"the best design found for estimating {_variances(findings)} too"
+        return Room(f"{estimated:.0%}", _answer(estimated, estimated), rival)
+    is_sure = not (_once_variance_is_estimated(findings) or _may_lose_unseen(findings))
+    answer = _answer(efficiency, bound if is_sure else None)
+    if bound is not None and _USELESS < efficiency <= _BEYOND:
+        return Room(f"≥ {bound_in_words(findings)}", answer, "the best possible design")
+    return Room(f"{efficiency:.1%}", answer, "the best design found")
 
 
 def bound_in_words(findings: Findings) -> str:
@@ -38,10 +50,16 @@ def bound_in_words(findings: Findings) -> str:
 
 def percent_at_least(share: float, most_places: int = 2) -> str:
     """Rounded down, so that a bound stays one."""
-    places = min(1 if _USELESS < share < ALL_BUT_BEST else 2, most_places)
+    places = min(1 if _USELESS < share < _ALL_BUT_BEST else 2, most_places)
     steps = 10 ** (places + 2)
     count = math.floor(share * steps)
     return f"{(count if share > 1 else min(count, steps - 1)) / 10**places:.{places}f}%"
+
+
+def _answer(efficiency: float, bound: float | None) -> str:
+    if efficiency < _GOOD:
+        return "Yes."
+    return "Perhaps." if bound is None else "Somewhat, perhaps." if bound < _ALL_BUT_BEST else "Hardly."
 
 
 def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> str:
@@ -58,7 +76,7 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     claim = f"{subject} is at least {bound_in_words(findings)} {as_efficient} possible {rival}"
     if findings.design.counts is not None:
         claim += ", even one that could split blocks"
-    if is_final and bound >= ALL_BUT_BEST:
+    if is_final and bound >= _ALL_BUT_BEST:
         claim += ": there is next to nothing left to gain"
     elif is_final:
         claim += f": it needs at most {math.ceil(100 / bound - 100):,}% more blocks for the same precision"
@@ -88,20 +106,20 @@ def _once_variance_is_estimated(findings: Findings) -> str | None:
         return None
     efficiency, retained = findings.variance_estimated
     if efficiency is None:
-        if retained >= GOOD:
+        if retained >= _GOOD:
             return None
         return (
             f"But the analysis must estimate {_variances(findings)}, which costs it {1 - retained:.0%} of "
             f"its efficiency, and another design may lose less; to search for one, set {_REMEDY}."
         )
     change = efficiency - min(findings.efficiency, 1)
-    is_overrated = findings.efficiency >= ALL_BUT_BEST and change < -_NOTICEABLE
-    if efficiency >= GOOD and change < _NOTICEABLE and not is_overrated:
+    is_overrated = findings.efficiency >= _ALL_BUT_BEST and change < -_NOTICEABLE
+    if efficiency >= _GOOD and change < _NOTICEABLE and not is_overrated:
         return None
     share = "under 1%" if efficiency < _USELESS else f"{efficiency:.0%}"
     claim = f"The analysis must estimate {_variances(findings)}, and it is then {share} as efficient as "
     claim += "the best found for that"
-    return f"{claim}." if efficiency >= ALL_BUT_BEST else f"{claim}; for that design, set {_REMEDY}."
+    return f"{claim}." if efficiency >= _ALL_BUT_BEST else f"{claim}; for that design, set {_REMEDY}."
 
 
 def _variances(findings: Findings) -> str:

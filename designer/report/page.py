@@ -12,7 +12,7 @@ import jinja2
 from designer.assess.findings import Findings
 from designer.assess.power_table import rows_of
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
-from designer.assess.verdict import bound_in_words, least_efficiency, percent_at_least, verdict
+from designer.assess.verdict import bound_in_words, room_to_improve, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
@@ -38,7 +38,7 @@ def report_html(
         design=design,
         verdict=verdict(findings),
         bound=None if findings.efficiency_bound is None else bound_in_words(findings),
-        least_efficiency=least_efficiency(findings),
+        room=room_to_improve(findings),
         warnings=warnings,
         runs=sum(
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)
@@ -77,7 +77,6 @@ def _template() -> jinja2.Template:
     filters: dict[str, Any] = {
         "number": lambda value, digits=4: "–" if value is None else number(value, digits),
         "percent": _percent,
-        "at_least": percent_at_least,
         "thousands": "{:,}".format,
         "blocks": power.blocks,
         "tabulated": tabulated,
