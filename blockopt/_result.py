@@ -215,6 +215,7 @@ class Result:
 
 
 def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
+    """The public face of some findings, in the factors' own units."""
     study, design, method = findings.study, findings.design, findings.method
     reported = findings.criterion.reported
     blocks = tuple(

@@ -28,6 +28,8 @@ _MAX_BYTES_IN_MEMORY = 8 * _GIGABYTE
 
 @dataclass(frozen=True)
 class _Task:
+    """Some rows of η, with their numbers in the source and their variances."""
+
     row_numbers: Sequence[int]
     eta: Array
     sigma2: Array

@@ -37,6 +37,7 @@ def nominal_cost(block_size: int) -> float:
 def _fill(
     w: Array, information: Array, slope: Array, a: Array, share: Array, q: Array, gradient: Array
 ) -> None:
+    """Fill `q`; and `gradient` too, unless `a` is empty."""
     n, m = w.shape
     for row in range(n):
         total = 0.0

@@ -18,6 +18,8 @@ class _Request(BaseModel):
 
 
 class Batch(_Request):
+    """Blocks to predict Q for."""
+
     eta: list[Numbers] = Field(fail_fast=True, description="A row per block and a column per run.")
     sigma2: float | Numbers | None = Field(
         None, description="One, or one for each row. Needed if the surrogate has σ² as an input."
@@ -48,20 +50,28 @@ class DomainTraining(TrainingOptions):
 
 
 class Problem(BaseModel):
+    """A refusal or a failure."""
+
     detail: str = Field(description="The cause, and the remedy.")
 
 
 class Health(BaseModel):
+    """What is running."""
+
     status: Literal["ok"]
     version: str
     read_only: bool
 
 
 class Prediction(BaseModel):
+    """The answer to a batch."""
+
     q: list[list[list[float]]] = Field(description="An m × m matrix for each row of η.")
 
 
 class Domain(BaseModel):
+    """What a surrogate is valid for."""
+
     family: str
     link: str
     trials: int
@@ -83,11 +93,15 @@ class Surrogate(BaseModel):
 
 
 class Surrogates(BaseModel):
+    """The contents of the store."""
+
     surrogates: list[Surrogate]
     warnings: list[str] = Field(description="One for each surrogate that is damaged, and so left out.")
 
 
 class Progress(BaseModel):
+    """How far a job has come."""
+
     step: str
     done: int
     total: int | None = None
@@ -111,4 +125,6 @@ class Job(BaseModel):
 
 
 class Jobs(BaseModel):
+    """The jobs that the service remembers."""
+
     jobs: list[Job] = Field(description="Newest first, without their results.")

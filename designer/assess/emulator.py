@@ -12,10 +12,10 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from surrogates.protocol import Array
 
-FOLDS = 5
+FOLDS = 5  # of the cross-validation
 _HYPERPARAMETER_SPREAD = 1.5  # of the normal prior on their logarithms
-_MOST_TESTED = 256
-_CHI_SQUARE_99 = 6.635
+_MOST_TESTED = 256  # draws; the test of independence costs their square
+_CHI_SQUARE_99 = 6.635  # on one degree of freedom
 
 
 class Emulator(NamedTuple):

@@ -26,11 +26,8 @@ from surrogates.runtime import Runtime
 COUNTS = (16, 32, 64)
 _SECONDS = 8.0  # nominal; the draws are the most of `COUNTS` that fit
 _LONGEST_EXACT_SECONDS = 60.0  # for the fewest draws; past it, closed forms find the optima
-_STEPS, _SECONDS_PER_STEP, _Q_PER_STEP = (
-    20,
-    1e-3,
-    40,
-)  # of a typical search, with a step more for each setting
+# Of a typical search, which takes a step more for each setting.
+_STEPS, _SECONDS_PER_STEP, _Q_PER_STEP = 20, 1e-3, 40
 _ROUGH_GAP, _FINE_GAP = 0.02, 0.005  # the criterion is flat at its optimum, so only part of a gap is lost
 
 

@@ -18,12 +18,12 @@ from surrogates.methods import EXACT, METHODS
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
-FEWEST_DRAWS, MOST_DRAWS = 10, 512
+FEWEST_DRAWS, MOST_DRAWS = 10, 512  # an emulator needs the first, and costs the cube of the second
 QUANTILES = tuple(step / 40 for step in range(1, 40))
 TABULATED = (0.05, 0.25, 0.5, 0.75, 0.95)
-_DRAWS_AVERAGED, _DRAWS_SMOOTHED = 256, 4096
+_DRAWS_AVERAGED, _DRAWS_SMOOTHED = 256, 4096  # of the prior, behind each curve
 _POOR_EMULATOR = 0.7  # its error, over the efficiencies' standard deviation: half their variance
-_NEGLIGIBLE_ERROR = 0.002
+_NEGLIGIBLE_ERROR = 0.002  # in efficiency; about the tolerance of the local optima
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,7 @@ def profile_designs(
 
 
 def _profile(findings: Findings, optima: LocalOptima, runtime: Runtime) -> EfficiencyProfile:
+    """One design against the local optima, with curves if the draws are enough for an emulator."""
     check, study = findings.check, findings.study
     efficiencies = np.exp(local_values(check, findings.design, optima.draws, runtime) - optima.values)
     parameters = _parameters(study, optima.draws)

@@ -20,7 +20,7 @@ _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is
 _EXACT_PEAKS_SECONDS = 300.0  # and under this, it gets a bound
 _FRESH_GAP = 2e-3  # to which the optimum is found again, on draws that the search has not seen
 _PEAK_MARGIN = 0.02  # of log d; exact Q will not raise a lower peak to the top
-_PEAKS_CLIMBED, _PEAK_TOLERANCE = 2, 1e-5
+_PEAKS_CLIMBED, _PEAK_TOLERANCE = 2, 1e-5  # the others are only scored, as exact Q may be dear
 _LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
 # A large design has very many peaks that are all but level, and a search finds only some of them.
 _UNSEEN_GAP = 0.008

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from designer.assess.findings import Findings
 
-_ALL_BUT_BEST = 0.99
+_ALL_BUT_BEST = 0.99  # 1% more blocks is seldom even one
 _GOOD = 0.95  # below this, an experimenter would want to know of a better design
-_USELESS = 0.01
+_USELESS = 0.01  # below this, the figure itself means little
 _BEYOND = 1.0001  # only a design that breaks the study's rules passes the optimum by more
 _NOTICEABLE = 0.02  # a difference between two efficiencies
 _REMEDY = '[design] variance = "estimated"'

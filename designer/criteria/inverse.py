@@ -44,6 +44,7 @@ def invert(matrices: Array, *, determinant_only: bool = False) -> Inverted:
 
 @kernel
 def _invert(matrices: Array, scratch: Array, inverse: Array, log_det: Array, smallest_pivot: Array) -> None:
+    """Fill the outputs, `inverse` only if it is not empty. `factor` keeps its diagonal inverted."""
     p, factor, solved = matrices.shape[1], scratch[0], scratch[1]
     for n in range(len(matrices)):
         matrix, determinant, smallest = matrices[n], 1.0, 1.0

@@ -123,6 +123,7 @@ def _settings(piece: Piece, factors: Mapping[str, Levels | None], reader: Number
 
 
 def _blocks(pieces: Iterable[Piece], study: Study, delimiter: str | None) -> list[Recorded]:
+    """Group the rows of a sheet by their block labels."""
     labels, levels, reader, done = (
         BlockLabels(),
         levels_of(study),

@@ -98,6 +98,7 @@ class Chooser:
         return self._load(record, trained)
 
     def _auto(self) -> Choice:
+        """The cheapest route that is accurate enough. docs/methods.md lists the steps."""
         study = self.study
         if study.estimates_variance:
             return Choice(variants_of(EXACT, study), "only exact information allows for estimating σ²")

@@ -10,7 +10,7 @@ from surrogates.protocol import Array
 
 SAMPLE_SIZES = (32, 128, 512, 2048, 8192)  # powers of 2, at which a Sobol sequence is balanced
 _SCORING_SEED = 0  # the same for every design seed, so that a design has one criterion
-_FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096
+_FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096  # powers of 2 likewise
 _SCORING_SECONDS = 0.012  # nominal, for as many blocks as there are terms
 
 

@@ -31,6 +31,8 @@ _STRIPE = "#f2f4f7"
 
 
 class Listed(NamedTuple):
+    """One block, as its table on the page."""
+
     number: int
     share: str
     already_run: bool

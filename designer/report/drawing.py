@@ -32,6 +32,8 @@ class Key(NamedTuple):
 
 
 class Plot(NamedTuple):
+    """A finished plot, with its legend."""
+
     title: str
     svg: Markup
     width: int

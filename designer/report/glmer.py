@@ -90,6 +90,7 @@ def _converted(factor: Factor) -> str:
 
 
 def _fit(study: Study, design: Design) -> list[str]:
+    """The lines that fit the model."""
     response, effects = study.response, len(study.model.effects.names)
     left, family = response.in_r
     right = _TOKEN.sub(_respelt, study.model.r_formula())

@@ -24,6 +24,7 @@ def profile_plots(profile: EfficiencyProfile) -> list[Plot]:
 
 
 def profile_image(profiles: Mapping[str, EfficiencyProfile], format: str) -> bytes:
+    """Several designs on the same axes, as the content of a file in that format."""
     each = list(profiles.values())
     names = _panels(each)
     columns = 2 if len(names) in (1, 2, 4) else 3 if len(names) < 10 else 4

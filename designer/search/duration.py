@@ -1,7 +1,7 @@
 """About how long a search will take, so that its user can be told before it starts.
 
-The rules were fitted to the times of some twenty studies, from one factor to eight and from blocks of 1 to
-128. They are good to a factor of about three, and choose nothing.
+The rules were fitted to the times of a dozen studies, with two to eight factors and blocks of 1 to 128.
+They are good to a factor of about three, and choose nothing.
 """
 
 from designer.methods.variants import Method

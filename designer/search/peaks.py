@@ -17,7 +17,7 @@ MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have 
 _BLOCKS_PER_START = 30  # about as many as a start scores on its way
 _SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
-_FEW_DRAWS = 32
+_FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
 _MOST_STEPS = 80  # of one climb
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
@@ -25,7 +25,7 @@ _CONTENDING = 0.02  # of log d; a block further below the highest will not climb
 _RELATIVE_TOLERANCE = 0.01  # a peak far from 0 decides nothing by its last digits
 _SAME_PEAK = 0.02  # on the unit scales
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
-_FEWEST_STARTS_PER_TASK = 4
+_FEWEST_STARTS_PER_TASK = 4  # a climb shares each call of Q among its starts
 
 
 class Peaks(NamedTuple):
@@ -107,6 +107,7 @@ class _LocalSearch(NamedTuple):
     donors: Array
 
     def peaks_above(self, work: tuple[Array, np.random.Generator]) -> Peaks:
+        """The local maxima that some starts lead to."""
         (x, rng), sensitivity = work, self.sensitivity
         peaks = self._ascend(self._along_ridges(x, rng) if self.exchanging else x)
         count = int(np.ceil(self.exchanging * len(peaks.x)))

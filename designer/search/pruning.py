@@ -11,7 +11,7 @@ from surrogates.protocol import Array
 _MOST_LOSS = 3e-3  # of Φ; about the size of the jumps
 _LEAST_LOSS = 1e-7  # of Φ; this much is only the tolerance of a climb
 _SAME_RUN, _MOST_RUNS = 1e-2, 1000  # on the unit scales; and in all, as every pair is compared
-_UPDATES = 60
+_UPDATES = 60  # of the weights; they settle to well within that loss
 _DAMPING = 0.7  # undamped, the weights can cycle
 
 

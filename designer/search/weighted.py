@@ -21,17 +21,17 @@ from surrogates.protocol import Array
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
 # With very few draws they count for less.
 _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 6e-3))
-_FULL_WORK_DRAWS, _LEAST_WORK = 8, 0.2
+_FULL_WORK_DRAWS, _LEAST_WORK = 8, 0.2  # from so many draws settings count in full; and never for less
 _FIRST_GAP, _FIRST_GAP_FROM_A_START = 0.1, 0.01  # guesses, which set the first polish's tolerance
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # a guard: the gap or a stall ends a search first
 _STALLED_ROUNDS = 4  # a search ends if so many gain under a hundredth of its target
-_LEAST_WEIGHT = 1e-6
+_LEAST_WEIGHT = 1e-6  # a lighter block is dropped
 _ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging blocks is tried
 _FEW_NUMBERS = 5000  # settings × draws
 _LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
-_MANY_SETTINGS = 2_000
-_MANY_BLOCKS = 8
-_QUICK_EXCHANGING = 0.3
+_MANY_SETTINGS = 2_000  # see `is_large`
+_MANY_BLOCKS = 8  # see `is_rugged`
+_QUICK_EXCHANGING = 0.3  # the share of its peaks on which a quick search tries exchanges
 _THOROUGH_SCREENING = 1e-4  # nominal seconds for each start
 _CHEAP_BLOCK = 1e-5  # nominal seconds; under it, more starts in a batch cost next to nothing
 _THOROUGH_STARTS, _RUGGED_STARTS = 3, 9  # times the quick search's

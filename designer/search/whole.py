@@ -19,7 +19,7 @@ from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
 
 _GROUP = 4  # starts that climb in step
-_MOST_STARTS = 32
+_MOST_STARTS = 32  # unless more are asked for
 _SECONDS_FOR_STARTS = 3.0  # nominal
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
 _LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat

@@ -32,11 +32,13 @@ _REMEDIES = {
     "as.factor": "put the factor's levels in quotes",
 }
 _COMPLEX_STEP, _STEP_AT_A_ROOT = 1e-40, 1e-4  # the second is a share of the range
-_LARGEST = 1e60
+_LARGEST = 1e60  # so that products of a few such variables stay finite
 
 
 @dataclass(frozen=True, eq=False)
 class Expression:
+    """One variable of a formula that is computed from factors. Settings are (..., factors)."""
+
     tree: Node
     columns: dict[str, int]  # of the factors that it uses
     ranges: dict[str, tuple[float, float]]  # of those under a root, whose slope may be infinite at an end

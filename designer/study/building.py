@@ -44,6 +44,7 @@ def build_study(document: object, files: PriorFiles | None) -> Study:
 
 
 def _region(given: StudySchema) -> Region:
+    """From [factors], and the constraints and exclusions of [design]."""
     factors, exclusions = [], []
     rows: list[Array] = []
     rules: list[str] = []

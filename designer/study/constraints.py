@@ -12,7 +12,7 @@ from designer.study.syntax import COMPARISONS, Node, parse
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-_STRICT_MARGIN = 1e-6
+_STRICT_MARGIN = 1e-6  # by which < is kept, as a share of the ranges
 _FINE, _MOST_MAGNIFICATION = 1e-5, 1e4  # more would magnify rounding errors past the slack
 
 

@@ -13,7 +13,7 @@ from designer.study.region import Region
 from designer.study.schema import Options, StudySchema, plain, validated
 from surrogates.response import Response
 
-_TYPICAL_BLOCKS = 16
+_TYPICAL_BLOCKS = 16  # enough for some run to lie near the largest loadings
 
 
 @dataclass(frozen=True, eq=False)

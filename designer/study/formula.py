@@ -43,6 +43,8 @@ def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
 
 
 class _Reader:
+    """Expands a formula's tree to terms, and gathers its variables and random parts on the way."""
+
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.factors = factors
         self.variables: dict[str, int | Expression] = {}

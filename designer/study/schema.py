@@ -149,6 +149,7 @@ def validated(section: type[Section], given: object) -> Section:
 
 
 def _explained(error: Mapping[str, Any], document: Any) -> str:
+    """One of pydantic's errors, as a place in the study and a remedy."""
     path = []
     for step in error["loc"]:  # which also names the branches of unions
         if step in (

@@ -23,8 +23,8 @@ from surrogates.protocol import Array, OnePass
 from surrogates.response import Response
 
 MAX_CLOSE_RUNS = 20
-_GAMMA = 1.0
-_FARTHEST_FIRST = 3.0
+_GAMMA = 1.0  # γ of the paper
+_FARTHEST_FIRST = 3.0  # see `guarded`
 _SMALLEST_VARIANCE = 1e-12  # Q has terms in 1/σ⁶
 _SMALLEST_PROBABILITY = 1e-200
 
@@ -97,6 +97,7 @@ def _check_variance(sigma2: float) -> None:
 def _information(
     eta: Array, order: NDArray[np.intp], sigma2: Array, a: Array, runs: _Runs, q: Array, gradient: Array
 ) -> None:
+    """Visit each outcome that contributes: by its last 0, and the pattern of the runs just below."""
     n, m = eta.shape
     with_gradient = len(a) > 0
     for row in range(n):
@@ -130,6 +131,7 @@ def _information(
 
 @helper
 def _add_outcome(runs: _Runs, last_zero: int, first_one: int, sigma2: float, with_gradient: bool) -> None:
+    """Add ∂P ∂Pᵀ / P for the outcome in `runs.y`, and its part of the gradient."""
     m = len(runs.eta)
     lambda0, tail0 = (runs.eta[last_zero], runs.tail[last_zero]) if last_zero >= 0 else (-np.inf, 0.0)
     lambda1, tail1 = (runs.eta[first_one], runs.tail[first_one]) if first_one < m else (np.inf, 0.0)

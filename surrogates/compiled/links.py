@@ -11,8 +11,8 @@ from surrogates.compiled.lanes import Lanes, absolute, maximum, minimum, splat, 
 
 _Terms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 _LOG_NORMAL_PEAK = -0.5 * math.log(2 * math.pi)
-_PROBIT_REACH = 36.0
-_PIVOT = 4.0
+_PROBIT_REACH = 36.0  # the normal density underflows soon after
+_PIVOT = 4.0  # the x that maps to t = 0
 
 
 def _mills_series(degree: int = 22) -> tuple[float, ...]:

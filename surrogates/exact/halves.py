@@ -24,6 +24,8 @@ _TYPICAL_SHARE = 1 / 8  # of that, for typical blocks: a search also tries ones 
 
 @dataclass(frozen=True)
 class _Halves:
+    """What the routes for an intercept and for slopes share."""
+
     response: Response
     compiled_link: Callable[[], Callable[..., Any]]  # gives the link's `link_terms`
     accuracy: float

@@ -83,6 +83,8 @@ class _Half(NamedTuple):
 
 
 class _Scratch(NamedTuple):
+    """The working arrays for one block at a time."""
+
     log_binomials: Array  # (n + 1)
     z: Array  # (r, nodes)
     weights: Array  # (2, nodes) the rule's weights, which the left half carries; and ones

@@ -23,8 +23,8 @@ from surrogates.shares import from_shares, linear_information, nominal_cost
 
 _TILE_WIDTH = 3.0  # in λ / √(1 + σ²); a tile's height in log σ² is 1
 _TILES_IN_A_BAND = 4096  # more than the range of λ can fill
-_NODE_COUNTS = ((14, 10), (20, 14), (32, 24), (56, 44))
-_NOISE = 1e-12
+_NODE_COUNTS = ((14, 10), (20, 14), (32, 24), (56, 44))  # in λ and log σ², until a series converges
+_NOISE = 1e-12  # of the values that a series is fitted to
 _VARIANCE_ACCURACY = 1e-9  # the score in σ² holds a second derivative, and so more noise
 _LEAST_TOTAL = 1e-300
 _INFORMATION = 0  # the first of a tile's quantities

@@ -17,8 +17,8 @@ from scipy import special
 from surrogates.compiled.jit import helper, kernel
 from surrogates.protocol import Array
 
-_FIRST_INTEGRATED, _LAST_SUMMED = 8, 26
-_WINDOW_WIDTH = 1.3
+_FIRST_INTEGRATED, _LAST_SUMMED = 8, 26  # totals; the window hands over between them
+_WINDOW_WIDTH = 1.3  # so that the window is all but 0 and 1 at those ends
 _WINDOW_RULE = np.polynomial.legendre.leggauss(40)
 _TAIL_RULE = np.polynomial.legendre.leggauss(88)
 _SMALLEST_VARIANCE = 1e-150

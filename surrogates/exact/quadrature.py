@@ -81,6 +81,7 @@ def _fill_rules(
     link_term: float,
     rules: Array,
 ) -> None:
+    """Each row gets the step that its σ² needs, and reaches as far as its η do."""
     for row in range(eta.shape[0]):
         if sigma2[row] == 0:  # one node, of weight 1
             rules[row, FIRST], rules[row, STEP], rules[row, COUNT] = 0.0, math.sqrt(2 * math.pi), 1.0

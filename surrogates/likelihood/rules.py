@@ -16,12 +16,14 @@ from surrogates.likelihood.sampling import sobol_normals
 from surrogates.protocol import Array
 
 _HERMITE_ORDERS = (4, 6, 9, 14, 20)
-_CORE = 4.0
-_MOST_PRODUCT_EFFECTS = 4
+_CORE = 4.0  # of the map x = c sinh(t / c)
+_MOST_PRODUCT_EFFECTS = 4  # beyond, the nodes of a product rule are too many
 _MOST_NODES = 1 << 22
 
 
 class Rule(NamedTuple):
+    """Nodes and weights, for an integral over r effects."""
+
     nodes: Array  # (count, r)
     log_weights: Array
     spacing: float  # near 0, if the nodes lie on a lattice

@@ -33,6 +33,8 @@ _WEIGHT_RANGE = 1e-12, 1e12  # keeps the linear model's information finite and o
 
 
 class Assurance(NamedTuple):
+    """Power averaged over the prior (O'Hagan, Stevens and Campbell, 2005)."""
+
     power: Array  # for each hypothesis
     draws: int  # that it is averaged over
     exact_draws: int  # those whose standard errors are exact

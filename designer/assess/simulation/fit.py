@@ -43,6 +43,8 @@ class Fits(NamedTuple):
 
 
 class _Newton(NamedTuple):
+    """A row for each experiment."""
+
     step: Array
     is_at_maximum: NDArray[np.bool_]
     covariance: Array  # of β; NaN where the data leave β open

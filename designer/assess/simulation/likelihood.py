@@ -38,6 +38,8 @@ class _Tally(NamedTuple):
 
 
 class Likelihood:
+    """Of the responses `y`, (experiments, runs), each row by itself."""
+
     def __init__(self, experiment: Experiment, y: Array) -> None:
         self._experiment = experiment
         self._tallies = [_tally(experiment, y, size) for size in np.unique(experiment.sizes)]
@@ -56,6 +58,7 @@ class Likelihood:
         return modes[:, np.argsort(np.concatenate([tally.blocks for tally in self._tallies]))]
 
     def _of_tally(self, tally: _Tally, chosen: Indices, theta: Array, nudge: Array | None) -> Surface:
+        """What the blocks of one size add to each chosen experiment."""
         experiment, p = self._experiment, len(self._experiment.beta)
         rows = np.flatnonzero(np.isin(tally.experiment, chosen))
         owner = np.searchsorted(chosen, tally.experiment[rows])

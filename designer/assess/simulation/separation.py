@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from designer.assess.power.experiment import Experiment
 from surrogates.protocol import Array
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # a residual below this is 0
 
 
 def are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:

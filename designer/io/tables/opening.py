@@ -39,6 +39,7 @@ def open_sheets(path: Path, max_bytes: int | None) -> Iterator[list[Sheet]]:
 
 
 def _text_sheets(stream: BinaryIO, path: Path, is_limited: bool) -> list[Sheet]:
+    """One for each delimiter that the file may have."""
     encoding = encoding_of(stream, path)
     with decoded(stream, encoding) as text:
         _check_lines(iter(partial(text.read, MEGABYTE), ""), path, is_limited)
