@@ -196,9 +196,9 @@ def compare(
     with _session(loaded, None, store, workers, scheduler, progress, warn) as (planner, warnings):
         rows = dict(zip(methods, planner.compare(methods), strict=True))
         results = {name: result_of(row.findings, warnings + row.warnings) for name, row in rows.items()}
-        for row in rows.values():
+        for name, row in rows.items():
             for message in row.warnings:
-                planner.runtime.warn(message)
+                planner.runtime.warn(message if f"method {name} " in message else f"for {name}: {message}")
     return Comparison(results, {name: row.seconds for name, row in rows.items()})
 
 

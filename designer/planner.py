@@ -74,7 +74,7 @@ class Planner:
         is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact and largest > study.block_size
         by_method = None if is_too_large else self._search_value(check, optimum.method, design)
         findings = replace(optimum, design=design, score=score, search_value=by_method)
-        return _completed(self._with_variance_estimated([findings])[0], self.runtime)
+        return _completed(self._with_variance_estimated([findings], are_allowed=False)[0], self.runtime)
 
     def compare(self, names: Sequence[str]) -> list[Compared]:
         """Each method's design, scored by the same check against the same optimum."""
@@ -107,12 +107,14 @@ class Planner:
             compared.append(Compared(findings, sum(seconds for _, seconds in searches[name]), warnings))
         return compared
 
-    def _with_variance_estimated(self, rivals: list[Findings]) -> list[Findings]:
+    def _with_variance_estimated(self, rivals: list[Findings], are_allowed: bool = True) -> list[Findings]:
         """For findings that share a check and a reference."""
         if self.objective.study.estimates_variance:
             return rivals
         scored = [(findings.design, findings.score.value) for findings in rivals]
-        each = with_variance_estimated(rivals[0].check, rivals[0].reference, scored, self.runtime)
+        each = with_variance_estimated(
+            rivals[0].check, rivals[0].reference, scored, self.runtime, are_allowed=are_allowed
+        )
         return [replace(findings, variance_estimated=own) for findings, own in zip(rivals, each, strict=True)]
 
     @cached_property
@@ -165,7 +167,11 @@ class Planner:
         assert by_method is not None
         agrees = abs(by_method - score.value) <= math.log1p(MOST_DISAGREEMENT)
         reference = find_reference(
-            check, method, searches[best], self.runtime, is_faithful=method.kind.aims_at_exact and agrees
+            check,
+            method,
+            searches[best],
+            self.runtime,
+            agrees_with_exact=method.kind.aims_at_exact and agrees,
         ).raised_to(score.value)
         return Findings(
             self.objective.study, check, design, method, choice.reason, score, by_method, reference

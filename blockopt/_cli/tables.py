@@ -40,16 +40,22 @@ def echo_comparison(comparison: "Comparison") -> None:
         (
             name + ("" if name == result.method else f" ({result.method})") + _rho(result),
             f"{result.efficiency:.2%}",
+            "-" if (share := result.efficiency_variance_estimated) is None else f"{share:.0%}",
             f"{result.criterion:.7g}",
             str(len(result.blocks)),
             f"{comparison.seconds[name]:.2f}",
         )
         for name, result in comparison.results.items()
     ]
-    echo_table(("method", "efficiency", "criterion", "distinct blocks", "seconds"), rows, left=(0,))
+    echo_table(
+        ("method", "efficiency", "if σ² estimated", "criterion", "distinct blocks", "seconds"),
+        rows,
+        left=(0,),
+    )
     checked_by = next(iter(comparison.results.values())).checked_by
     click.echo(
-        f"\nEfficiency is by the {checked_by} check, against the best weighted design found. "
+        f"\nEfficiency is by the {checked_by} check, against the best weighted design found. The next column "
+        "is against the best found for the analysis that people run, which must estimate the variances. "
         "Seconds are the search's processor time."
     )
 

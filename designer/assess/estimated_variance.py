@@ -21,9 +21,9 @@ from surrogates.errors import OutOfReachError
 from surrogates.methods import EXACT
 from surrogates.runtime import Runtime
 
-_SCORING_SECONDS, _SEARCH_SECONDS = 0.05, 3.0  # nominal; they set the numbers of draws
+_SCORING_SECONDS, _SEARCH_SECONDS = 0.05, 1.0  # nominal; they set the numbers of draws
 _LONGEST_SECONDS = 10.0  # for the fewest draws
-_SCORING_DRAWS, _SEARCH_DRAWS = (512, 128, 32, 8), (64, 32, 16, 8)  # the most that are affordable
+_SCORING_DRAWS, _SEARCH_DRAWS = (4096, 512, 128, 32, 8), (128, 64, 32, 16, 8)  # the most that are affordable
 # Estimating σ² never adds information. So if the optimum for a known σ² loses little by it, no design gains.
 _NEGLIGIBLE_LOSS, _SMALL_LOSS = 0.01, 0.04  # the second is enough where a search is dear
 _GAP = 0.01  # at which the search stops; the criterion is flat at its optimum, so far less is lost
@@ -37,9 +37,17 @@ class VarianceEstimated(NamedTuple):
 
 
 def with_variance_estimated(
-    check: Check, reference: Reference, scored: list[tuple[Design, float]], runtime: Runtime
+    check: Check,
+    reference: Reference,
+    scored: list[tuple[Design, float]],
+    runtime: Runtime,
+    *,
+    are_allowed: bool,
 ) -> list[VarianceEstimated | None]:
-    """For each design, given with its Φ by the check. None where the joint information is out of reach."""
+    """For each design, given with its Φ by the check. None where the joint information is out of reach.
+
+    Designs that `are_allowed` by the study may themselves be the best found.
+    """
     known, designs = check.objective, [design for design, _ in scored]
     if not check.is_exact or why_variance_is_known(known.study):
         return [None for _ in designs]
@@ -58,7 +66,7 @@ def with_variance_estimated(
     problem, p = Problem.of(objective, method, draws, runtime), len(known.basis)
 
     def with_estimated(design: Design, with_known: float) -> float:
-        """What estimating σ² takes from Φ varies little over the prior, so few draws give it."""
+        """What estimating σ² takes from Φ varies less over the prior than Φ, so fewer draws give it."""
         joint = problem.total_of(design)
         loss = known.criterion.value(joint[:, :p, :p], draws.weight) - objective.scored_criterion.value(
             joint, draws.weight
@@ -74,8 +82,7 @@ def with_variance_estimated(
         total = check.information.of_blocks(rival.blocks, rival.weights, runtime)
         value = float(known.criterion.value(total, check.draws.weight))
         best, is_settled = max(best, with_estimated(rival, value)), True
-    # Only a design from outside the study's region can be better than that with σ² known.
-    best = max([best, *(estimated for with_known, estimated in own if with_known <= ceiling + _GAP)])
+    best = max(best, *(estimated for _, estimated in own)) if are_allowed else best
     return [
         VarianceEstimated(
             math.exp(estimated - best) if is_settled else None, math.exp(estimated - with_known)
@@ -87,6 +94,7 @@ def with_variance_estimated(
 def _search(
     objective: Objective, method: Method, draws: Draws, start: Support, runtime: Runtime
 ) -> Support | None:
+    """A short search from the optimum for a known σ²; None if even that is too dear."""
     seconds = search_seconds(objective.study, method.seconds_per_q, draws=1)
     if (few := _affordable(draws, seconds, _SEARCH_DRAWS, _SEARCH_SECONDS)) is None:
         return None
@@ -95,5 +103,6 @@ def _search(
 
 
 def _affordable(draws: Draws, seconds_each: float, counts: tuple[int, ...], seconds: float) -> Draws | None:
+    """The most of `counts` draws that take `seconds`; or the fewest, unless they take too long."""
     count = next((n for n in counts if min(n, len(draws)) * seconds_each <= seconds), counts[-1])
     return thin(draws, count) if min(count, len(draws)) * seconds_each <= _LONGEST_SECONDS else None

@@ -117,7 +117,8 @@ def _of_pending(blocks: Sequence[Recorded]) -> Iterator[str]:
 def _of_sizes(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
     sizes = sorted({len(block.runs) for block in blocks})
     if sizes != [study.block_size]:
+        runs = "run" if sizes == [1] else "runs"
         yield (
-            f"the design has blocks of {', '.join(map(str, sizes))} runs; its efficiency is per block, "
+            f"the design has blocks of {', '.join(map(str, sizes))} {runs}; its efficiency is per block, "
             f"against the optimum for blocks of {study.block_size}"
         )

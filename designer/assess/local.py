@@ -10,6 +10,7 @@ import numpy as np
 
 from designer.assess.check import Check
 from designer.assess.findings import Findings
+from designer.assess.verdict import BEYOND_OPTIMUM
 from designer.methods.choice import closed_forms, exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
@@ -28,6 +29,7 @@ _SECONDS = 8.0  # nominal; the draws are the most of `COUNTS` that fit
 _LONGEST_EXACT_SECONDS = 60.0  # for the fewest draws; past it, closed forms find the optima
 # Of a typical search, which takes a step more for each setting.
 _STEPS, _SECONDS_PER_STEP, _Q_PER_STEP = 20, 1e-3, 40
+_START_GAP = 1e-3  # of the optimum at the prior mean, from which every other search starts
 _ROUGH_GAP, _FINE_GAP = 0.02, 0.005  # the criterion is flat at its optimum, so only part of a gap is lost
 
 
@@ -67,7 +69,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
         values[i] = value
         runtime.progress("Local optima", i + 1, len(draws))
     if not starts[0].method.kind.aims_at_exact:  # then a design may itself be the best known at a draw
-        for findings in (each for each in rivals if each.efficiency <= 1.0001):
+        for findings in (each for each in rivals if each.efficiency <= BEYOND_OPTIMUM):
             values = np.maximum(values, local_values(check, findings.design, draws, runtime))
     return LocalOptima(draws, values, " and ".join(start.method.name for start in starts), starts[0].gap)
 
@@ -98,7 +100,7 @@ def _start(objective: Objective, method: Method, runtime: Runtime) -> _Start:
     rough = _search(objective, method, mean, None, _ROUGH_GAP, runtime)
     if COUNTS[1] * _search_seconds(method, rough.design.x.size) > _SECONDS:
         return _Start(method, rough, _ROUGH_GAP)
-    return _Start(method, _search(objective, method, mean, rough, _FINE_GAP / 5, runtime), _FINE_GAP)
+    return _Start(method, _search(objective, method, mean, rough, _START_GAP, runtime), _FINE_GAP)
 
 
 def _search_seconds(method: Method, settings: int) -> float:

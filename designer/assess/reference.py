@@ -1,5 +1,6 @@
 """What a design is measured against: the best weighted design found, and a ceiling on any design."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from designer.assess.check import Check
 from designer.methods.choice import exact_search_seconds
 from designer.methods.variants import Method, method_for
+from designer.objective.definition import Objective
+from designer.search.duration import expected_seconds
 from designer.search.peaks import Peaks, confirm_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
@@ -19,8 +22,10 @@ from surrogates.runtime import Runtime
 _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is set against the exact optimum
 _EXACT_PEAKS_SECONDS = 300.0  # and under this, it gets a bound
 _FRESH_GAP = 2e-3  # to which the optimum is found again, on draws that the search has not seen
+_SHARE_OF_SHORTFALL = 0.2  # or to this share of what whole blocks lose, which then rules the bound
 _PEAK_MARGIN = 0.02  # of log d; exact Q will not raise a lower peak to the top
 _PEAKS_CLIMBED, _PEAK_TOLERANCE = 2, 1e-5  # the others are only scored, as exact Q may be dear
+_SHARE_OF_SEARCH = 0.3  # that its last, thorough search for peaks takes
 _LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
 # A large design has very many peaks that are all but level, and a search finds only some of them.
 _UNSEEN_GAP = 0.008
@@ -55,18 +60,20 @@ class Reference(NamedTuple):
 
 
 def find_reference(
-    check: Check, method: Method, found: Found, runtime: Runtime, *, is_faithful: bool
+    check: Check, method: Method, found: Found, runtime: Runtime, *, agrees_with_exact: bool
 ) -> Reference:
-    """A method that `is_faithful` agrees with exact Q, so its peaks are where the exact ones are."""
+    """The peaks of a method that `agrees_with_exact` Q are where the exact ones are."""
     objective, optimum = check.objective, found.optimum
     seconds, rng = exact_search_seconds(objective.study), np.random.default_rng(objective.study.options.seed)
-    if check.is_exact and not is_faithful and seconds <= _EXACT_OPTIMUM_SECONDS:
-        method, is_faithful = method_for(EXACT, objective.study), True
+    if check.is_exact and not agrees_with_exact and seconds <= _EXACT_OPTIMUM_SECONDS:
+        method, agrees_with_exact = method_for(EXACT, objective.study), True
         optimum = optimise_weighted(Problem.of(objective, method, check.draws, runtime), rng, optimum.design)
-    elif check.is_exact and is_faithful and found.draws is not check.draws:
+    elif check.is_exact and agrees_with_exact and found.draws is not check.draws:
         problem = Problem.of(objective, method, check.draws, runtime)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
-        optimum = optimise_weighted(problem, rng, optimum.design, least_gap=max(_FRESH_GAP, shortfall / 5))
+        optimum = optimise_weighted(
+            problem, rng, optimum.design, least_gap=max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
+        )
     if not check.is_exact:
         score = check.score(objective.design_of(optimum.design, whole=False), runtime)
         return Reference(method, optimum.design, score.value)
@@ -74,7 +81,7 @@ def find_reference(
     runtime.progress("Bounding the efficiency", 0, None)
     sensitivity = exact_sensitivity(check, optimum.design, runtime)
     peaks = listed_peaks(sensitivity, _LISTING_SECONDS / sensitivity.problem.seconds_per_block)
-    if peaks is None and is_faithful:
+    if peaks is None and agrees_with_exact:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
         near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
         peaks = confirm_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
@@ -95,3 +102,14 @@ def exact_sensitivity(check: Check, design: Support, runtime: Runtime) -> Sensit
     exact = Method(EXACT, check.information.method, check.information.seconds_per_q)
     problem = Problem.of(check.objective, exact, check.draws, runtime)
     return replace(problem, criterion=check.objective.scored_criterion).sensitivity(design)
+
+
+def bounding_seconds(objective: Objective, methods: Sequence[Method]) -> float:
+    """About what `find_reference` adds to a search by approximations: part of a search with exact Q."""
+    study = objective.study
+    if (
+        all(method.kind.aims_at_exact for method in methods)
+        or exact_search_seconds(study) > _EXACT_PEAKS_SECONDS
+    ):
+        return 0.0
+    return _SHARE_OF_SEARCH * expected_seconds(objective, method_for(EXACT, study))[0]

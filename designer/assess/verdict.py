@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 from designer.assess.findings import Findings
+from surrogates.methods import AUTO
 
 _ALL_BUT_BEST = 0.99  # 1% more blocks is seldom even one
 _GOOD = 0.95  # below this, an experimenter would want to know of a better design
 _USELESS = 0.01  # below this, the figure itself means little
-_BEYOND = 1.0001  # only a design that breaks the study's rules passes the optimum by more
+BEYOND_OPTIMUM = 1.0001  # only a design that breaks the study's rules passes the optimum by more
 _NOTICEABLE = 0.02  # a difference between two efficiencies
-_REMEDY = '[design] variance = "estimated"'
 
 
-class Room(NamedTuple):
+class Headline(NamedTuple):
     """An efficiency, whether a design could do better, and the design that it is against."""
 
     figure: str
@@ -26,26 +26,30 @@ def verdict(findings: Findings) -> str:
     caveat = _once_variance_is_estimated(findings)
     is_final = not caveat and not (_may_lose_unseen(findings) and findings.efficiency_bound is not None)
     subject = "This design" if is_final else f"With {_variances(findings)} taken as known, this design"
-    return " ".join(filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat]))
+    return " ".join(
+        filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat, _on_errors(findings)])
+    )
 
 
-def room_to_improve(findings: Findings) -> Room:
+def headline(findings: Findings) -> Headline:
     """The verdict in a figure and a word. It is by the analysis that people run, if that differs."""
     bound, efficiency = findings.efficiency_bound, findings.efficiency
     if _once_variance_is_estimated(findings) and (estimated := findings.efficiency_variance_estimated):
         rival = f"the best design found for estimating {_variances(findings)} too"
-        return Room(f"{estimated:.0%}", _answer(estimated, estimated), rival)
+        return Headline(f"{estimated:.0%}", _answer(estimated, estimated), rival)
     is_sure = not (_once_variance_is_estimated(findings) or _may_lose_unseen(findings))
     answer = _answer(efficiency, bound if is_sure else None)
-    if bound is not None and _USELESS < efficiency <= _BEYOND:
-        return Room(f"≥ {bound_in_words(findings)}", answer, "the best possible design")
-    return Room(f"{efficiency:.1%}", answer, "the best design found")
+    if bound is not None and _USELESS < efficiency <= BEYOND_OPTIMUM:
+        return Headline(f"≥ {bound_in_words(findings)}", answer, "the best possible design")
+    return Headline(f"{efficiency:.1%}", answer, "the best design found")
 
 
 def bound_in_words(findings: Findings) -> str:
     """To no more places than it can bear."""
     assert findings.efficiency_bound is not None
-    return percent_at_least(findings.efficiency_bound, findings.reference.places)
+    return percent_at_least(
+        findings.efficiency_bound, min(findings.reference.places, 1 if findings.check.is_sampled else 2)
+    )
 
 
 def percent_at_least(share: float, most_places: int = 2) -> str:
@@ -68,7 +72,7 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     as_efficient = f"as {findings.criterion.name}-efficient as the best"
     if bound is None:
         return _without_bound(findings, subject, f"{percent_at_least(efficiency)} {as_efficient}")
-    if efficiency > _BEYOND:
+    if efficiency > BEYOND_OPTIMUM:
         return f"{subject} is {percent_at_least(efficiency)} {as_efficient} one found in the study's region."
     if efficiency < _USELESS:
         return f"{subject} is under 1% {as_efficient} possible one: it would teach next to nothing."
@@ -81,13 +85,14 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     elif is_final:
         claim += f": it needs at most {math.ceil(100 / bound - 100):,}% more blocks for the same precision"
     if findings.reference.basis == "proved":
-        return f"{claim}. Every possible block was tried, so that bound is proved."
+        scope = f" for a sample of {len(findings.check.draws):,} prior draws" * findings.check.is_sampled
+        return f"{claim}. Every possible block was tried, so that bound is proved{scope}."
     return f"{claim}. That bound rests on a search for better blocks, not on a proof."
 
 
 def _without_bound(findings: Findings, subject: str, comparison: str) -> str:
     sentences = [f"{subject} was scored {'exactly' if findings.check.is_exact else 'by Monte Carlo'}."]
-    if findings.design.counts is not None or abs(findings.efficiency - 1) > _BEYOND - 1:
+    if findings.design.counts is not None or abs(findings.efficiency - 1) > BEYOND_OPTIMUM - 1:
         sentences.append(f"It is {comparison} weighted design that {findings.reference.method.name} finds.")
     sentences.append("No bound can be given, as a search with exact information is out of reach.")
     return " ".join(sentences)
@@ -95,9 +100,8 @@ def _without_bound(findings: Findings, subject: str, comparison: str) -> str:
 
 def _may_lose_unseen(findings: Findings) -> bool:
     """Whether the analysis will estimate variances at a cost that could not be measured."""
-    study = findings.study
-    is_estimable = study.response.outcome_count(study.block_size) > 2
-    return is_estimable and not study.estimates_variance and findings.variance_estimated is None
+    is_unmeasured = not findings.study.estimates_variance and findings.variance_estimated is None
+    return is_unmeasured and _is_estimable(findings)
 
 
 def _once_variance_is_estimated(findings: Findings) -> str | None:
@@ -110,7 +114,7 @@ def _once_variance_is_estimated(findings: Findings) -> str | None:
             return None
         return (
             f"But the analysis must estimate {_variances(findings)}, which costs it {1 - retained:.0%} of "
-            f"its efficiency, and another design may lose less; to search for one, set {_REMEDY}."
+            f"its efficiency, and another design may lose less; to search for one, set {_remedy(findings)}."
         )
     change = efficiency - min(findings.efficiency, 1)
     is_overrated = findings.efficiency >= _ALL_BUT_BEST and change < -_NOTICEABLE
@@ -119,7 +123,29 @@ def _once_variance_is_estimated(findings: Findings) -> str | None:
     share = "under 1%" if efficiency < _USELESS else f"{efficiency:.0%}"
     claim = f"The analysis must estimate {_variances(findings)}, and it is then {share} as efficient as "
     claim += "the best found for that"
-    return f"{claim}." if efficiency >= _ALL_BUT_BEST else f"{claim}; for that design, set {_REMEDY}."
+    return (
+        f"{claim}." if efficiency >= _ALL_BUT_BEST else f"{claim}; for that design, set {_remedy(findings)}."
+    )
+
+
+def _on_errors(findings: Findings) -> str | None:
+    """A design that cannot estimate the variances is given standard errors that take them as known."""
+    if findings.precision is None or findings.precision.sigma2_estimated or not _is_estimable(findings):
+        return None
+    return (
+        f"The standard errors and power flatter it: it cannot estimate {_variances(findings)}, so they "
+        "hold only for an analyst who has that from elsewhere."
+    )
+
+
+def _is_estimable(findings: Findings) -> bool:
+    """Whether the study's blocks could show a variance."""
+    return findings.study.response.outcome_count(findings.study.block_size) > 2
+
+
+def _remedy(findings: Findings) -> str:
+    has_method = findings.study.options.method == AUTO or findings.method.kind.can_be_joint
+    return '[design] variance = "estimated"' + f", with the method {AUTO}" * (not has_method)
 
 
 def _variances(findings: Findings) -> str:

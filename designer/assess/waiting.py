@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from designer.assess.check import Check
+from designer.assess.reference import bounding_seconds
 from designer.methods.choice import LONG_WAIT, closed_forms, in_words
 from designer.methods.variants import Method
 from designer.objective.samples import SAMPLE_SIZES
@@ -22,6 +23,7 @@ def tell_of_wait(check: Check, methods: Sequence[Method], runtime: Runtime) -> N
     )
     blocks_checked = (len(methods) + 1) * len(study.model.names)
     seconds = weighted + whole + blocks_checked * check.information.seconds_per_block(study.block_size)
+    seconds += bounding_seconds(check.objective, methods)
     if seconds / runtime.workers > LONG_WAIT:
         *others, last = _remedies(check, methods, is_mostly_whole=whole > seconds / 2)
         remedies = f"{', '.join(others)}, or {last}" if others else last

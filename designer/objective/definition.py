@@ -20,6 +20,7 @@ from surrogates.errors import InputError, OutOfReachError
 from surrogates.protocol import Array
 
 _PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
+_LEAST_VARIANCE = 1e-6  # of a run's predictor, over the block's trials; it changes Q by less
 _TRIAL_BLOCKS = 64  # a rule on blocks is refused if none of so many can keep it
 # Second derivatives of Φ on a factor's unit scale, from a term's own size and from each squared slope of η.
 # They only scale the first step of a climb.
@@ -34,6 +35,7 @@ class Objective:
     basis: Array  # (p, p); the terms times this are near orthonormal over the region
     criterion: Criterion
     curvature: Array  # (factors,) a guess at −∂²Φ on each unit scale, for a run in a block of weight 1
+    variance_floor: Array  # (r, r); a covariance too small to matter, in any units
     already_run: Design | None
 
     @classmethod
@@ -57,7 +59,9 @@ class Objective:
         runs, beta = pairs[:, 0], study.prior.mean().beta
         slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * study.layout.scale.slope(runs)
         curvature = _CURVATURE_OF_TERMS + _CURVATURE_OF_WEIGHTS * np.mean(slopes**2, axis=0)
-        return cls(study, basis, criterion, curvature / study.block_size, already_run)
+        z, trials = model.effects.matrix(model.matrix(runs)), study.response.trials * study.block_size
+        floor = _LEAST_VARIANCE / trials * np.linalg.pinv(z.T @ z / len(z), hermitian=True)
+        return cls(study, basis, criterion, curvature / study.block_size, floor, already_run)
 
     @property
     def scored_criterion(self) -> Concave:
@@ -85,7 +89,7 @@ class Objective:
             draws,
             method,
             seconds_per_q,
-            self.study.model.effects.variances * self.study.estimates_variance,
+            self.variance_floor if self.study.estimates_variance else None,
         )
 
     def design_of(self, new: Support, *, whole: bool = True) -> Design:
@@ -119,6 +123,8 @@ def why_variance_is_known(study: Study) -> str | None:
         )
         exact.cost(study.block_size, study.widest_spread)
     except OutOfReachError:
+        if not (study.response.is_bounded or study.model.effects.is_lone_intercept):
+            return f"a {study.response} response with random slopes has no exact information"
         blocks = f"blocks of {study.block_size} ({study.response})"
         return f"{blocks} have too many outcomes, or random effects, to sum over"
     return None

@@ -1,7 +1,8 @@
 """From blocks of settings to information matrices Fᵀ Q F, and back to gradients in the settings."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,7 +33,13 @@ class BlockInformation:
     draws: Draws
     method: Any  # an `Information`, or with random slopes a `SlopeInformation`
     seconds_per_q: float
-    variances: int = 0  # of a joint method; they follow the coefficients in every matrix
+    # For a joint method, (r, r). It is added to G, as the scores in a singular G would leave part of it out.
+    variance_floor: Array | None = None
+
+    @property
+    def variances(self) -> int:
+        """How many follow the coefficients in every matrix."""
+        return 0 if self.variance_floor is None else self.model.effects.variances
 
     def total(self, x: Array, weights: Array, runtime: Runtime) -> Array:
         """Σ weight × Fᵀ Q F over each design's blocks, as (designs, draws, p, p)."""
@@ -76,7 +83,7 @@ class BlockInformation:
             by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, size)
             by_terms = (by_run.mT @ pulled)[..., :m, :p] @ (2 * self.basis.T)
             by_terms += by_eta.reshape(designs, blocks, -1, m).mT @ self.draws.beta[draws]
-            self.model.effects.pull_back(by_spread, self.draws, draws, by_terms)
+            self.model.effects.pull_back(by_spread, self._floored, draws, by_terms)
             return _traces(a, q), by_terms
 
         values, by_terms = zip(*self._by_slices(part, f, runtime), strict=True)
@@ -86,7 +93,7 @@ class BlockInformation:
         """η, and σ² or the loadings, with a row for each design, block and draw, in that order."""
         m = terms.shape[2]
         eta = (self.draws.beta[draws] @ terms.mT).reshape(-1, m)
-        return eta, self.model.effects.spread(terms, self.draws, draws)
+        return eta, self.model.effects.spread(terms, self._floored, draws)
 
     def seconds_per_block(self, m: int) -> float:
         """The nominal cost of one block's information, at every draw."""
@@ -94,6 +101,11 @@ class BlockInformation:
         return len(self.draws) * (
             self.seconds_per_q + _SECONDS_PER_ROW + _SECONDS_PER_PRODUCT * m * p * (m + p)
         )
+
+    @cached_property
+    def _floored(self) -> Draws:
+        floor = self.variance_floor
+        return self.draws if floor is None else replace(self.draws, covariance=self.draws.covariance + floor)
 
     def _chain(self, terms: Array) -> Array:
         """The derivative of η, and of any variances, in the parameters."""

@@ -12,7 +12,7 @@ import jinja2
 from designer.assess.findings import Findings
 from designer.assess.power_table import rows_of
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
-from designer.assess.verdict import bound_in_words, room_to_improve, verdict
+from designer.assess.verdict import bound_in_words, headline, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
@@ -38,7 +38,7 @@ def report_html(
         design=design,
         verdict=verdict(findings),
         bound=None if findings.efficiency_bound is None else bound_in_words(findings),
-        room=room_to_improve(findings),
+        headline=headline(findings),
         warnings=warnings,
         runs=sum(
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)

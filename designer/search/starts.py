@@ -15,9 +15,9 @@ from surrogates.protocol import Array
 
 _SCREENED_PER_START = (6, 40)  # at least, and at most; scoring a block costs a small part of a climb
 _SHORTLIST = 4  # for each start; of these, those that lie apart are preferred
-_SAME_HILL = 0.3  # on the unit scales
+_SAME_BASIN = 0.3  # on the unit scales
 _SCATTER = 1.0  # of the targets, about the η of a design's runs
-_TICKS, _ZOOMS = 6, 4  # an interval is cut into so many, so many times over
+_GRID, _REFINEMENTS = 6, 4  # an interval is cut into so many, so many times over
 
 
 def promising_blocks(
@@ -44,9 +44,9 @@ def promising_blocks(
 def _apart(layout: BlockLayout, support: Array, x: Array) -> Array:
     """The blocks `x`, with those last that are like an earlier one or like one of `support`.
 
-    The highest blocks crowd round the peaks that are known, and a missing one may show only a foothill.
+    The highest blocks crowd round the peaks that are known, and a missing one may show only its lower slopes.
     """
-    first = (layout.relaxed or layout).first_alike(np.concatenate([support, x]), _SAME_HILL)
+    first = (layout.relaxed or layout).first_alike(np.concatenate([support, x]), _SAME_BASIN)
     return x[np.argsort((first != np.arange(len(first)))[len(support) :], kind="stable")]
 
 
@@ -76,15 +76,15 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
     target = np.vecdot(model.matrix(alike), beta) + _SCATTER * rng.standard_normal((count, m))
 
     def at(unit: Array) -> Array:
-        """(count, m, ticks, factors)"""
+        """(count, m, settings tried, factors)"""
         moved = layout.scale.from_unit(unit[..., None].repeat(factors, axis=-1))
         return np.where(is_moved, on_levels(region, moved, 0.5), x[:, :, None])
 
     centre, width = np.full((count, m, 1), 0.5), 1.0
-    for _ in range(_ZOOMS):
-        unit = (centre + width * np.linspace(-0.5, 0.5, _TICKS + 1)).clip(0, 1)
+    for _ in range(_REFINEMENTS):
+        unit = (centre + width * np.linspace(-0.5, 0.5, _GRID + 1)).clip(0, 1)
         miss = np.abs(np.vecdot(model.matrix(at(unit)), beta[:, None]) - target[..., None])
-        centre, width = np.take_along_axis(unit, miss.argmin(axis=-1, keepdims=True), -1), width / _TICKS
+        centre, width = np.take_along_axis(unit, miss.argmin(axis=-1, keepdims=True), -1), width / _GRID
     matched = at(np.where(is_shared[..., None], centre[:, :1], centre))[:, :, 0]
     matched = np.where((region.allows(matched) | is_shared)[..., None], matched, x)
     return np.where(layout.allows(matched)[:, None, None], matched, x)

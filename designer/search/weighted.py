@@ -32,6 +32,7 @@ _LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settin
 _MANY_SETTINGS = 2_000  # see `is_large`
 _MANY_BLOCKS = 8  # see `is_rugged`
 _QUICK_EXCHANGING = 0.3  # the share of its peaks on which a quick search tries exchanges
+_QUICK_DRAWS, _THOROUGH_DRAWS = 8, 16  # on which peaks are located; four times that for a large design
 _THOROUGH_SCREENING = 1e-4  # nominal seconds for each start
 _CHEAP_BLOCK = 1e-5  # nominal seconds; under it, more starts in a batch cost next to nothing
 _THOROUGH_STARTS, _RUGGED_STARTS = 3, 9  # times the quick search's
@@ -132,14 +133,16 @@ def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
     if is_large(design):
         # So many peaks are all but level that a search on few draws would only chase their noise.
         return Effort(
-            starts, _QUICK_EXCHANGING, min(32, max(8, len(problem.information.draws) // 4))
-        ), Effort(starts, 1.0, 64)
+            starts,
+            _QUICK_EXCHANGING,
+            min(4 * _QUICK_DRAWS, max(_QUICK_DRAWS, len(problem.information.draws) // 4)),
+        ), Effort(starts, 1.0, 4 * _THOROUGH_DRAWS)
     has_levels = not problem.layout.region.is_continuous.all()
     is_cheap = problem.seconds_per_block < _CHEAP_BLOCK
-    is_hemmed_in = has_levels and len(problem.layout.region.rows) > 0  # then exchanges break constraints
-    more = _RUGGED_STARTS if is_hemmed_in or (is_cheap and is_rugged(design)) else _THOROUGH_STARTS
-    return Effort(starts, _QUICK_EXCHANGING * (has_levels or is_rugged(design)), 8), Effort(
-        more * starts, 1.0, 16, _THOROUGH_SCREENING
+    has_tied_levels = has_levels and len(problem.layout.region.rows) > 0  # then exchanges break constraints
+    more = _RUGGED_STARTS if has_tied_levels or (is_cheap and is_rugged(design)) else _THOROUGH_STARTS
+    return Effort(starts, _QUICK_EXCHANGING * (has_levels or is_rugged(design)), _QUICK_DRAWS), Effort(
+        more * starts, 1.0, _THOROUGH_DRAWS, _THOROUGH_SCREENING
     )
 
 

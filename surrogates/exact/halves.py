@@ -68,7 +68,7 @@ class SplitEnumerationWithSlopes(_Halves):
     """For one or two random effects of any kind.
 
     Its joint information is on η and the entries of Δ in L (I + Δ) Lᵀ. For one choice of G^½ those are
-    linear in G, and so cost the coefficients as much to estimate; but a variance of 0 is taken as known.
+    linear in G, and so cost the coefficients as much to estimate, provided that G is not singular.
     """
 
     def q(self, eta: Array, loadings: Array) -> Array:
@@ -105,7 +105,9 @@ class SplitEnumerationWithSlopes(_Halves):
         radius, largest = reach.reshape(n, m).max(axis=1), squares.max(axis=1)
         steps = trapezoid.rules(eta.repeat(r, axis=0), largest.ravel())[:, STEP].reshape(n, r)
         last = np.rint(radius[:, None] / steps) * (largest > 0)
-        return Rules(np.stack([-last, steps, 2 * last + 1], axis=-1), (last * steps).max(axis=1) * (1 + 1e-9))
+        # The corners add nothing to Q. But without them, the score in a small variance would not sum to 0.
+        radius = np.full(n, np.inf) if self.is_joint else (last * steps).max(axis=1) * (1 + 1e-9)
+        return Rules(np.stack([-last, steps, 2 * last + 1], axis=-1), radius)
 
     def _require_room(self, block_size: int, nodes: float) -> None:
         count_outcomes(self.response, block_size, MAX_OUTCOMES)

@@ -7,6 +7,7 @@ import pytest
 
 import blockopt
 from surrogates.families import response_of
+from surrogates.joint import joint_information
 from tests import plain
 from tests.studies import coded, shipped, two_factors
 from tests.surrogates.plain import plain_information
@@ -118,7 +119,7 @@ def test_blocks_already_run_count_and_a_profile_can_be_had():
                 family="poisson",
             ),
             {},
-            "or random effects",
+            "with random slopes has no exact",
         ),
         (PAIRS, {"method": "mql"}, "mql gives no information on σ².*exact and enumeration"),
         (PAIRS, {"method": "surrogate"}, "surrogate gives no information on σ²"),
@@ -159,3 +160,53 @@ def test_where_the_loss_cannot_be_measured_the_verdict_says_what_it_assumes(monk
     assert result.efficiency_variance_estimated is None
     assert result.verdict.startswith("With σ² taken as known, this design is at least 99.9%")
     assert "left to gain" not in result.verdict
+
+
+@pytest.mark.parametrize("g", [[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[1, 1], [1, 1]]], ids=str)
+def test_all_of_a_singular_covariance_is_allowed_for(g):
+    """Against the route of the standard errors, which takes the heat equation and needs no floor."""
+    study = estimated(coded("x + (x | block)", {"intercept": 0.3, "x": 2}, None, 3, prior={"covariance": g}))
+    result, total = blockopt.design(study, warn=str), 0
+    for block in result.blocks:
+        f = plain.terms(block.runs)
+        chain = np.block([[f, np.zeros((3, 3))], [np.zeros((3, 2)), np.eye(3)]])
+        total += block.weight * chain.T @ joint_information(response_of(), f @ [0.3, 2], f, g).matrix @ chain
+    # The best design for β need not tell G's entries apart, so their information may be singular.
+    on_beta = total[:2, :2] - total[:2, 2:] @ np.linalg.pinv(total[2:, 2:], 1e-10) @ total[2:, :2]
+    assert result.criterion == pytest.approx(np.linalg.slogdet(on_beta)[1], abs=1e-3)
+
+
+def test_larger_blocks_than_the_studys_may_beat_its_best():
+    rows = [{"block": block, "x": 0.3 * (-1) ** block} for block in range(40) for _ in range(3)]
+    known, truth = (blockopt.evaluate(study, rows, warn=str) for study in (PAIRS, estimated(PAIRS)))
+    assert known.efficiency_variance_estimated == pytest.approx(truth.efficiency, abs=2e-3)
+    assert truth.efficiency > 1.2
+
+
+def test_a_criterion_that_extreme_draws_rule():
+    coefficients, factors = (
+        {"intercept": {"normal": [0, 1]}, "x": {"normal": [4, 3]}},
+        {"x": {"levels": [-1, -0.3, 0, 0.3, 1]}},
+    )
+    study = coded("x", coefficients, 1, 2, factors=factors, design={"criterion": "A"})
+    result = blockopt.design(study, warn=str)
+    truth = blockopt.evaluate(estimated(study), result, warn=str).efficiency
+    assert result.efficiency_variance_estimated == pytest.approx(truth, abs=0.02)
+    assert "proved for a sample of 4,096 prior draws" in result.verdict
+
+
+def test_errors_that_take_the_variance_as_known_are_called_flattering(tmp_path):
+    rows = [{"block": block, "x": 0.3 * (-1) ** block} for block in range(100)]
+    result = blockopt.evaluate(PAIRS, rows, warn=str)
+    assert "The standard errors and power flatter it" in result.verdict
+    result.write_report(tmp_path / "report.html")
+    assert "Only if the block variance is known" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_comparison_shows_the_order_reversed_and_names_whose_warning_is_whose():
+    comparison = blockopt.compare(PAIRS, ["exact", "mql"], blocks=200, warn=(heard := []).append)
+    exact, mql = comparison.results.values()
+    assert exact.efficiency > mql.efficiency
+    assert exact.efficiency_variance_estimated < 0.6 < mql.efficiency_variance_estimated
+    assert heard[0].startswith("for exact: ")
+    assert mql.verdict.endswith('variance = "estimated", with the method auto.')

@@ -86,8 +86,8 @@ KINDS = {
         ],
     ),
     "slopes": (
-        lambda: design(study(prior=SLOPES, formula="x + z + (x | block)")),
-        ["there is no bound", "only those of mql", "(1 + x | block)"],
+        lambda: design(study(prior=SLOPES, formula="x + z + (x | block)", family="poisson")),
+        ["there is no bound", "(1 + x | block)"],
     ),
     "Poisson, point prior": (
         lambda: design(study(prior=POINT, family="poisson"), blocks=2),
