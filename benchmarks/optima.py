@@ -15,7 +15,7 @@ FOUR_FACTOR_BEST = -2.878 - 5 * math.log(16)  # per block
 
 def timed(study: dict, **options: object) -> tuple[blockopt.Result, float]:
     start = time.perf_counter()
-    return blockopt.design(study, **options), time.perf_counter() - start
+    return blockopt.design(study, warn=str, **options), time.perf_counter() - start
 
 
 def known_optima(store: str) -> Iterator[list[str]]:
@@ -31,7 +31,7 @@ def known_optima(store: str) -> Iterator[list[str]]:
         *((f"`{name}` example", shipped(name), None) for name in ("counts", "dose-response", "split-plot")),
     ]
     for _, study, _ in cases[:-2]:
-        blockopt.design(study, store=store)  # compiles, and trains
+        blockopt.design(study, store=store, warn=str)  # compiles, and trains
     for name, study, best in (
         *cases,
         ("8 factors, 20 terms, blocks of 8, 200 draws", studies.eight_factors(), None),
