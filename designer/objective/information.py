@@ -80,9 +80,9 @@ class BlockInformation:
                 (*self.arguments(terms, draws), a.reshape(-1, size, size)),
                 runtime,
             )
-            by_run = q.reshape(a.shape).swapaxes(2, 3).reshape(designs, blocks, -1, size)
-            by_terms = (by_run.mT @ pulled)[..., :m, :p] @ (2 * self.basis.T)
-            by_terms += by_eta.reshape(designs, blocks, -1, m).mT @ self.draws.beta[draws]
+            by_run = _swapped(q.reshape(a.shape)).reshape(designs, blocks, -1, size)
+            by_terms = _times((by_run.mT @ pulled)[..., :m, :p], 2 * self.basis.T)
+            by_terms += _times(by_eta.reshape(designs, blocks, -1, m).mT, self.draws.beta[draws])
             self.model.effects.pull_back(by_spread, self._floored, draws, by_terms)
             return _traces(a, q), by_terms
 
@@ -92,7 +92,7 @@ class BlockInformation:
     def arguments(self, terms: Array, draws: slice) -> tuple[Array, Array]:
         """η, and σ² or the loadings, with a row for each design, block and draw, in that order."""
         m = terms.shape[2]
-        eta = (self.draws.beta[draws] @ terms.mT).reshape(-1, m)
+        eta = _times(terms, self.draws.beta[draws].T).mT.reshape(-1, m)
         return eta, self.model.effects.spread(terms, self._floored, draws)
 
     def seconds_per_block(self, m: int) -> float:
@@ -110,7 +110,7 @@ class BlockInformation:
     def _chain(self, terms: Array) -> Array:
         """The derivative of η, and of any variances, in the parameters."""
         if not self.variances:
-            return terms @ self.basis
+            return _times(terms, self.basis)
         *stack, m, p = terms.shape
         chain = np.zeros((*stack, m + self.variances, p + self.variances))
         chain[..., :m, :p], chain[..., m:, p:] = terms @ self.basis, np.eye(self.variances)
@@ -157,8 +157,8 @@ def sandwich(f: Array, q: Array, weights: Array) -> Array:
     designs, blocks, m, p = f.shape
     right = (q.reshape(designs, blocks, -1, m) @ f).reshape(designs, blocks, -1, m, p)
     left = (f * weights[..., None, None]).reshape(designs, blocks * m, p)
-    product = left.mT @ right.swapaxes(2, 3).reshape(designs, blocks * m, -1)
-    return product.reshape(designs, p, -1, p).swapaxes(1, 2)
+    product = left.mT @ _swapped(right).reshape(designs, blocks * m, -1)
+    return _swapped(product.reshape(designs, p, -1, p))
 
 
 def _pull_to_runs(f: Array, derivative: Array) -> tuple[Array, Array]:
@@ -166,7 +166,20 @@ def _pull_to_runs(f: Array, derivative: Array) -> tuple[Array, Array]:
     designs, blocks, m, p = f.shape
     stacked = derivative.reshape(len(derivative), -1, p)
     pulled = (f.reshape(len(stacked), -1, p) @ stacked.mT).reshape(designs, blocks, -1, p)
-    return pulled, np.ascontiguousarray((pulled @ f.mT).reshape(designs, blocks, m, -1, m).swapaxes(2, 3))
+    return pulled, _swapped((pulled @ f.mT).reshape(designs, blocks, m, -1, m))
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """As one product: NumPy would call BLAS for each matrix of the stack."""
+    return np.dot(stack.reshape(-1, len(matrix)), matrix).reshape(*stack.shape[:-1], matrix.shape[1])
+
+
+def _swapped(array: Array) -> Array:
+    """(..., i, j, k) as a contiguous (..., j, i, k). Short rows are copied faster as single items."""
+    if 1 in array.shape[-3:]:
+        return np.ascontiguousarray(array.swapaxes(-3, -2))
+    rows = np.ascontiguousarray(array).view(f"V{array.itemsize * array.shape[-1]}")
+    return np.ascontiguousarray(rows.swapaxes(-3, -2)).view(array.dtype)
 
 
 def _traces(a: Array, q: Array) -> Array:

@@ -69,21 +69,21 @@ class Model:
     def matrix(self, x: Array) -> Array:
         """The model matrix F, as (..., p)."""
         inputs = self._inputs(x)
-        return math.prod(
-            (inputs.take(slot, -1) for slot in self.slots[1:]), start=inputs.take(self.slots[0], -1)
-        )
+        columns = inputs.take(self.slots[0], 0)
+        for slot in self.slots[1:]:
+            columns *= inputs.take(slot, 0)
+        return np.ascontiguousarray(columns.T).reshape(*x.shape[:-1], len(columns))
 
     def pullback(self, x: Array, cotangent: Array) -> Array:
         """The gradient of Σ cotangent × matrix(x) in the settings."""
-        if len(self.slots) == 1:
-            by_input = cotangent @ self.selectors[0]
-        else:
+        by_part = cotangent.reshape(-1, len(self.columns)).T
+        if len(self.slots) > 1:
             inputs = self._inputs(x)
-            parts = [inputs.take(slot, -1) for slot in self.slots]
-            by_input = sum(
-                math.prod(parts[:i] + parts[i + 1 :], start=cotangent) @ selector
-                for i, selector in enumerate(self.selectors)
-            )
+            for cofactor in self._cofactors:
+                by_part = by_part * inputs.take(cofactor, 0)
+        count = self.selectors.shape[-1]
+        by_input = by_part.reshape(self.slots.size, -1).T @ self.selectors.reshape(-1, count)
+        by_input = by_input.reshape(*x.shape[:-1], count)
         gradient = by_input[..., : x.shape[-1]]
         for i, expression in enumerate(self.arithmetic, -len(self.arithmetic)):
             for name, k in expression.columns.items():
@@ -135,14 +135,21 @@ class Model:
             return backticked(name)
         return name if variable.tree.kind == "call" else f"I({name})"
 
+    @cached_property
+    def _cofactors(self) -> list[NDArray[np.intp]]:
+        """For each of the `slots`, the others of its column, in turn."""
+        return [np.roll(self.slots, shift, 0) for shift in range(1, len(self.slots))]
+
     def _inputs(self, x: Array) -> Array:
-        k, (factor, level) = x.shape[-1], self.indicators
-        inputs = np.empty((*x.shape[:-1], self.selectors.shape[-1]))
-        inputs[..., :k], inputs[..., k] = x, 1
-        if len(factor):
-            inputs[..., k + 1 : k + 1 + len(factor)] = x.take(factor, -1) == level
+        """As (inputs, runs): NumPy is slow along a short last axis."""
+        k, runs = x.shape[-1], x.reshape(-1, x.shape[-1])
+        inputs = np.empty((self.selectors.shape[-1], len(runs)))
+        inputs[:k], inputs[k] = runs.T, 1
+        if self.indicators.size:
+            factor, level = self.indicators
+            inputs[k + 1 : k + 1 + len(factor)] = inputs.take(factor, 0) == level[:, None]
         for i, expression in enumerate(self.arithmetic, -len(self.arithmetic)):
-            inputs[..., i] = expression.value(x)
+            inputs[i] = expression.value(inputs[:k].T)
         return inputs
 
 

@@ -8,6 +8,7 @@ check no bounds.
 
 import math
 import operator
+import threading
 from collections.abc import Callable
 from itertools import accumulate
 from typing import Any, TypeAlias
@@ -22,6 +23,10 @@ from surrogates.protocol import Array
 
 WIDTH = 8
 Lanes: TypeAlias = Any  # exists in compiled code only
+
+# Cutting scratch into arrays takes longer than a small batch of Q, so each thread keeps a few small sets.
+_MOST_KEPT, _MOST_BYTES_KEPT = 8, 1 << 17
+_scratch = threading.local()
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -42,13 +47,21 @@ def aligned_zeros(*shape: int) -> Array:
 
 
 def aligned_lanes(*shapes: tuple[int, ...]) -> list[Array]:
-    """Unset arrays of lanes, from one allocation."""
+    """Unset arrays of lanes, as scratch for one kernel. The thread's next call may get the same ones."""
+    kept: dict[Any, list[Array]] = vars(_scratch)
+    if (arrays := kept.get(shapes)) is not None:
+        return arrays
     sizes = [8 * WIDTH * math.prod(shape) for shape in shapes]
     raw = np.empty(sum(sizes) // 8 + WIDTH)
     starts = accumulate(sizes, initial=-raw.ctypes.data % (8 * WIDTH))
-    return [
+    arrays = [
         np.ndarray((*shape, WIDTH), float, raw, start) for shape, start in zip(shapes, starts, strict=False)
     ]
+    if raw.nbytes <= _MOST_BYTES_KEPT:
+        if len(kept) == _MOST_KEPT:
+            kept.clear()
+        kept[shapes] = arrays
+    return arrays
 
 
 class _VectorType(types.Type):  # type: ignore[misc]

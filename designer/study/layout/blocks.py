@@ -13,6 +13,7 @@ from designer.study.layout.rule import BlockRule
 from designer.study.model import Model
 from designer.study.region import SLACK, Region
 from designer.study.scale import UnitScale
+from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
 
@@ -79,21 +80,28 @@ class BlockLayout:
             oblique = np.cos(1.0 + 2.4 * np.arange(x.shape[-1]) ** 1.1)
             unit = np.take_along_axis(unit, np.argsort(unit @ oblique)[..., None], axis=-2)
         flat = np.where(self.region.is_continuous, unit, 1e15 * unit).reshape(len(x), -1)  # levels must match
-        # One product rules most pairs out, by their Euclidean distance.
-        products = unit.reshape(flat.shape) @ unit.reshape(flat.shape).T
-        squares = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
-        may_be_alike = np.triu(squares <= flat.shape[1] * (distance**2 + 1e-12), 1)
         first = np.arange(len(x))
-        for i in np.flatnonzero(may_be_alike.any(axis=1)):
-            if first[i] == i:
-                later = np.flatnonzero(may_be_alike[i] & (first > i))
-                first[later[np.abs(flat[later] - flat[i]).max(axis=1) <= distance]] = i
+        _find_first_alike(np.ascontiguousarray(flat), float(distance), first)
         return first
 
     def merged(self, design: Support, distance: float) -> Support:
         """Each block gives its weight to the first that is alike."""
         kept, group = np.unique(self.first_alike(design.x, distance), return_inverse=True)
         return Support(design.x[kept], np.bincount(group, design.weights).astype(float))
+
+
+@kernel
+def _find_first_alike(points: Array, distance: float, first: NDArray[np.intp]) -> None:
+    """A point is compared only with the earlier ones that are the first of their kind."""
+    for later in range(len(points)):
+        for earlier in range(later):
+            if first[earlier] == earlier:
+                k = 0
+                while k < points.shape[1] and abs(points[later, k] - points[earlier, k]) <= distance:
+                    k += 1
+                if k == points.shape[1]:
+                    first[later] = earlier
+                    break
 
 
 def _variables_with(model: Model, k: int, x: Array) -> Array:

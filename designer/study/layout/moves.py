@@ -51,24 +51,20 @@ def variations(
     """
     count, m, _ = x.shape
     where = slice(None) if run is None else slice(run, run + 1)
-    current, choices = x[:, where.start or 0], []
-    far_end = layout.scale.from_unit(1 - layout.scale.to_unit(current).round())
-    anywhere = layout.scale.from_unit(rng.random(current.shape))
+    current, changes = x[:, where.start or 0], list[tuple[int, Array]]()
+    if layout.region.is_continuous.any():
+        far_end = 1 - layout.scale.to_unit(current).round()
+        leaps = layout.scale.from_unit(np.stack([far_end, rng.random(current.shape)]))
     for k, factor in enumerate(layout.region.factors):
         if factor.per_block == (run is None):
-            settings = [far_end[:, k], anywhere[:, k]]
-            if factor.values is not None:
-                settings = _levels(rng, factor.values, current[:, k])
-            for setting in settings:
-                choices.append(x.copy())
-                choices[-1][:, where, k] = setting[:, None]
-    for _ in range(0 if run is None else _BORROWED_RUNS):
-        borrowed = donors[rng.integers(len(donors), size=count), rng.integers(m, size=count)]
-        choices.append(x.copy())
-        choices[-1][:, run] = np.where(~layout.region.is_per_block, borrowed, current)
-    if not choices:
-        return np.empty((count, 0, *x.shape[1:]))
-    stacked = np.stack(choices, axis=1)
+            settings = leaps[..., k] if factor.values is None else _levels(rng, factor.values, current[:, k])
+            changes += [(k, setting) for setting in settings]
+    stacked = x[:, None].repeat(len(changes) + (0 if run is None else _BORROWED_RUNS), axis=1)
+    for choice, (k, setting) in enumerate(changes):
+        stacked[:, choice, where, k] = setting[:, None]
+    if run is not None:
+        borrowed = donors[divmod(rng.integers(len(donors) * m, size=(count, _BORROWED_RUNS)), m)]
+        stacked[:, len(changes) :, run] = np.where(layout.region.is_per_block, current[:, None], borrowed)
     _repair(layout, rng, stacked[:, :, where])
     return stacked
 
