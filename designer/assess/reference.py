@@ -71,9 +71,9 @@ def find_reference(
     elif check.is_exact and agrees_with_exact and found.draws is not check.draws:
         problem = Problem.of(objective, method, check.draws, runtime)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
-        optimum = optimise_weighted(
-            problem, rng, optimum.design, least_gap=max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
-        )
+        least_gap = max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
+        known = None if method.kind.has_jumps else optimum.peaks  # whose search was not thorough
+        optimum = optimise_weighted(problem, rng, optimum.design, least_gap=least_gap, known=known)
     if not check.is_exact:
         score = check.score(objective.design_of(optimum.design, whole=False), runtime)
         return Reference(method, optimum.design, score.value)

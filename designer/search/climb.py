@@ -98,13 +98,14 @@ class _Packing(NamedTuple):
         rows, first = self.variables.constraints(x), self.block_variables * np.arange(x.shape[1])
         return rows._replace(variable=rows.variable + first[:, None, None])
 
-    def unpack(self, point: Array, rows: Indices) -> tuple[Array, Array, Array]:
+    def unpack(self, point: Array, rows: Indices) -> tuple[Array, Array, Array | float]:
         """The settings and the weights of those designs, and the sum that the weights were divided by."""
         blocks = self.x.shape[1]
         cut = blocks * self.block_variables
         x = self.variables.placed_in(
-            self.x[rows], point[:, :cut].reshape(len(rows), blocks, self.block_variables)
+            self.x.take(rows, 0), point[:, :cut].reshape(len(rows), blocks, self.block_variables)
         )
-        weights = point[:, cut:] if self.free_weights else self.weights[rows]
-        mass = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
-        return x, weights / mass, mass
+        if not self.free_weights:
+            return x, self.weights.take(rows, 0), 1.0
+        mass = np.maximum(point[:, cut:].sum(axis=1, keepdims=True), 1e-12)
+        return x, point[:, cut:] / mass, mass

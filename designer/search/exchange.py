@@ -1,19 +1,25 @@
 """Moves that no gradient finds: another level, the far end of a range, another block's run."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.search.contours import along_contour
+from designer.search.lbfgs import Indices
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import variations
 from surrogates.protocol import Array
+
+# Of blocks (n, m, factors), each of which would replace the block with that index.
+Score: TypeAlias = Callable[[Array, Indices], Array]
 
 _LEAST_GAIN = 1e-9  # less may be rounding
 
 
 def exchange_runs(
-    score: Callable[[Array], Array],
+    score: Score,
     layout: BlockLayout,
     rng: np.random.Generator,
     x: Array,
@@ -24,13 +30,13 @@ def exchange_runs(
 ) -> tuple[Array, Array]:
     """One sweep of coordinate exchange over blocks (s, m, factors), whose scores are `value`.
 
-    `score` takes (s, choices, m, factors). With coefficients `beta`, each change is also tried
-    with η kept as it was. Returns the blocks and their scores.
+    With coefficients `beta`, each change is also tried with η kept as it was. Returns the blocks and
+    their scores.
     """
-    runs = list(range(layout.size))
+    runs: list[int | None] = list(range(layout.size))
     if most_runs and len(runs) > most_runs:
-        runs = rng.choice(runs, most_runs, replace=False).tolist()
-    for run in (None, *runs):
+        runs = rng.choice(layout.size, most_runs, replace=False).tolist()
+    for run in [None] * bool(layout.region.is_per_block.any()) + runs:
         choices = variations(layout, rng, x, run, donors)
         if beta is not None and run is not None and layout.model is not None:
             choices = np.concatenate(
@@ -41,14 +47,26 @@ def exchange_runs(
 
 
 def take_best(
-    score: Callable[[Array], Array], layout: BlockLayout, x: Array, value: Array, choices: Array
+    score: Score, layout: BlockLayout, x: Array, value: Array, choices: Array
 ) -> tuple[Array, Array]:
-    """Replace each block by the best of its choices, if that is allowed and better."""
+    """Replace each block by the best of its choices (s, choices, m, factors), if allowed and better."""
     if choices.shape[1] == 0:
         return x, value
-    values = np.where(layout.allows(choices), score(choices), -np.inf)
+    worthwhile = np.nonzero(_is_new(x, choices) & layout.allows(choices))
+    if len(worthwhile[0]) == 0:
+        return x, value
+    values = np.full(choices.shape[:2], -np.inf)
+    values[worthwhile] = score(choices[worthwhile], worthwhile[0])
     rows, best = np.arange(len(x)), values.argmax(axis=1)
     is_better = values[rows, best] > value + _LEAST_GAIN
     return np.where(is_better[:, None, None], choices[rows, best], x), np.where(
         is_better, values[rows, best], value
     )
+
+
+def _is_new(x: Array, choices: Array) -> NDArray[np.bool_]:
+    """Whether each choice differs from its block and from the choices before it. Many do not."""
+    moves = (choices - x[:, None]).reshape(*choices.shape[:2], x[0].size)
+    keys = np.vecdot(moves, np.cos(np.arange(1.0, 1 + x[0].size)))  # no two moves tie but by chance
+    is_repeat = (keys[:, :, None] == keys[:, None]).argmax(axis=2) < np.arange(keys.shape[1])
+    return (keys != 0) & ~is_repeat

@@ -49,8 +49,8 @@ def maximise(
 
     `objective(points, rows)` gives the values and gradients of the problems `rows` that still run.
     `curvature` guesses the diagonal of the negative Hessian. A problem stops when its last gain and
-    the next one predicted are both under `tolerance` + `relative` × |value|. `constraints` are as seen
-    from `start`, which keeps to them.
+    the next one predicted are both under `tolerance` + `relative` × |value|, or that share of the highest
+    value if it is more. `constraints` are as seen from `start`, which keeps to them.
     """
     count, size = start.shape
     vectors = np.zeros((count, 7, size))
@@ -58,10 +58,10 @@ def maximise(
     vectors[:, _METRIC] = 1 / curvature
     numbers = np.tile([-np.inf, 1.0, 1.0, 0.0, 0.0], (count, 1))
     history, scratch = np.empty((count, _MEMORY, 2, size)), np.empty((2, _MEMORY))
-    rows, tolerances = np.arange(count), (tolerance, relative)
+    rows, trials, tolerances = np.arange(count), vectors[:, _TRIAL], (float(tolerance), float(relative))
     active = None if constraints is None else ActiveSet.of(constraints, start)
     for _ in range(most_steps):
-        value, gradient = objective(vectors[rows, _TRIAL], rows)
+        value, gradient = objective(trials[rows], rows)
         rows = rows[: _advance(rows, value, gradient, vectors, numbers, history, tolerances, scratch, active)]
         if len(rows) == 0:
             break
@@ -84,7 +84,9 @@ def _advance(
 
     Moves the rows that go on to the front, and counts them.
     """
-    running = 0
+    running, highest = 0, 0.0
+    for row in range(len(numbers)):
+        highest = max(highest, numbers[row, _VALUE])
     for position in range(len(rows)):
         row = rows[position]
         v, state = vectors[row], numbers[row]
@@ -92,7 +94,8 @@ def _advance(
         for i in range(v.shape[1]):
             promised += v[_GRADIENT, i] * (v[_TRIAL, i] - v[_POINT, i])
         gain = value[position] - state[_VALUE]
-        tolerance = tolerances[0] + tolerances[1] * min(abs(max(value[position], state[_VALUE])), 1.0)
+        size = max(abs(max(value[position], state[_VALUE])), highest)
+        tolerance = tolerances[0] + tolerances[1] * min(size, 1.0)
         if gain >= _SUFFICIENT_GAIN * max(promised, 0.0):
             _accept(v, state, history[row], value[position], gradient[position])
             predicted = _choose_direction(v, state, history[row], scratch, active, row)

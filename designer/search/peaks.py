@@ -1,12 +1,16 @@
 """The highest local maxima of the sensitivity: the blocks that a design lacks, and its efficiency bound."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from designer.search.climb import Climbed, climb
+from designer.search.climb import climb
 from designer.search.exchange import exchange_runs, take_best
+from designer.search.lbfgs import Indices
 from designer.search.problem import Sensitivity
 from designer.search.starts import promising_blocks
 from designer.study.layout.grids import roundings
@@ -18,11 +22,10 @@ _BLOCKS_PER_START = 30  # about as many as a start scores on its way
 _SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
 _FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
-_MOST_STEPS = 80  # of one climb
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
 _CONTENDING = 0.02  # of log d; a block further below the highest will not climb past it
-_RELATIVE_TOLERANCE = 0.01  # a peak far from 0 decides nothing by its last digits
+_STARTS_PER_KNOWN = 3  # for each of so many starts, a peak of an earlier design is climbed again
 _SAME_PEAK = 0.02  # on the unit scales
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
 _FEWEST_STARTS_PER_TASK = 4  # a climb shares each call of Q among its starts
@@ -36,6 +39,18 @@ class Peaks(NamedTuple):
     is_exhaustive: bool = False  # whether these are the highest of all the blocks that there are
 
 
+class Ascent(NamedTuple):
+    """How far a start is climbed."""
+
+    most_steps: int
+    relative: float  # tolerance; a peak far from 0 decides nothing by its last digits
+
+
+FULL_ASCENT = Ascent(80, 0.01)
+# Enough to tell a block that a design lacks, which is then polished. A few starts would take far longer.
+SHORT_ASCENT = Ascent(12, 0.04)
+
+
 class Effort(NamedTuple):
     """How hard to search for peaks."""
 
@@ -43,6 +58,7 @@ class Effort(NamedTuple):
     exchanging: float  # the share of the peaks, from the highest, on which exchanges of runs are tried
     fewest_draws: int  # on which the peaks are located, before all the draws give their heights
     screening: float = 0.0  # nominal seconds for each start, in scoring random blocks to choose it from
+    ascent: Ascent = FULL_ASCENT
 
 
 def find_peaks(
@@ -53,20 +69,22 @@ def find_peaks(
     tolerance: float,
     known: Array | None = None,
 ) -> Peaks:
-    """Multistart ascent: from a design's blocks, any `known` peaks, and the best of many random blocks.
+    """Multistart ascent: from a design's blocks, and the best of any `known` peaks and of many random blocks.
 
     If there are so few blocks that it is quicker, all of them are scored.
     """
     if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
         return listed
     thinned, half = _thinned(sensitivity, effort.fewest_draws, rng), effort.starts // 2
-    fresh, crossed = promising_blocks(thinned, support, half, effort.screening, rng)
-    x = np.concatenate([support, support[:0] if known is None else known, fresh, crossed])
+    fresh, related = promising_blocks(thinned, support, half, effort.screening, effort.fewest_draws, rng)
+    x = np.concatenate([support, fresh, related])
+    if known is not None:
+        x = np.concatenate([x, _highest_apart(thinned, support, known, effort.starts // _STARTS_PER_KNOWN)])
     donors = np.concatenate([support, fresh[: len(support)]])
     if thinned is sensitivity:
-        return _climb_peaks(_LocalSearch(sensitivity, tolerance, effort.exchanging, donors), x, rng)
-    rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.exchanging, donors)
-    located = _climb_peaks(rough, x, rng)
+        return _LocalSearch(sensitivity, tolerance, effort.ascent).peaks(x, effort.exchanging, donors, rng)
+    rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.ascent)
+    located = rough.peaks(x, effort.exchanging, donors, rng)
     return confirm_peaks(sensitivity, np.concatenate([support, located.x]), half, tolerance, rng)
 
 
@@ -86,7 +104,7 @@ def confirm_peaks(
     """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
     scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
     count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
-    climbed = _climb_peaks(_LocalSearch(sensitivity, tolerance, 0, x), scored.x[:count], rng)
+    climbed = _LocalSearch(sensitivity, tolerance, FULL_ASCENT).peaks(scored.x[:count], 0, x, rng)
     return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
 
 
@@ -98,75 +116,81 @@ def _thinned(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) ->
     return sensitivity.thinned(count, rng) if 2 * count <= draws else sensitivity
 
 
+def _highest_apart(sensitivity: Sensitivity, support: Array, x: Array, most: int) -> Array:
+    """The highest of the blocks `x` that are not in `support`."""
+    x = x[_is_apart(sensitivity, support, x)]
+    return x if len(x) <= most else x[np.argsort(-sensitivity.at(x[None])[0], kind="stable")[:most]]
+
+
+def _is_apart(sensitivity: Sensitivity, others: Array, x: Array) -> NDArray[np.bool_]:
+    """Whether each of the blocks `x` is like none of the `others`, and no earlier one of its own."""
+    first = sensitivity.layout.first_alike(np.concatenate([others, x]), _SAME_PEAK)
+    return first[len(others) :] == np.arange(len(others), len(first))
+
+
 class _LocalSearch(NamedTuple):
-    """Climbs, and exchanges of runs, in turn. `donors` are blocks whose runs may be borrowed."""
+    """Climbs, and exchanges of runs, in turn."""
 
     sensitivity: Sensitivity
     tolerance: float
-    exchanging: float
-    donors: Array
+    ascent: Ascent
 
-    def peaks_above(self, work: tuple[Array, np.random.Generator]) -> Peaks:
-        """The local maxima that some starts lead to."""
-        (x, rng), sensitivity = work, self.sensitivity
-        peaks = self._ascend(self._along_ridges(x, rng) if self.exchanging else x)
-        count = int(np.ceil(self.exchanging * len(peaks.x)))
-        fresh = Peaks(peaks.x[:count], peaks.log_d[:count])
-        draws = sensitivity.problem.information.draws
+    def peaks(self, x: Array, exchanging: float, donors: Array, rng: np.random.Generator) -> Peaks:
+        """The local maxima that the starts `x` lead to. `donors` are blocks whose runs may be borrowed."""
+        peaks = self._in_tasks(partial(_LocalSearch._from_starts, on_ridges=exchanging > 0), [x], rng)
+        count = int(np.ceil(exchanging * len(peaks.x)))
+        fresh, draws = [peaks.x[:count], peaks.log_d[:count]], self.sensitivity.problem.information.draws
         # Where draws are many, their contours differ, and each choice is dear.
-        beta = draws.weight @ draws.beta if self.exchanging == 1 and len(draws) <= _FEW_DRAWS else None
-        for _ in range(_MOST_SWEEPS if count else 0):
-            x, log_d = exchange_runs(
-                sensitivity.at,
-                sensitivity.layout,
-                rng,
-                fresh.x,
-                fresh.log_d,
-                self.donors,
-                MOST_RUNS_SWEPT,
-                beta,
-            )
-            has_moved = log_d > fresh.log_d + 10 * self.tolerance
-            if not has_moved.any():
+        beta = draws.weight @ draws.beta if exchanging == 1 and len(draws) <= _FEW_DRAWS else None
+        swept = x[:0]
+        for _ in range(_MOST_SWEEPS):
+            if len(fresh[0]) == 0:
                 break
-            fresh = self._ascend(x[has_moved])
-            peaks = _joined(sensitivity, peaks, fresh)
+            found = self._in_tasks(partial(_LocalSearch._from_peaks, donors=donors, beta=beta), fresh, rng)
+            if len(found.x) == 0:
+                break
+            swept, peaks = np.concatenate([swept, fresh[0]]), _joined(self.sensitivity, peaks, found)
+            is_new = _is_apart(self.sensitivity, swept, found.x)
+            fresh = [found.x[is_new], found.log_d[is_new]]
         return peaks
 
-    def _along_ridges(self, x: Array, rng: np.random.Generator) -> Array:
-        """Each block, or the best rounding of its climb between the levels of any fine grids."""
-        sensitivity, layout = self.sensitivity, self.sensitivity.layout
-        if (relaxed := sensitivity.problem.relaxed) is None:
-            return x
-        tops = self._climb(replace(sensitivity, problem=relaxed), x).x[:, 0]
-        choices = roundings(layout.region, tops, rng)
-        return take_best(sensitivity.at, layout, x, sensitivity.at(x[None])[0], choices)[0]
-
-    def _ascend(self, x: Array) -> Peaks:
-        top = self._climb(self.sensitivity, x)
-        return _distinct(self.sensitivity, top.x[:, 0], top.value)
-
-    def _climb(self, sensitivity: Sensitivity, x: Array) -> Climbed:
-        ones = np.ones((len(x), 1))
-        return climb(
-            sensitivity,
-            x[:, None],
-            ones,
-            self.tolerance,
-            most_steps=_MOST_STEPS,
-            relative=_RELATIVE_TOLERANCE,
+    def _in_tasks(self, task: Callable[..., Peaks], parts: list[Array], rng: np.random.Generator) -> Peaks:
+        """The rows of `parts` are dealt into an even number of tasks, if they are work enough for that."""
+        count, problem = len(parts[0]), self.sensitivity.problem
+        worthwhile = min(
+            count * problem.seconds_per_block / _SECONDS_PER_STEP, count / _FEWEST_STARTS_PER_TASK
         )
+        if (tasks := 2 * int(worthwhile / 2)) == 0:
+            return _joined(self.sensitivity, task(self, (*parts, rng)))
+        serial = self._replace(sensitivity=self.sensitivity.serial())
+        work = ((*(part[i::tasks] for part in parts), own) for i, own in enumerate(rng.spawn(tasks)))
+        return _joined(self.sensitivity, *problem.runtime.spread(partial(task, serial), work))
 
+    def _from_starts(self, work: tuple[Array, np.random.Generator], on_ridges: bool) -> Peaks:
+        """If `on_ridges`, each start first climbs between the levels of any fine grids, and is rounded."""
+        (x, rng), sensitivity = work, self.sensitivity
+        if on_ridges and (relaxed := sensitivity.problem.relaxed):
+            tops = self._climb(replace(sensitivity, problem=relaxed), x).x
+            choices = roundings(sensitivity.layout.region, tops, rng)
+            x = take_best(self._score, sensitivity.layout, x, sensitivity.at(x[None])[0], choices)[0]
+        return self._climb(sensitivity, x)
 
-def _climb_peaks(search: _LocalSearch, x: Array, rng: np.random.Generator) -> Peaks:
-    """The starts are dealt into an even number of tasks, if they are work enough for that."""
-    sensitivity, problem = search.sensitivity, search.sensitivity.problem
-    worthwhile = min(len(x) * problem.seconds_per_block / _SECONDS_PER_STEP, len(x) / _FEWEST_STARTS_PER_TASK)
-    if (tasks := 2 * int(worthwhile / 2)) == 0:
-        return search.peaks_above((x, rng))
-    serial = search._replace(sensitivity=sensitivity.serial())
-    work = zip((x[i::tasks] for i in range(tasks)), rng.spawn(tasks), strict=True)
-    return _joined(sensitivity, *problem.runtime.spread(serial.peaks_above, work))
+    def _from_peaks(
+        self, work: tuple[Array, Array, np.random.Generator], donors: Array, beta: Array | None
+    ) -> Peaks:
+        """The higher peaks that one sweep of exchanges leads to."""
+        (x, log_d, rng), layout = work, self.sensitivity.layout
+        x, swept = exchange_runs(self._score, layout, rng, x, log_d, donors, MOST_RUNS_SWEPT, beta)
+        has_moved = swept > log_d + 10 * self.tolerance
+        return self._climb(self.sensitivity, x[has_moved]) if has_moved.any() else Peaks(x[:0], log_d[:0])
+
+    def _score(self, x: Array, _: Indices) -> Array:
+        return self.sensitivity.at(x[None])[0]
+
+    def _climb(self, sensitivity: Sensitivity, x: Array) -> Peaks:
+        ones, (most_steps, relative) = np.ones((len(x), 1)), self.ascent
+        top = climb(sensitivity, x[:, None], ones, self.tolerance, most_steps=most_steps, relative=relative)
+        return Peaks(top.x[:, 0], top.value)
 
 
 def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
@@ -174,6 +198,8 @@ def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
 
 
 def _distinct(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:
+    if len(x) < 2:
+        return Peaks(x, log_d)
     order = np.argsort(-log_d, kind="stable")
-    kept = order[np.unique(sensitivity.layout.first_alike(x[order], _SAME_PEAK))]
+    kept = order[_is_apart(sensitivity, x[:0], x[order])]
     return Peaks(x[kept], log_d[kept])

@@ -16,16 +16,18 @@ from surrogates.protocol import Array
 _SCREENED_PER_START = (6, 40)  # at least, and at most; scoring a block costs a small part of a climb
 _SHORTLIST = 4  # for each start; of these, those that lie apart are preferred
 _SAME_BASIN = 0.3  # on the unit scales
+_MUTANTS = 0.4  # of the starts that come from a design's blocks; the others are crossovers
 _SCATTER = 1.0  # of the targets, about the η of a design's runs
-_GRID, _REFINEMENTS = 6, 4  # an interval is cut into so many, so many times over
+_GRID, _REFINEMENTS = 5, 2  # an interval is cut into so many, so many times over, and then interpolated
+_TIE = 1e-3  # of η; among misses that differ by less, one is taken at random
 
 
 def promising_blocks(
-    sensitivity: Sensitivity, support: Array, count: int, seconds: float, rng: np.random.Generator
+    sensitivity: Sensitivity, support: Array, count: int, seconds: float, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The best `count` of many random blocks, and of their crossovers with a design's blocks.
+    """The best `count` of many random blocks, and as many that they give with a design's blocks.
 
-    Screening may take about `seconds` for each.
+    Screening may take about `seconds` for each, and needs only so many of the `draws`.
     """
     problem, layout = sensitivity.problem, sensitivity.layout
     fresh = random_blocks(
@@ -33,12 +35,35 @@ def promising_blocks(
     )
     fresh[::2] = _matched_in_eta(problem, fresh[::2], support, rng)
     fresh[::3] = _with_replicates(layout, fresh[::3], rng)
-    pools = np.stack([fresh, crossovers(layout, rng, support, fresh)])
-    order = np.argsort(-sensitivity.at(pools), axis=1)[:, : _SHORTLIST * count]
-    fresh, crossed = (
-        _apart(layout, support, pool[best])[:count] for pool, best in zip(pools, order, strict=True)
+    if 2 * draws <= len(sensitivity.importance):
+        sensitivity = sensitivity.thinned(draws, rng)
+
+    def best(pool: Array, most: int) -> Array:
+        highest = np.argsort(-sensitivity.at(pool[None])[0])[: _SHORTLIST * most]
+        return _apart(layout, support, pool[highest])[:most]
+
+    mutants = int(np.ceil(_MUTANTS * count))
+    cut = len(fresh) * mutants // count
+    mutated, crossed = (
+        _mutated(layout, support, fresh[:cut], rng),
+        crossovers(layout, rng, support, fresh[cut:]),
     )
-    return fresh, crossed
+    return best(fresh, count), np.concatenate([best(mutated, mutants), best(crossed, count - mutants)])
+
+
+def _mutated(layout: BlockLayout, support: Array, fresh: Array, rng: np.random.Generator) -> Array:
+    """For each `fresh` block, one of `support` with a single, distant setting from it, if that is allowed.
+
+    A second peak often lies along one setting from a known one. An exchange finds it only by hitting its top.
+    """
+    (count, m, factors), scale = fresh.shape, layout.scale
+    parents = support[rng.integers(len(support), size=count)]
+    is_far = np.abs(scale.to_unit(fresh) - scale.to_unit(parents)) > _SAME_BASIN
+    chosen = (is_far * rng.random(fresh.shape)).reshape(count, -1).argmax(axis=1)
+    is_taken = (np.arange(m * factors) == chosen[:, None]).reshape(fresh.shape)
+    is_taken |= is_taken.any(axis=1, keepdims=True) & layout.region.is_per_block
+    changed = np.where(is_taken, fresh, parents)
+    return np.where(layout.allows(changed)[:, None, None], changed, fresh)
 
 
 def _apart(layout: BlockLayout, support: Array, x: Array) -> Array:
@@ -80,11 +105,25 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
         moved = layout.scale.from_unit(unit[..., None].repeat(factors, axis=-1))
         return np.where(is_moved, on_levels(region, moved, 0.5), x[:, :, None])
 
-    centre, width = np.full((count, m, 1), 0.5), 1.0
-    for _ in range(_REFINEMENTS):
-        unit = (centre + width * np.linspace(-0.5, 0.5, _GRID + 1)).clip(0, 1)
-        miss = np.abs(np.vecdot(model.matrix(at(unit)), beta[:, None]) - target[..., None])
-        centre, width = np.take_along_axis(unit, miss.argmin(axis=-1, keepdims=True), -1), width / _GRID
-    matched = at(np.where(is_shared[..., None], centre[:, :1], centre))[:, :, 0]
+    # Without arithmetic, η is linear in each factor, and the ends of its range tell all.
+    grid, refinements = (_GRID, _REFINEMENTS) if model.arithmetic else (1, 1)
+    low, width = np.zeros((count, m, 1)), 1.0
+    for _ in range(refinements):
+        width /= grid
+        eta = np.vecdot(model.matrix(at(low + width * np.arange(grid + 1))), beta[:, None])
+        interval, share = _nearest_root(eta - target[..., None], rng)
+        low = low + width * interval
+    root = low + width * share
+    matched = at(np.where(is_shared[..., None], root[:, :1], root))[:, :, 0]
     matched = np.where((region.allows(matched) | is_shared)[..., None], matched, x)
     return np.where(layout.allows(matched)[:, None, None], matched, x)
+
+
+def _nearest_root(miss: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Where a broken line through (..., points) comes nearest to 0: the interval, and the share of it."""
+    left, fall = miss[..., :-1], miss[..., :-1] - miss[..., 1:]
+    share = np.divide(left, fall, out=rng.random(left.shape), where=fall != 0).clip(0, 1)
+    if share.shape[-1] == 1:
+        return np.zeros(share.shape), share
+    interval = (np.abs(left - share * fall) + _TIE * rng.random(left.shape)).argmin(axis=-1, keepdims=True)
+    return interval, np.take_along_axis(share, interval, -1)

@@ -26,13 +26,12 @@ class Variables:
 
     def placed_in(self, x: Array, variables: Array) -> Array:
         """The blocks `x`, with their continuous settings taken from `variables`."""
-        (by_run, by_block), region = self._columns, self.layout.region
-        if len(by_run) == x.shape[-1]:
+        if len(self._columns[0]) == x.shape[-1]:
             return self.layout.scale.from_unit(variables.reshape(x.shape))
-        unit, cut = np.zeros(x.shape), self.layout.size * len(by_run)
-        unit[..., by_run] = variables[..., :cut].reshape(*x.shape[:-1], len(by_run))
-        unit[..., by_block] = variables[..., None, cut:]
-        return np.where(region.is_continuous, self.layout.scale.from_unit(unit), x)
+        if variables.shape[-1] == 0:
+            return x
+        moved = self.layout.scale.from_unit(variables.take(self._numbers, -1))
+        return np.where(self.layout.region.is_continuous, moved, x)
 
     def summed(self, by_setting: Array) -> Array:
         """Derivatives in each setting, added up by variable."""
@@ -82,6 +81,8 @@ class Variables:
         shape = (*by_setting.shape[:-2], self.layout.size * len(by_run))
         if len(by_run) == by_setting.shape[-1]:
             return by_setting.reshape(shape)
+        if len(by_block) == 0:
+            return by_setting.take(by_run, -1).reshape(shape)
         shared = combine_runs(by_setting[..., by_block], axis=-2)
         return np.concatenate([by_setting[..., by_run].reshape(shape), shared], axis=-1)
 

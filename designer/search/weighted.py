@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.search.climb import climb
-from designer.search.peaks import MOST_RUNS_SWEPT, Effort, Peaks, find_peaks
+from designer.search.peaks import MOST_RUNS_SWEPT, SHORT_ASCENT, Effort, Peaks, confirm_peaks, find_peaks
 from designer.search.problem import Problem
 from designer.search.pruning import as_one_block
 from designer.study.design import Support
@@ -54,13 +54,19 @@ def optimise_weighted(
     *,
     least_gap: float = 0.0,
     thorough: bool = True,
+    known: Peaks | None = None,
 ) -> Optimum:
-    """`least_gap` allows an earlier stop, and so does a search for peaks that is not `thorough`."""
+    """`least_gap` allows an earlier stop, and so does a search for peaks that is not `thorough`.
+
+    `known` are the peaks at `start` that a thorough search found on other draws of the same prior. They spare
+    another, unless the design has to gain a block.
+    """
     progress = problem.runtime.progress
     progress("Searching", 0, None)
     design = start or _first_design(problem, rng)
     gap, work = _FIRST_GAP if start is None else _FIRST_GAP_FROM_A_START, 0.0
     values: list[float] = []
+    earlier, surveyed = None, design.x[:0]  # peaks that may rise again: all, and the last thorough search's
     for round_ in count(1):
         progress("Searching, rounds", round_ - 1, None)
         work += design.x.size * np.clip(len(problem.information.draws) / _FULL_WORK_DRAWS, _LEAST_WORK, 1)
@@ -71,14 +77,21 @@ def optimise_weighted(
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
         is_last = has_stalled or round_ == _MOST_ROUNDS
         quick, hard = efforts(problem, design)
-        peaks = find_peaks(sensitivity, design.x, rng, quick, target / 100)
+        peaks = find_peaks(sensitivity, design.x, rng, quick, target / 100, earlier)
         if thorough and (peaks.log_d[0] <= target or is_last):
             design = _finished(problem, design)  # first, so that the peaks are those of the final design
             sensitivity = problem.sensitivity(design)
-            peaks = find_peaks(sensitivity, design.x, rng, hard, target / 100, peaks.x[: quick.starts // 4])
+            if known is not None and round_ == 1 and not peaks.is_exhaustive:
+                x = np.concatenate([design.x, peaks.x, known.x])
+                peaks = confirm_peaks(sensitivity, x, hard.starts // 2, target / 100, rng)
+            else:
+                peaks = find_peaks(
+                    sensitivity, design.x, rng, hard, target / 100, peaks.x[: quick.starts // 4]
+                )
+            surveyed = peaks.x
         if peaks.log_d[0] <= target or is_last:
             return Optimum(design, sensitivity.design_value, peaks)
-        gap = peaks.log_d[0]
+        gap, earlier = peaks.log_d[0], np.concatenate([peaks.x, surveyed])
         design = _with_peaks(problem, design, peaks, target)
     raise AssertionError("unreachable")
 
@@ -141,8 +154,10 @@ def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
     is_cheap = problem.seconds_per_block < _CHEAP_BLOCK
     has_tied_levels = has_levels and len(problem.layout.region.rows) > 0  # then exchanges break constraints
     more = _RUGGED_STARTS if has_tied_levels or (is_cheap and is_rugged(design)) else _THOROUGH_STARTS
-    return Effort(starts, _QUICK_EXCHANGING * (has_levels or is_rugged(design)), _QUICK_DRAWS), Effort(
-        more * starts, 1.0, _THOROUGH_DRAWS, _THOROUGH_SCREENING
+    exchanging = _QUICK_EXCHANGING * (has_levels or is_rugged(design))
+    return (
+        Effort(starts, exchanging, _QUICK_DRAWS, ascent=SHORT_ASCENT),
+        Effort(more * starts, 1.0, _THOROUGH_DRAWS, _THOROUGH_SCREENING),
     )
 
 

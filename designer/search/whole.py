@@ -20,6 +20,8 @@ from surrogates.protocol import Array
 
 _GROUP = 4  # starts that climb in step
 _MOST_STARTS = 32  # unless more are asked for
+# Unless more are asked for, so many groups that all end level show that the best is easy to find.
+_AGREEING_GROUPS = 3
 _SECONDS_FOR_STARTS = 3.0  # nominal
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
 _LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat
@@ -82,6 +84,7 @@ def optimise_whole(
         rough.layout, rough.seconds_per_block, blocks if is_separate else len(rounded.x)
     )
     enough = optimum.value - _LEAST_SHORTFALL
+    agreeing = _AGREEING_GROUPS if starts is None else 0
     if starts is None:
         starts = _default_starts(seconds)
         enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
@@ -89,10 +92,13 @@ def optimise_whole(
     donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
     serial = problem.serial(), rough.serial()
     search = _Search(*serial, support, rounded, donors, blocks, seed, tolerance)
+    values = []
     for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
         runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
         best = found if found.value[0] > best.value[0] else best
-        if best.value[0] > optimum.value - _LEAST_SHORTFALL:
+        values.append(found.value[0])
+        have_agreed = group == agreeing and min(values) > best.value[0] - tolerance
+        if have_agreed or best.value[0] > optimum.value - _LEAST_SHORTFALL:
             break
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
@@ -171,24 +177,17 @@ def _sweep(
     """For each block in turn, try a block of the weighted optimum in its place, then changes to its runs."""
     x, total = x.copy(), problem.total(x, weights)
     for slot in range(x.shape[1]):
-        rest = total - _contributions(problem, x[:, [slot]], weights[:, slot])[:, 0]
+        rest = total - problem.contributions(x[:, slot], weights[:, slot])
         score = partial(_value_with, problem, rest, weights[:, slot])
-        choices = donors[[rng.permutation(len(donors))[:_WHOLE_BLOCKS_TRIED] for _ in x]]
+        choices = donors[rng.random((len(x), len(donors))).argsort()[:, :_WHOLE_BLOCKS_TRIED]]
         block, value = take_best(score, problem.layout, x[:, slot], value, choices)
         x[:, slot], value = exchange_runs(score, problem.layout, rng, block, value, donors)
-        total = rest + _contributions(problem, x[:, [slot]], weights[:, slot])[:, 0]
+        total = rest + problem.contributions(x[:, slot], weights[:, slot])
     return x, value
 
 
-def _contributions(problem: Problem, choices: Array, weight: Array) -> Array:
-    """The information that each of the blocks (s, choices, m, factors) would add."""
-    information = problem.contributions(
-        choices.reshape(-1, *choices.shape[2:]), weight.repeat(choices.shape[1])
-    )
-    return information.reshape(*choices.shape[:2], *information.shape[1:])
-
-
-def _value_with(problem: Problem, rest: Array, weight: Array, choices: Array) -> Array:
-    """Φ with each of the choices beside the information of the other blocks."""
-    total = rest[:, None] + _contributions(problem, choices, weight)
+def _value_with(problem: Problem, rest: Array, weight: Array, blocks: Array, starts: Indices) -> Array:
+    """Φ with each of `blocks` beside the information of the other blocks of its start."""
+    total = rest[starts]
+    total += problem.contributions(blocks, weight[starts])
     return problem.criterion.value(total, problem.information.draws.weight)
