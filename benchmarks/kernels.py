@@ -55,7 +55,7 @@ def works() -> Iterator[Work]:
         "exact probit, bioassay",
         exact,
         BIOASSAY,
-        halves_kernel._kernel_for(exact.compiled_link()),
+        halves_kernel._information,
         operations,
         8 * 5 * 11**4,
     )

@@ -1,11 +1,5 @@
-"""One block's Fisher information on its predictors η and the covariance G of its random effects together.
-
-The normal density obeys the heat equation, so for every G, singular ones too,
-
-    ∂P/∂G = ½ Zᵀ (∂²P/∂η∂ηᵀ) Z.
-
-An outcome's score in G thus follows from its score s and observed information J in η: it is
-½ Zᵀ (s sᵀ − J) Z, doubled off the diagonal, where one parameter fills two entries.
+"""One block's Fisher information on its predictors η, the covariance G of its random effects and the
+response's own parameters together: by the family's own route, a sum over outcomes, or Monte Carlo.
 """
 
 from collections.abc import Iterator
@@ -14,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surrogates.approximate.joint_monte_carlo import JointMonteCarlo, distinct_entries, joint_scores
 from surrogates.errors import OutOfReachError
 from surrogates.exact import exact_information
 from surrogates.exact.outcomes import every_outcome
-from surrogates.likelihood.marginal import Blocks, Marginal, Outcomes, marginal, simulated_marginals
-from surrogates.likelihood.sampling import simulate, sobol_normals
+from surrogates.likelihood.marginal import Blocks, Outcomes, marginal
 from surrogates.loadings import as_slope_batch, principal_axes, square_root
 from surrogates.protocol import NO_GRADIENT, Array
 from surrogates.response import Response, VarianceInformation
 
-_SAMPLES = 1 << 16  # good to about 1%
+_SAMPLES = 1 << 14  # good to about 1%, and far better on η
 _ENTRIES_AT_ONCE = 1 << 20
 _LOG_NEGLIGIBLE = -60.0
 # By the rank of G: the most outcomes that are enumerated, and the tolerance of each one's integral.
@@ -36,7 +30,8 @@ _TIMES_Q = 200
 
 
 class JointInformation(NamedTuple):
-    """`matrix` is on η, then G's lower triangle by rows: G₁₁, G₂₁, G₂₂, …
+    """`matrix` is on η, then G's lower triangle by rows: G₁₁, G₂₁, G₂₂, …; then the response's
+    parameters, on their working scales.
 
     If not exact, it is good to about 1%.
     """
@@ -53,6 +48,8 @@ def joint_information(
     eta, z = rows[0], designs[0]
     loadings = principal_axes(z @ square_root(covariance, z.shape[1]))
     blocks, (m, rank) = Blocks(rows, loadings[None], NO_GRADIENT), loadings.shape
+    if (closed := response.closed_joint_information(z, loadings)) is not None:
+        return JointInformation(closed, True)
     if (z == z[0]).all():  # the effects are then one intercept
         sigma2 = loadings[0, 0] ** 2
         if (border := response.variance_information(eta, sigma2)) is not None:
@@ -63,35 +60,26 @@ def joint_information(
         return JointInformation(
             _summed(response, blocks, z, *every_outcome(response, m)), rank in _TOLERANCES
         )
-    return JointInformation(_simulated(response, blocks, z, seed), False)
+    simulated = JointMonteCarlo(response, _SAMPLES, seed).estimates(rows, loadings[None], z[None], 1)
+    return JointInformation(simulated[0, 0], False)
 
 
 def joint_cost(response: Response, block_size: int, effects: int, sigma2: float) -> float:
     """Nominal seconds for `joint_information` with so many effects, the first of which has this variance."""
-    outcomes, sampled = response.outcome_count(block_size), _SAMPLES * block_size * _SECONDS_PER_SAMPLED_RUN
-    if effects > 1:
+    if response.link_function.is_linear:
+        return _SECONDS_PER_CALL
+    dearness = block_size * response.seconds_per_term / Response.seconds_per_term
+    outcomes, sampled = response.outcome_count(block_size), _SAMPLES * dearness * _SECONDS_PER_SAMPLED_RUN
+    if effects > 1 or response.parameters:
         is_summed = outcomes <= _MOST_OUTCOMES.get(effects, _ROUGH_OUTCOMES)
-        return _SECONDS_PER_CALL + (outcomes * block_size * _SECONDS_PER_SUMMED_RUN if is_summed else sampled)
+        per_outcome = _SECONDS_PER_SUMMED_RUN if effects > 1 else _SECONDS_PER_SAMPLED_RUN
+        return _SECONDS_PER_CALL + (outcomes * dearness * per_outcome if is_summed else sampled)
     try:
         return _SECONDS_PER_CALL + min(
             _TIMES_Q * exact_information(response).cost(block_size, sigma2), sampled
         )
     except OutOfReachError:
         return sampled
-
-
-def _distinct(bend: Array) -> Array:
-    """The scores in G's distinct entries, from Zᵀ (s sᵀ − J) Z."""
-    down, across = np.tril_indices(bend.shape[-1])
-    return bend[..., down, across] * np.where(down == across, 0.5, 1.0)
-
-
-def _scores(terms: Marginal, z: Array) -> Array:
-    """Each outcome's score in η, and then in G."""
-    along = terms.score @ z
-    return np.hstack(
-        [terms.score, _distinct(along[:, :, None] * along[:, None] - z.T @ terms.information @ z)]
-    )
 
 
 def _stretches(count: int, block_size: int) -> Iterator[slice]:
@@ -106,24 +94,16 @@ def _summed(response: Response, blocks: Blocks, z: Array, y: Array, log_count: A
     for some in _stretches(len(y), m):
         count = len(y[some])
         outcomes = Outcomes(np.zeros(count, np.intp), y[some], np.zeros((count, rank)))
-        terms = marginal(response, blocks, outcomes, tolerance, floor=_LOG_NEGLIGIBLE - log_count[some])
-        probability, scores = np.exp(terms.log_likelihood + log_count[some]), _scores(terms, z)
+        terms = marginal(
+            response, blocks, outcomes, tolerance, floor=_LOG_NEGLIGIBLE - log_count[some], is_joint=True
+        )
+        probability, scores = np.exp(terms.log_likelihood + log_count[some]), joint_scores(terms, z)
         parts.append(probability * scores.T @ scores)
     return np.sum(parts, axis=0)
 
 
 def _bordered(q: Array, border: VarianceInformation, z: Array) -> Array:
     """Q, with the information on G, on which the intercept's variance zᵀ G z depends."""
-    entries = 2 * _distinct(np.outer(z[0], z[0]))
+    entries = 2 * distinct_entries(np.outer(z[0], z[0]))
     cross = np.outer(border.with_eta, entries)
     return np.block([[q, cross], [cross.T, border.alone * np.outer(entries, entries)]])
-
-
-def _simulated(response: Response, blocks: Blocks, z: Array, seed: int) -> Array:
-    _, m, rank = blocks.loadings.shape
-    normals, parts = sobol_normals(rank + 1 + m, _SAMPLES, (seed,)), []
-    for some in _stretches(_SAMPLES, m):
-        y, effects, weight = simulate(response, blocks.eta, blocks.loadings, normals[some])
-        scores = _scores(simulated_marginals(response, blocks, y, effects), z)
-        parts.append(weight * scores.T @ scores)
-    return np.sum(parts, axis=0) / _SAMPLES

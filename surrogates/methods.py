@@ -25,7 +25,8 @@ class Settings:
     samples: int = 1 << 14
     seed: int = 0
     is_for_search: bool = False  # a global search exploits any flaw of an approximation
-    is_joint: bool = False  # whether the information is on the variances too
+    is_joint: bool = False  # whether the information is on the variances and the response's parameters too
+    largest_variance: float = 4.0  # that random slopes give a run
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class MethodKind:
     aims_at_exact: bool  # whether its Q is exact, to a stated error
     for_slopes: Callable[[Response, Settings], SlopeInformation] | None = None
     can_be_joint: bool = False  # whether it heeds `Settings.is_joint`
+    is_near_exact: bool = False  # though it does not aim at it: then its peaks lie near the exact ones
     is_marginal: bool = False  # then it overrates replicates within a block when σ² is large
     has_jumps: bool = False  # whether its Q is smooth only in pieces
     takes_correlation: bool = False
@@ -55,6 +57,18 @@ def _enumeration(response: Response, settings: Settings) -> Information:
     from surrogates.exact.enumeration import Enumeration
 
     return Enumeration(response, settings.accuracy, settings.is_joint)
+
+
+def _averaged(response: Response, settings: Settings) -> Information:
+    from surrogates.approximate.averaged import Averaged
+
+    return Averaged(response, settings.is_joint)
+
+
+def _averaged_with_slopes(response: Response, settings: Settings) -> SlopeInformation:
+    from surrogates.approximate.averaged import AveragedWithSlopes
+
+    return AveragedWithSlopes(response, settings.is_joint, settings.largest_variance)
 
 
 def _monte_carlo(response: Response, settings: Settings) -> Information:
@@ -96,6 +110,14 @@ def _quasi_likelihood(response: Response, _: Settings) -> Information:
 
 
 EXACT = MethodKind("exact", _exact, aims_at_exact=True, for_slopes=_exact_with_slopes, can_be_joint=True)
+AVERAGED = MethodKind(
+    "averaged",
+    _averaged,
+    aims_at_exact=False,
+    for_slopes=_averaged_with_slopes,
+    can_be_joint=True,
+    is_near_exact=True,
+)
 MONTE_CARLO = MethodKind("monte-carlo", _monte_carlo, aims_at_exact=False, has_jumps=True, takes_samples=True)
 _marginal = partial(MethodKind, aims_at_exact=False, is_marginal=True)
 MQL = _marginal("mql", _mql, for_slopes=_mql_with_slopes)
@@ -105,6 +127,7 @@ METHODS: Mapping[str, MethodKind] = {
     for kind in (
         EXACT,
         MethodKind("enumeration", _enumeration, aims_at_exact=True, can_be_joint=True),
+        AVERAGED,
         MONTE_CARLO,
         MethodKind("asymptotic", _asymptotic, aims_at_exact=False, has_jumps=True),
         MQL,

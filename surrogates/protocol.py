@@ -2,8 +2,8 @@
 
 A block of m runs with model matrix F carries the information Fᵀ Q(η, σ²) F, where η = Fβ.
 
-A *joint* method gives the information on η and σ² together: Q, with a last row and column for σ². It meets
-the same protocol, with matrices that are one larger.
+A *joint* method gives the information on η, σ² and the response's own parameters together: Q, with a further
+row and column for each. It meets the same protocol, with larger matrices.
 """
 
 from abc import ABC, abstractmethod
@@ -62,6 +62,9 @@ class OnePass(ABC):
     def q_and_gradient(self, eta: ArrayLike, sigma2: ArrayLike, a: Array) -> tuple[Array, Array]:
         eta, sigma2 = as_batch(eta, sigma2)
         return self._evaluate(eta, sigma2, as_matrices(a, eta, self.variances))
+
+    @abstractmethod
+    def cost(self, block_size: int, sigma2: float) -> float: ...
 
     @abstractmethod
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:

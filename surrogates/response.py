@@ -7,14 +7,17 @@ must be stated by each. The defaults are general code, which is right for any of
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surrogates.errors import InputError, OutOfReachError
+from surrogates.parameters import PARAMETERS, Parameter
 from surrogates.protocol import Array, Information, SlopeInformation
+
+Trials: TypeAlias = int | tuple[int, ...]  # of every run, or of each in turn
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Link(ABC):
     in_r: ClassVar[str]  # the argument of R's family function
     is_symmetric: ClassVar[bool]  # whether Q(−η) = Q(η)
     is_exponential: ClassVar[bool]  # whether the mean grows as exp ν, without bound
+    is_linear: ClassVar[bool] = False  # whether ν is the mean itself, in the response's own units
     attenuation_scale: ClassVar[float | None]  # c of `attenuation`, if the link has one
     large_variance: ClassVar[float]  # the σ² from which marginal approximations overrate replicates
 
@@ -53,7 +57,20 @@ class CompiledLikelihood(NamedTuple):
     """A function with the signature of `compiled.likelihoods.run_terms`, and its `parameters`."""
 
     function: Callable[..., Any]
-    parameters: tuple[float, ...]
+    parameters: Array  # (runs, k), or one row for them all
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], *parameters: ArrayLike) -> Self:
+        """Each parameter is a number, or has one for each run."""
+        return cls(function, np.column_stack(np.broadcast_arrays(*parameters)).astype(np.float64))
+
+
+class Overdispersion(NamedTuple):
+    """How a run's own noise moves its predictor, beside the noise of counting."""
+
+    deviation: float
+    below: float  # the farthest that matters
+    above: float
 
 
 class QuadratureFacts(NamedTuple):
@@ -82,35 +99,106 @@ class TrainingFacts(NamedTuple):
 class Response(ABC):
     """The distribution of one run's response y, given its predictor ν. Each family is a subclass.
 
-    Its fields are all that Q depends on, beside η and the random effects.
+    Its fields are all that Q depends on, beside η and the random effects. Where the trials differ between
+    runs, the last axis of every array holds those runs.
     """
 
     link_function: Link
-    trials: int = 1
+    trials: Trials = 1
 
     family: ClassVar[str]
     link_type: ClassVar[type[Link]]  # of the links that go with the family
+    own_parameters: ClassVar[tuple[Parameter, ...]] = ()  # each is a field of the same name
+    seconds_per_term: ClassVar[float] = 1e-8  # nominal, of `compiled_likelihood`
+    least: ClassVar[float] = 0.0  # of the response
 
     def __post_init__(self) -> None:
-        if isinstance(self.trials, bool) or not isinstance(self.trials, int) or self.trials < 1:
+        each = self.trials if isinstance(self.trials, tuple) else (self.trials,)
+        if not each or any(isinstance(n, bool) or not isinstance(n, int) or n < 1 for n in each):
             raise InputError(f"trials is {self.trials!r}; give a whole number, 1 or more")
+        if len(set(each)) == 1:  # so that equal responses compare equal
+            object.__setattr__(self, "trials", each[0])
+        if self.trials != 1 and not self.is_bounded:
+            raise InputError(f"trials is {self.trials}, but a {self} response has no trials; leave it out")
+        for parameter in self.own_parameters:
+            parameter.check(getattr(self, parameter.name))
+            object.__setattr__(self, parameter.name, float(getattr(self, parameter.name)))
 
     @property
     def link(self) -> str:
         """The link's name."""
         return self.link_function.name
 
+    @property
+    def parameters(self) -> dict[str, float]:
+        """By their names in `PARAMETERS`, in the order that information matrices have them."""
+        return {each.name: getattr(self, each.name) for each in self.own_parameters}
+
     def identity(self) -> dict[str, Any]:
         """As JSON values. Responses with equal identities have equal Q."""
-        parameters = {name: value for name, value in vars(self).items() if name != "link_function"}
-        return {"family": self.family, "link": self.link, **parameters}
+        trials = list(self.trials) if isinstance(self.trials, tuple) else self.trials
+        return {"family": self.family, "link": self.link, "trials": trials, **self.parameters}
+
+    def changed(self, **values: Any) -> Self:
+        """With other `trials`, or other values of its parameters."""
+        return replace(self, **values)
+
+    def nudged(self) -> list[tuple[Self, float]]:
+        """For each parameter, a response with a nearby value and the step to it: scores are differences."""
+        steps = {name: PARAMETERS[name].nudged(value) for name, value in self.parameters.items()}
+        return [(self.changed(**{name: value}), step) for name, (value, step) in steps.items()]
+
+    # Trials
+
+    @property
+    def run_trials(self) -> Array | int:
+        """`trials`, for arithmetic."""
+        return np.array(self.trials, np.float64) if isinstance(self.trials, tuple) else self.trials
+
+    def trials_in(self, block_size: int) -> tuple[int, ...]:
+        """Of each run of a block."""
+        if not isinstance(self.trials, tuple):
+            return block_size * (self.trials,)
+        if len(self.trials) != block_size:
+            raise InputError(
+                f"trials has {len(self.trials)} entries, and a block has {block_size} runs; give one for each"
+            )
+        return self.trials
+
+    def runs_of(self, block_size: int) -> list[Self]:
+        """The distribution of each run of a block, by itself."""
+        trials = self.trials_in(block_size)
+        distinct = {n: self.changed(trials=n) for n in set(trials)}
+        return [distinct[n] for n in trials]
+
+    def effective_trials(self, block_size: int) -> float:
+        """The order of a block's information on a shift of its predictors, where they are moderate."""
+        return sum(self.trials_in(block_size))
 
     # The distribution
 
     @property
     @abstractmethod
-    def largest(self) -> float:
-        """The response is a whole number from 0 to this, which may be infinite."""
+    def is_bounded(self) -> bool:
+        """Whether it counts the yeses in some trials."""
+
+    @property
+    def largest(self) -> Array | float:
+        """The greatest response, which may be infinite."""
+        return self.run_trials if self.is_bounded else math.inf
+
+    def mean(self, nu: Array) -> Array:
+        """The mean response of one trial."""
+        return self.link_function.mean(nu)
+
+    @property
+    def unmixed(self) -> "Response":
+        """The distribution given any normal effect on the run."""
+        return self
+
+    def overdispersion(self, reach: float) -> Overdispersion:
+        """As far out as a normal variable is at `reach` standard deviations."""
+        return Overdispersion(0.0, 0.0, 0.0)
 
     @abstractmethod
     def log_likelihood(self, y: Array, nu: Array, order: int) -> list[Array]:
@@ -134,42 +222,50 @@ class Response(ABC):
 
     @abstractmethod
     def quantiles(self, nu: Array, normals: Array) -> Array:
-        """The responses at predictors ν (n, s, m) whose ranks are those of `normals` (s, m)."""
+        """Responses at predictors ν (n, s, m) that rise with `normals` (s, m × `normals_per_run`)."""
+
+    @property
+    def normals_per_run(self) -> int:
+        return 1
+
+    def closed_run_information(self, nu: Array) -> Array | None:
+        """For `surrogates.run_information`, if no sum over responses is needed."""
+        return None
 
     @property
     def is_symmetric(self) -> bool:
         """Whether Q(−η) = Q(η)."""
         return self.link_function.is_symmetric
 
-    @property
-    def is_bounded(self) -> bool:
-        return self.largest < math.inf
-
     def outcome_count(self, block_size: int) -> float:
         """How many different outcomes a block can have; an exact integer, unless it is infinite."""
-        return (self.largest + 1) ** block_size
+        return math.prod(n + 1 for n in self.trials_in(block_size)) if self.is_bounded else math.inf
 
     # Exact information
 
     @abstractmethod
     def exact(self, accuracy: float) -> Information:
-        """The fastest exact route to Q. `exact.enumeration` serves any bounded response."""
+        """The fastest exact route to Q. `exact.halves` serves any response with `quadrature_facts`."""
 
     @abstractmethod
     def exact_joint(self, accuracy: float) -> Information:
-        """The same for the information on η and σ² together."""
+        """The same for the information on η, σ² and its `parameters` together."""
 
     def exact_with_slopes(self, accuracy: float, is_joint: bool) -> SlopeInformation:
         """The same two, with gradients, for any random effects; or an `OutOfReachError`."""
-        raise OutOfReachError(f"a {self} response with random slopes has no exact Q; use the method mql")
+        raise OutOfReachError(f"a {self} response with random slopes has no exact Q; use the method averaged")
 
     @property
+    @abstractmethod
     def quadrature_facts(self) -> QuadratureFacts:
-        """Needed by the routes that sum over outcomes, and so by bounded responses alone."""
-        raise InputError(f"a {self} response has no end of outcomes to sum over; use the method exact")
+        """For the rules that integrate over a block's effects."""
 
     def variance_information(self, eta: Array, sigma2: float) -> VarianceInformation | None:
         """For one block (m,), by a fast route. None leaves it to the general code in `surrogates.joint`."""
+        return None
+
+    def closed_joint_information(self, z: Array, loadings: Array) -> Array | None:
+        """The matrix of `surrogates.joint.joint_information`, if it has a closed form."""
         return None
 
     @property

@@ -62,7 +62,7 @@ def serving_cost(domain: Domain) -> float:
 
 def _first_grid_error(domain: Domain) -> float:
     """An empirical rule for the first grid's error. More trials make Q sharper, and harder to fit."""
-    return DEFAULT_TOLERANCE * 0.15 * min(domain.response.trials, 10) ** 0.6
+    return DEFAULT_TOLERANCE * 0.15 * min(*domain.response.trials_in(domain.block_size), 10) ** 0.6
 
 
 def _kriging_points(domain: Domain, tolerance: float) -> int:

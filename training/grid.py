@@ -44,8 +44,12 @@ def warp_for(domain: Domain) -> Warp:
     The constants were chosen by trial.
     """
     response = domain.response
-    scale = 2 + math.sqrt(sum(domain.sigma2) / 2) + (response.trials > 1)
-    return Warp(domain, scale, training_facts(response).variance_scale / response.trials**0.7)
+    scale = 2 + math.sqrt(sum(domain.sigma2) / 2) + (response.trials != 1)
+    return Warp(
+        domain,
+        scale,
+        training_facts(response).variance_scale / max(response.trials_in(domain.block_size)) ** 0.7,
+    )
 
 
 @dataclass(frozen=True)

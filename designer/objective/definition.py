@@ -59,7 +59,10 @@ class Objective:
         runs, beta = pairs[:, 0], study.prior.mean().beta
         slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * study.layout.scale.slope(runs)
         curvature = _CURVATURE_OF_TERMS + _CURVATURE_OF_WEIGHTS * np.mean(slopes**2, axis=0)
-        z, trials = model.effects.matrix(model.matrix(runs)), study.response.trials * study.block_size
+        z, trials = (
+            model.effects.matrix(model.matrix(runs)),
+            study.response.effective_trials(study.block_size),
+        )
         floor = _LEAST_VARIANCE / trials * np.linalg.pinv(z.T @ z / len(z), hermitian=True)
         return cls(study, basis, criterion, curvature / study.block_size, floor, already_run)
 

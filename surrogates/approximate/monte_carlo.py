@@ -1,8 +1,8 @@
 """Q as the mean observed information of simulated outcomes.
 
-Each outcome's marginal likelihood is differentiated twice, by quadrature. That likelihood is
-log-concave in η, so each term is positive semi-definite, and it varies far less from outcome to
-outcome than the outer product of the score, which has the same mean.
+Each outcome's marginal likelihood is differentiated twice, by quadrature. That varies far less from
+outcome to outcome than the outer product of the score, which has the same mean. Without a natural response
+the likelihood is log-concave in η, so each term is positive semi-definite.
 
 All rows and calls share their random numbers. The estimate is smooth but for a small step wherever a
 simulated response changes. Those steps carry part of the slope, so the gradient is not that of the
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from surrogates.errors import InputError
 from surrogates.likelihood.marginal import Blocks, simulated_marginals
-from surrogates.likelihood.sampling import common_numbers, simulate
+from surrogates.likelihood.sampling import common_numbers, dimensions, simulate
 from surrogates.loadings import as_slope_batch
 from surrogates.protocol import NO_GRADIENT, Array, as_batch, as_matrices
 from surrogates.response import Response
@@ -53,7 +53,7 @@ class SlopeMonteCarlo:
         """Nominal seconds per Q on one core, for as many effects as `loadings` have columns."""
         effects = loadings.shape[-1]
         distinct = min(self.samples, self.response.outcome_count(block_size))
-        per_node = 1e-8 * block_size + 1e-10 * block_size**2
+        per_node = self.response.seconds_per_term * block_size + 1e-10 * block_size**2
         return 1e-7 * self.samples * block_size + distinct * 6 * 6 ** min(effects, 4) * per_node
 
 
@@ -103,14 +103,14 @@ def _estimate(method: SlopeMonteCarlo, blocks: Blocks, count: int) -> tuple[Arra
         raise InputError(
             f"{count} replicates were asked for; give a number from 1 to samples, {method.samples}"
         )
-    (n, m, r), each = blocks.loadings.shape, method.samples // count
-    normals = common_numbers(r + 1 + m, each, count, method.seed)
+    (n, m), each = blocks.eta.shape, method.samples // count
+    normals = common_numbers(dimensions(method.response, blocks.loadings), each, count, method.seed)
     q, gradient = np.zeros((count, n, m, m)), np.zeros((len(blocks.a), m))
     at_once = max(1, _ENTRIES_AT_ONCE // m**2)
     rows_at_once = max(1, at_once // len(normals))
     for row in range(0, n, rows_at_once):
         rows = slice(row, row + rows_at_once)
-        part = Blocks(*(array[rows] for array in blocks))
+        part = Blocks(blocks.eta[rows], blocks.loadings[rows], blocks.a[rows])
         for start in range(0, len(normals), at_once):
             y, z, weight = simulate(
                 method.response, part.eta, part.loadings, normals[start : start + at_once]

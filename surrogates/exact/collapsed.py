@@ -73,7 +73,7 @@ class CollapsedLogit(OnePass):
         return 8e-11 * (by_total + totals * block_size * (1.5 * block_size + 25)) + 5e-8
 
     def _totals(self, block_size: int) -> int:
-        totals = self.response.trials * block_size + 1
+        totals = sum(self.response.trials_in(block_size)) + 1
         if block_size > MAX_BLOCK_SIZE:
             raise OutOfReachError(
                 f"the block size is {block_size}; exact Q takes blocks up to {MAX_BLOCK_SIZE}"
@@ -81,7 +81,7 @@ class CollapsedLogit(OnePass):
         if totals > MAX_TOTALS:
             raise OutOfReachError(
                 f"a block of {block_size} ({self.response}) has {totals:,} possible totals, and exact Q "
-                f"sums at most {MAX_TOTALS:,}; use the method adjusted-mql or monte-carlo"
+                f"sums at most {MAX_TOTALS:,}; use the method averaged"
             )
         return totals
 
@@ -92,7 +92,7 @@ class CollapsedLogit(OnePass):
         q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
         arrays = aligned_lanes(*Totals.shapes(m, totals + 2 * m), *_Moments.shapes(m, totals))
         tables = Totals._make(arrays[: len(Totals._fields)]), _Moments._make(arrays[len(Totals._fields) :])
-        _information(eta, sigma2, rules, self.response.trials, a, *tables, q, gradient)
+        _information(eta, sigma2, rules, self.response.trials_in(m)[0], a, *tables, q, gradient)
         return q, gradient
 
 

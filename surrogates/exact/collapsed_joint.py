@@ -55,7 +55,7 @@ class JointLogit(OnePass):
 
     def cost(self, block_size: int, sigma2: float) -> float:
         totals, nodes = (
-            self.response.trials * block_size + 1,
+            sum(self.response.trials_in(block_size)) + 1,
             self._trapezoid.typical_count(block_size, sigma2),
         )
         border = _SECONDS_PER_TERM * (nodes * (2 * totals + block_size + 6) + totals**2 / 4)
@@ -68,13 +68,13 @@ class JointLogit(OnePass):
             joint[:, :m, :m], gradient = inner.q_and_gradient(eta, sigma2, a[:, :m, :m])
         else:
             joint[:, :m, :m] = inner.q(eta, sigma2)
-        sigma2, totals = floored(sigma2, self.response, m), self.response.trials * m + 1
+        sigma2, totals = floored(sigma2, self.response, m), sum(self.response.trials_in(m)) + 1
         rules = self._trapezoid.rules(eta, sigma2)
         arrays = aligned_lanes(
             *Totals.shapes(m, totals), *_Sums.shapes(m, totals, int(rules[:, COUNT].max(initial=1)))
         )
         tables = Totals._make(arrays[: len(Totals._fields)]), _Sums._make(arrays[len(Totals._fields) :])
-        _border(eta, sigma2, rules, self.response.trials, a, *tables, joint, gradient)
+        _border(eta, sigma2, rules, self.response.trials_in(m)[0], a, *tables, joint, gradient)
         return joint, gradient
 
     @property

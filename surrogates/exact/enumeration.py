@@ -12,7 +12,7 @@ from scipy.special import roots_hermitenorm
 
 from surrogates.errors import InputError
 from surrogates.exact.limits import DEFAULT_ACCURACY
-from surrogates.exact.outcomes import count_outcomes, run_outcomes
+from surrogates.exact.outcomes import RunOutcomes, count_outcomes, padded_outcomes, run_outcomes
 from surrogates.exact.quadrature import COUNT, FIRST, STEP, Trapezoid
 from surrogates.exact.variance_score import finer_accuracy, floored
 from surrogates.protocol import Array, OnePass
@@ -32,11 +32,13 @@ class Enumeration(OnePass):
 
     @property
     def variances(self) -> int:
-        return int(self.is_joint)
+        return self.is_joint * (1 + len(self.response.parameters))
 
     def __post_init__(self) -> None:
         if not self.response.is_bounded:
-            raise InputError("enumeration needs a binomial response, as counts have no end; use exact")
+            raise InputError(
+                "enumeration needs a binomial response, as others have no end of outcomes; use exact"
+            )
 
     def cost(self, block_size: int, sigma2: float) -> float:
         outcomes = count_outcomes(self.response, block_size, MAX_OUTCOMES)
@@ -44,9 +46,10 @@ class Enumeration(OnePass):
         return 1e-8 * nodes * block_size * (outcomes + 4)
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-        (n, m), (values, log_constants) = eta.shape, run_outcomes(self.response)
+        n, m = eta.shape
         outcomes = count_outcomes(self.response, m, MAX_OUTCOMES)
-        successes = np.indices(m * (len(values),)).reshape(m, outcomes)
+        levels = run_outcomes(self.response, m)
+        successes = np.indices([len(run.values) for run in levels]).reshape(m, outcomes)
         q, gradient, accuracy = (
             np.zeros((n, m + self.variances, m + self.variances)),
             np.zeros((n, m)),
@@ -74,8 +77,11 @@ class Enumeration(OnePass):
                 part = slice(first, first + rows_at_once)
                 rows = group[part]
                 nu = eta[rows, :, None] + np.sqrt(sigma2[rows, None, None]) * z
-                runs = self.response.log_likelihood(values[:, None], nu[:, :, None], 2)
-                runs[0] += log_constants[:, None]
+                runs = _run_terms(self.response, levels, nu)
+                in_parameters = [
+                    (_run_terms(other, levels, nu) - runs) / step
+                    for other, step in self.response.nudged() * self.is_joint
+                ]
                 in_variance = _variance_scores(z, weights[part], sigma2[rows]) if self.is_joint else None
                 for start in range(0, outcomes, outcomes_at_once):
                     chosen = (
@@ -84,22 +90,36 @@ class Enumeration(OnePass):
                         successes[:, start : start + outcomes_at_once],
                     )
                     terms = _sum_outcomes(
-                        runs, chosen, weights[part], in_variance, a[rows] if len(a) else None
+                        runs, chosen, weights[part], in_variance, in_parameters, a[rows] if len(a) else None
                     )
                     q[rows] += terms[0]
                     gradient[rows] += terms[1]
         return q, gradient
 
 
+def _run_terms(response: Response, levels: list[RunOutcomes], nu: Array) -> Array:
+    """log P(y | ν) and two derivatives, as (3, rows, runs, y, nodes), from ν as (rows, runs, nodes)."""
+    values, log_constants = padded_outcomes(response, levels)
+    terms = np.array(response.log_likelihood(values[:, None], nu.mT[:, None], 2))
+    terms[0] += log_constants[:, None]
+    return np.moveaxis(terms, -1, 2)
+
+
 def _sum_outcomes(
-    runs: list[Array], chosen: tuple[Any, ...], weights: Array, in_variance: Array | None, a: Array | None
+    runs: Array,
+    chosen: tuple[Any, ...],
+    weights: Array,
+    in_variance: Array | None,
+    in_parameters: list[Array],
+    a: Array | None,
 ) -> tuple[Array, Array | float]:
     """Indices: row r, runs i and j, outcome y, node k."""
     log_probability, slope = runs[0][chosen], runs[1][chosen]
     m = slope.shape[1]
     if in_variance is not None:
+        own = (terms[0][chosen].sum(axis=1, keepdims=True) for terms in in_parameters)
         slope = np.concatenate(
-            [slope, np.broadcast_to(in_variance[:, None, None], slope[:, :1].shape)], axis=1
+            [slope, np.broadcast_to(in_variance[:, None, None], slope[:, :1].shape), *own], axis=1
         )
     joint = np.exp(log_probability.sum(axis=1)) * weights[:, None]
     derivative = np.einsum("ryk,rjyk->rjy", joint, slope)
@@ -109,8 +129,10 @@ def _sum_outcomes(
         return q, 0.0
     pulled = a @ score
     along = joint * np.einsum("riy,riyk->ryk", pulled, slope)
-    own = (pulled[:, :m] * np.vecdot(joint[:, None], runs[2][chosen])).sum(axis=2)
-    through_derivative = np.einsum("ryk,rjyk->rj", along, slope[:, :m]) + own
+    through_derivative = np.einsum("ryk,rjyk->rj", along, slope[:, :m])
+    through_derivative += (pulled[:, :m] * np.vecdot(joint[:, None], runs[2][chosen])).sum(axis=2)
+    for i, terms in enumerate(in_parameters, m + 1):
+        through_derivative += (pulled[:, i, None] * np.vecdot(joint[:, None], terms[1][chosen])).sum(axis=2)
     return q, 2 * through_derivative - np.einsum("riy,riy,rjy->rj", pulled, score, derivative[:, :m])
 
 

@@ -1,4 +1,4 @@
-"""The compiled sum over all (n + 1)ᵐ outcomes of a binomial block.
+"""The compiled sum over all the outcomes of a block.
 
 Q = Σ D Dᵀ / P, where P is an outcome's probability and D = ∂P/∂η. Given the random effects the two halves of
 a block are independent, so over all pairs of half-outcomes, P and each entry of D is one matrix product whose
@@ -15,95 +15,99 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from surrogates.compiled.functions import exp
-from surrogates.compiled.jit import helper, inlined, kernel, substituted
+from surrogates.compiled.jit import helper, inlined, kernel
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, load, maximum, padded, splat, store, total, where
-from surrogates.compiled.links import link_terms
 from surrogates.compiled.products import add_product, clear, grouped, transposed
-from surrogates.exact.outcomes import run_outcomes
-from surrogates.exact.quadrature import COUNT, FIRST, STEP
+from surrogates.exact.quadrature import COUNT
+from surrogates.exact.run_tables import (
+    CURVATURE,
+    FIRST_PARAMETER,
+    NEGLIGIBLE,
+    PROBABILITY,
+    SCORE,
+    Rules,
+    RunModel,
+    RunTables,
+    tabulator,
+)
 from surrogates.protocol import Array
-from surrogates.response import Response
 
 MAX_EFFECTS = 2
-_PROBABILITY, _SCORE, _CURVATURE = range(3)
 _LEFT_OUTCOMES_AT_ONCE = 24
-_NEGLIGIBLE = 1e-140  # flushed to zero, so that products never turn subnormal and slow
-_NORMAL_PEAK = 1 / math.sqrt(2 * math.pi)
-
-
-class Rules(NamedTuple):
-    """For each row and each of its r standard normal effects, a trapezoid rule as in `quadrature`.
-
-    The nodes are the points of their product that lie within `radius`.
-    """
-
-    axes: Array  # (n, r, 3)
-    radius: Array  # (n,)
+_NUMBERS_AT_ONCE = 1 << 16  # in the runs' tables, which then stay in cache
 
 
 def sum_outcomes(
-    response: Response,
-    terms: Callable[..., Any],
+    model: RunModel,
+    filler: Callable[..., Any],
     eta: Array,
     loadings: Array,
     rules: Rules,
     variance_scale: Array | None,
     a: Array,
 ) -> tuple[Array, Array, Array]:
-    """Q; and unless `a` is empty, the gradients of tr(A Q) in η and in the loadings. `terms` are the link's.
+    """Q; and unless `a` is empty, the gradients of tr(A Q) in η and in the loadings.
 
-    With `variance_scale` (n,), Q gains a row and a column for each pair a ≥ b of effects, whose score at a
-    node is that times zₐ z_b, less its mean.
+    `filler` is a `fill_run`. With `variance_scale` (n,), Q gains a row and a column for each pair a ≥ b of
+    effects, whose score at a node is that times zₐ z_b, less its mean; and then one for each parameter that
+    `model` nudges.
     """
-    n, m, r = loadings.shape
+    (n, m, r), k = loadings.shape, len(model.steps)
     variances = 0 if variance_scale is None else r * (r + 1) // 2
-    nodes, size = padded(int(rules.axes[..., COUNT].prod(axis=1).max(initial=1))), m + variances
-    left = _Half.allocate(m // 2, response.trials, nodes, variances)
-    right = _Half.allocate(m - m // 2, response.trials, nodes, 0)
-    scratch = _Scratch.allocate(m, size, r, response, nodes, right)
+    nodes, size = padded(int(rules.axes[..., COUNT].prod(axis=1).max(initial=1))), m + variances + k
+    left = _Half.allocate(model.levels[: m // 2], nodes, k + variances)
+    right = _Half.allocate(model.levels[m // 2 :], nodes, k)
+    scratch = _Scratch.allocate(size, nodes, right)
     q, gradient = np.empty((n, size, size)), np.zeros((len(a), m, 1 + r))
-    scale = np.zeros(n) if variance_scale is None else variance_scale
-    _kernel_for(terms)(eta, loadings, rules, scale, a, left, right, scratch, q, gradient)
+    scale, products = np.zeros(n) if variance_scale is None else variance_scale, _products(m, variances, k)
+    at_once = min(n, _NUMBERS_AT_ONCE // (model.values.size * FIRST_PARAMETER * nodes)) or 1
+    tables, fill = RunTables.allocate(model, at_once, r, nodes), tabulator(filler)
+    for rows in (slice(first, first + at_once) for first in range(0, n, at_once)):
+        fill(model, eta[rows], loadings[rows], rules.axes[rows], rules.radius[rows], tables)
+        _information(tables, scale[rows], a[rows], products, left, right, scratch, q[rows], gradient[rows])
     return q, gradient[..., 0], gradient[..., 1:]
+
+
+@cache
+def _products(m: int, variances: int, parameters: int) -> NDArray[np.intp]:
+    """Rows (c, i, j): term i of the left half times term j of the right adds to P (c = 0) or to D's entry."""
+    h = m // 2
+    rows = [(c, c, 0) if c <= h else (c, 0, c - h) for c in range(1 + m)]
+    # The left half carries the weights, and so their scores in the variances.
+    rows += [(1 + m + v, 1 + h + parameters + v, 0) for v in range(variances)]
+    for k in range(parameters):
+        rows += [(1 + m + variances + k, 1 + h + k, 0), (1 + m + variances + k, 0, 1 + m - h + k)]
+    return np.array(rows, np.intp)
 
 
 class _Half(NamedTuple):
     """The outcomes of h runs."""
 
-    successes: NDArray[np.intp]  # (h, outcomes)
-    terms: Array  # (1 + h, outcomes, nodes) the probability given u, and its derivatives in η and any G
+    successes: NDArray[np.intp]  # (h, outcomes) each run's level
+    terms: Array  # (terms, outcomes, nodes) the probability given u; its derivatives in η, parameters and G
     adjoint: Array  # the derivative of tr(A Q) in `terms`
 
     @classmethod
-    def allocate(cls, runs: int, trials: int, nodes: int, variances: int) -> "_Half":
-        outcomes = (trials + 1) ** runs
-        successes = np.indices(runs * (trials + 1,)).reshape(runs, outcomes)
-        return cls(successes, *aligned_zeros(2, 1 + runs + variances, outcomes, nodes))
+    def allocate(cls, levels: NDArray[np.intp], nodes: int, further: int) -> "_Half":
+        outcomes = math.prod(levels.tolist())
+        successes = np.indices(levels.tolist()).reshape(len(levels), outcomes)
+        return cls(successes, *aligned_zeros(2, 1 + len(levels) + further, outcomes, nodes))
 
 
 class _Scratch(NamedTuple):
     """The working arrays for one block at a time."""
 
-    log_binomials: Array  # (n + 1)
-    z: Array  # (r, nodes)
-    weights: Array  # (2, nodes) the rule's weights, which the left half carries; and ones
-    runs: Array  # (m, n + 1, 3, nodes) a run's probability, and the first two derivatives of its logarithm
+    ones: Array  # (nodes) the right half's weights, as the left half carries the rule's
     right_by_node: Array  # (1 + h, nodes, right outcomes)
     marginal: Array  # (1 + m, some left outcomes, right outcomes) P and D, and later their adjoints
     scores: Array  # (m, right outcomes) D / P
     square: Array  # (m, m, lanes) Q, before the lanes are added
 
     @classmethod
-    def allocate(cls, m: int, size: int, r: int, response: Response, nodes: int, right: _Half) -> "_Scratch":
+    def allocate(cls, size: int, nodes: int, right: _Half) -> "_Scratch":
         columns = padded(right.terms.shape[1])
-        weights = aligned_zeros(2, nodes)
-        weights[1] = 1
         return cls(
-            run_outcomes(response)[1],
-            aligned_zeros(r, nodes),
-            weights,
-            aligned_zeros(m, response.trials + 1, 3, nodes),
+            np.ones(nodes),
             aligned_zeros(len(right.terms), nodes, columns),
             aligned_zeros(1 + size, _LEFT_OUTCOMES_AT_ONCE, columns),
             aligned_zeros(size, columns),
@@ -111,17 +115,12 @@ class _Scratch(NamedTuple):
         )
 
 
-@cache
-def _kernel_for(terms: Callable[..., Any]) -> Callable[..., None]:
-    return kernel(substituted(_information, link_terms, terms))
-
-
+@kernel
 def _information(
-    eta: Array,
-    loadings: Array,
-    rules: Rules,
+    tables: RunTables,
     variance_scale: Array,
     a: Array,
+    products: NDArray[np.intp],
     left: _Half,
     right: _Half,
     s: _Scratch,
@@ -129,24 +128,25 @@ def _information(
     gradient: Array,
 ) -> None:
     """Fill `q`; and add to `gradient` too, unless `a` is empty."""
-    m, size, h = eta.shape[1], q.shape[1], len(left.successes)
+    m, size, h = tables.runs.shape[1], q.shape[1], len(left.successes)
     left_outcomes, right_outcomes = left.terms.shape[1], right.terms.shape[1]
-    for row in range(len(eta)):
-        count = _fill_nodes(rules.axes[row], rules.radius[row], s)
+    for row in range(len(q)):
+        count, z, weights, runs = tables.counts[row], tables.z[row], tables.weights[row], tables.runs[row]
         nodes = (count + WIDTH - 1) // WIDTH * WIDTH
-        _fill_runs(eta[row], loadings[row], nodes, s)
-        _fill_half(left, s.runs[:h], s.weights[0], nodes)
-        _fill_half(right, s.runs[h:], s.weights[1], nodes)
+        _fill_half(left, runs[:h], weights, nodes)
+        _fill_half(right, runs[h:], s.ones, nodes)
         if size > m:
-            _fill_variance_terms(left, variance_scale[row], nodes, s)
+            _fill_variance_terms(left, variance_scale[row], z, weights, nodes)
         _transpose(right.terms, count, s.right_by_node)
 
         clear(s.square[:, :, ::1])
         for start in range(0, left_outcomes, _LEFT_OUTCOMES_AT_ONCE):
             stop = min(start + _LEFT_OUTCOMES_AT_ONCE, left_outcomes)
             for c in range(1 + size):
-                out, (i, j) = grouped(s.marginal[c, : stop - start]), _factors(c, h, m)
-                clear(out)
+                clear(grouped(s.marginal[c, : stop - start]))
+            for product in range(len(products)):
+                c, i, j = products[product, 0], products[product, 1], products[product, 2]
+                out = grouped(s.marginal[c, : stop - start])
                 add_product(
                     out, transposed(left.terms[i, start:stop, :count]), grouped(s.right_by_node[j]), False
                 )
@@ -154,8 +154,9 @@ def _information(
                 _add_outcomes(s.marginal[:, outcome], s.scores, s.square[:, :, ::1])
                 if len(a):
                     _replace_by_adjoints(s.marginal[:, outcome], s.scores, a[row])
-            for c in range(1 + size if len(a) else 0):
-                adjoint, (i, j) = s.marginal[c, : stop - start, :right_outcomes], _factors(c, h, m)
+            for product in range(len(products) if len(a) else 0):
+                c, i, j = products[product, 0], products[product, 1], products[product, 2]
+                adjoint = s.marginal[c, : stop - start, :right_outcomes]
                 left_terms, right_terms = left.terms[i, start:stop, :nodes], right.terms[j, :, :nodes]
                 add_product(
                     grouped(left.adjoint[i, start:stop, :nodes]),
@@ -169,55 +170,8 @@ def _information(
             for j in range(i + 1):
                 q[row, i, j] = q[row, j, i] = total(load(s.square, (i, j)))
         if len(a):
-            _drain_adjoint(left, s.runs[:h], s.z, nodes, gradient[row, :h])
-            _drain_adjoint(right, s.runs[h:], s.z, nodes, gradient[row, h:])
-
-
-@helper
-def _factors(component: int, left_runs: int, runs: int) -> tuple[int, int]:
-    """Which terms of the left and of the right half multiply to P (component 0), or to an entry of D."""
-    if component > runs:  # the left half carries the weights, and so their scores in the variances
-        return left_runs + component - runs, 0
-    return (component, 0) if component <= left_runs else (0, component - left_runs)
-
-
-@inlined
-def _fill_nodes(axes: Array, radius: float, s: _Scratch) -> int:
-    """Fill `z` and the weights, which are 0 in any lanes left over. Returns the number of nodes."""
-    points, volume, count = 1, 1.0, 0
-    for rule in axes:
-        points, volume = points * int(rule[COUNT]), volume * rule[STEP] * _NORMAL_PEAK
-    for point in range(points):
-        rest, square = point, 0.0
-        for axis in range(len(axes)):
-            rest, index = divmod(rest, int(axes[axis, COUNT]))
-            s.z[axis, count] = (index + axes[axis, FIRST]) * axes[axis, STEP]
-            square += s.z[axis, count] ** 2
-        s.weights[0, count] = -0.5 * square
-        count += square <= radius * radius
-    for k in range(count, (count + WIDTH - 1) // WIDTH * WIDTH):
-        s.weights[0, k] = -math.inf
-    for k in range(0, count, WIDTH):
-        store(s.weights, (0, k), exp(load(s.weights, (0, k))) * volume)
-    return count
-
-
-@inlined  # a separate copy may fuse other products, and round unlike the cached kernel
-def _fill_runs(eta: Array, loadings: Array, nodes: int, s: _Scratch) -> None:
-    trials = len(s.log_binomials) - 1
-    for k in range(0, nodes, WIDTH):
-        for j in range(len(eta)):
-            x = splat(eta[j])
-            for axis in range(len(s.z)):
-                x += load(s.z, (axis, k)) * loadings[j, axis]
-            log_p, log_not_p, up, down, bend, _ = link_terms(x)
-            for y in range(trials + 1):
-                probability = exp(log_p * y + log_not_p * (trials - y) + s.log_binomials[y])
-                store(s.runs, (j, y, _PROBABILITY, k), where(probability < _NEGLIGIBLE, 0.0, probability))
-                store(s.runs, (j, y, _SCORE, k), up * y - down * (trials - y))
-                store(
-                    s.runs, (j, y, _CURVATURE, k), up * (bend - up) * y - down * (bend + down) * (trials - y)
-                )
+            _drain_adjoint(left, runs[:h], z, nodes, gradient[row, :h])
+            _drain_adjoint(right, runs[h:], z, nodes, gradient[row, h:])
 
 
 @helper
@@ -226,26 +180,31 @@ def _fill_half(half: _Half, runs: Array, weights: Array, nodes: int) -> None:
         for k in range(0, nodes, WIDTH):
             probability = load(weights, k)
             for j in range(len(runs)):
-                probability *= load(runs, (j, half.successes[j, outcome], _PROBABILITY, k))
-                probability = where(probability < _NEGLIGIBLE, 0.0, probability)
+                probability *= load(runs, (j, half.successes[j, outcome], PROBABILITY, k))
+                probability = where(probability < NEGLIGIBLE, 0.0, probability)
             store(half.terms, (0, outcome, k), probability)
             for j in range(len(runs)):
-                score = load(runs, (j, half.successes[j, outcome], _SCORE, k))
+                score = load(runs, (j, half.successes[j, outcome], SCORE, k))
                 store(half.terms, (1 + j, outcome, k), probability * score)
+            for parameter in range((runs.shape[2] - FIRST_PARAMETER) // 2):
+                score = splat(0.0)
+                for j in range(len(runs)):
+                    score += load(runs, (j, half.successes[j, outcome], FIRST_PARAMETER + 2 * parameter, k))
+                store(half.terms, (1 + len(runs) + parameter, outcome, k), probability * score)
 
 
 @helper
-def _fill_variance_terms(left: _Half, scale: float, nodes: int, s: _Scratch) -> None:
-    term = 1 + len(left.successes)
-    for first in range(len(s.z)):
+def _fill_variance_terms(left: _Half, scale: float, z: Array, weights: Array, nodes: int) -> None:
+    term = len(left.terms) - len(z) * (len(z) + 1) // 2
+    for first in range(len(z)):
         for second in range(first + 1):
             mass = moment = 0.0
             for k in range(nodes):
-                mass += s.weights[0, k]
-                moment += s.weights[0, k] * s.z[first, k] * s.z[second, k]
+                mass += weights[k]
+                moment += weights[k] * z[first, k] * z[second, k]
             for outcome in range(left.terms.shape[1]):
                 for k in range(0, nodes, WIDTH):
-                    score = (load(s.z, (first, k)) * load(s.z, (second, k)) - moment / mass) * scale
+                    score = (load(z, (first, k)) * load(z, (second, k)) - moment / mass) * scale
                     store(left.terms, (term, outcome, k), load(left.terms, (0, outcome, k)) * score)
             term += 1
 
@@ -293,9 +252,12 @@ def _drain_adjoint(half: _Half, runs: Array, z: Array, nodes: int, gradient: Arr
                 weighted = splat(0.0)
                 for c in range(len(half.terms)):
                     weighted += load(half.adjoint, (c, outcome, k)) * load(half.terms, (c, outcome, k))
-                own = load(half.adjoint, (1 + j, outcome, k)) * load(half.terms, (0, outcome, k))
                 y = half.successes[j, outcome]
-                part = weighted * load(runs, (j, y, _SCORE, k)) + own * load(runs, (j, y, _CURVATURE, k))
+                own = load(half.adjoint, (1 + j, outcome, k)) * load(runs, (j, y, CURVATURE, k))
+                for parameter in range((runs.shape[2] - FIRST_PARAMETER) // 2):
+                    mixed = load(runs, (j, y, FIRST_PARAMETER + 2 * parameter + 1, k))
+                    own += load(half.adjoint, (1 + len(runs) + parameter, outcome, k)) * mixed
+                part = weighted * load(runs, (j, y, SCORE, k)) + own * load(half.terms, (0, outcome, k))
                 slope += part
                 along_first += part * load(z, (0, k))
                 along_last += part * load(z, (len(z) - 1, k))

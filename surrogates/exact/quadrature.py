@@ -19,16 +19,18 @@ from surrogates.response import Response
 
 FIRST, STEP, COUNT = range(3)  # a rule has the nodes z = (FIRST + k) × STEP, for k below COUNT
 _FARTHEST_NODE = 36.0  # the normal density underflows soon after
+_WIDEST_STRIP = 1e100  # of a likelihood that is analytic everywhere
 _ALL_BUT_SURE = 2.0  # of η in an exponential tail; past it, the rarer outcome is rarer than 1 in 1,000
 _Tail: TypeAlias = tuple[float, ...]  # as in `QuadratureFacts`
 
 
 @dataclass(frozen=True)
 class Trapezoid:
-    """Rules for one bounded response."""
+    """Rules for one response. `trials` replaces its own measure of how sharp a block's likelihood is."""
 
     response: Response
     accuracy: float
+    trials: float | None = None
 
     def __post_init__(self) -> None:
         check_accuracy(self.accuracy)
@@ -37,26 +39,28 @@ class Trapezoid:
         """A rule for each row, as (n, 3)."""
         check_variances(sigma2)
         rules = np.empty((len(eta), 3))
-        _fill_rules(eta, sigma2, _tails(self.response), *self._constants(eta.shape[1]), rules)
+        _fill_rules(eta, sigma2, _tails(self.response), *self.constants(eta.shape[1]), rules)
         return rules
 
     def typical_count(self, block_size: int, sigma2: float) -> float:
         """The number of nodes for moderate η."""
-        reach, normal_term, link_term = self._constants(block_size)
+        reach, normal_term, link_term = self.constants(block_size)
         return 1 + 2 * (reach + 1) * math.sqrt(normal_term + link_term * sigma2) * (sigma2 > 0)
 
-    def _constants(self, block_size: int) -> tuple[float, float, float]:
-        return _constants(self.response, block_size, self.accuracy)
+    def constants(self, block_size: int) -> tuple[float, float, float]:
+        """The reach in z, and a and b of the step 1/√(a + bσ²)."""
+        return _constants(
+            self.response, self.trials or self.response.effective_trials(block_size), self.accuracy
+        )
 
 
 @lru_cache(maxsize=256)
-def _constants(response: Response, block_size: int, accuracy: float) -> tuple[float, float, float]:
-    """The reach in z, and a and b of the step 1/√(a + bσ²)."""
+def _constants(response: Response, trials: float, accuracy: float) -> tuple[float, float, float]:
     # Q divides by probabilities and holds derivatives, so it loses a little against a plain integral.
     digits = math.log(10 / accuracy)
     facts = response.quadrature_facts
-    y = np.linspace(0, 1, 200)[1:-1] * facts.strip
-    step = np.max(2 * np.pi * y / (digits + (response.trials * block_size + 1) * facts.growth(y)))
+    y = np.linspace(0, 1, 200)[1:-1] * min(facts.strip, _WIDEST_STRIP)
+    step = np.max(2 * np.pi * y / (digits + (trials + 1) * facts.growth(y)))
     return math.sqrt(2 * math.log(1 / accuracy)), digits / (2 * math.pi**2), float(step**-2)
 
 

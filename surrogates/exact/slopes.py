@@ -6,7 +6,7 @@ outcomes, and their derivatives, are matrix products of the halves' tables.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,7 +55,8 @@ class ProductQuadrature:
         batch = np.reshape(loadings, (-1, *np.shape(loadings)[-2:]))
         largest = principal_axes(batch[(batch**2).sum((1, 2)).argmax()])
         nodes = len(self._rule(np.zeros(block_size), largest)[0])
-        tables = (self.response.largest + 1) ** math.ceil(block_size / 2) + 4 * (self.response.largest + 1)
+        levels = max(self.response.trials_in(block_size)) + 1
+        tables = levels ** math.ceil(block_size / 2) + 4 * levels
         return 3e-4 + (block_size + 1) * (nodes * (5e-11 * outcomes + 4e-9 * tables) + 1e-8 * outcomes)
 
     def _outcomes(self, block_size: int, effects: int) -> int:
@@ -71,7 +72,9 @@ class ProductQuadrature:
         trapezoid = Trapezoid(self.response, self.accuracy)
         steps = trapezoid.rules(np.tile(eta, (axes.shape[1], 1)), (axes**2).max(0))[:, STEP]
         # The disc reaches as far as any one run would need alone.
-        alone = trapezoid.rules(eta[:, None].copy(), (axes**2).sum(1))
+        alone = replace(trapezoid, trials=max(self.response.trials_in(len(eta)))).rules(
+            eta[:, None].copy(), (axes**2).sum(1)
+        )
         radius = (np.maximum(-alone[:, FIRST], alone[:, FIRST] + alone[:, COUNT] - 1) * alone[:, STEP]).max()
         ticks = [step * np.arange(-int(radius / step + 0.5), int(radius / step + 0.5) + 1) for step in steps]
         nodes = math.prod(map(len, ticks))
@@ -87,17 +90,20 @@ class ProductQuadrature:
 
 def _information(response: Response, nu: Array, log_weight: Array) -> Array:
     """Σ ∂P ∂Pᵀ / P over outcomes, given the predictors at each node as (nodes, m)."""
-    y, log_constant = (column[:, None] for column in run_outcomes(response))
-    m, half, levels = nu.shape[1], nu.shape[1] // 2, len(y)
-    sums = np.zeros((m + 1, levels**half, levels ** (m - half)))  # P, then each ∂P/∂η
-    stretch = max(16, _ENTRIES_AT_ONCE // ((m - half + 1) * sums.shape[2]))
+    m, half = nu.shape[1], nu.shape[1] // 2
+    runs = list(zip(response.runs_of(m), run_outcomes(response, m), strict=True))
+    levels = [len(outcomes.values) for _, outcomes in runs]
+    sums = np.zeros((m + 1, math.prod(levels[:half]), math.prod(levels[half:])))  # P, then each ∂P/∂η
+    stretch = max(16, _ENTRIES_AT_ONCE // ((m - half + 1) * max(sums.shape[1:])))
     for start in range(0, len(nu), stretch):
-        nodes = slice(start, start + stretch)
-        log_p, score = response.log_likelihood(y, np.ascontiguousarray(nu[nodes].T)[:, None], 1)
-        log_p += log_constant
-        p = np.exp(np.maximum(log_p, _LOG_NEGLIGIBLE)) * (log_p > _LOG_NEGLIGIBLE)
+        nodes, p, score = slice(start, start + stretch), [], []
+        for (run, (y, _)), own in zip(runs, nu[nodes].T, strict=True):
+            log_p, slope = run.log_likelihood(y[:, None], own, 1)
+            log_p += run.log_constant(y)[:, None]
+            p.append(np.exp(np.maximum(log_p, _LOG_NEGLIGIBLE)) * (log_p > _LOG_NEGLIGIBLE))
+            score.append(slope)
         left = _table(np.exp(log_weight[nodes]), p[:half], score[:half])
-        right = _table(np.ones(p.shape[2]), p[half:], score[half:])
+        right = _table(np.ones(left.shape[2]), p[half:], score[half:])
         sums[: half + 1] += left @ right[0].T
         sums[half + 1 :] += left[0] @ right[1:].mT
     probability, changes = sums[0].ravel(), sums[1:].reshape(m, -1)
@@ -105,7 +111,7 @@ def _information(response: Response, nu: Array, log_weight: Array) -> Array:
     return scaled @ scaled.T
 
 
-def _table(weight: Array, p: Array, score: Array) -> Array:
+def _table(weight: Array, p: list[Array], score: list[Array]) -> Array:
     """For some runs, the weighted probability of each outcome at each node, then its derivative in each η."""
     table = weight[None, None]
     for run_p, run_score in zip(p, score, strict=True):

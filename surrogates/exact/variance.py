@@ -40,7 +40,7 @@ def binomial_variance_information(
     log_weight = np.log(step / math.sqrt(2 * math.pi)) - nodes**2 / 2
     with_eta, alone, length = np.zeros(len(eta)), 0.0, max(1, _ENTRIES_AT_ONCE // len(nodes))
     for some in (slice(start, start + length) for start in range(0, len(y), length)):
-        successes, failures = y[some], response.trials - y[some]
+        successes, failures = y[some], response.run_trials - y[some]
         log_likelihood, slope, curvature = (successes @ yes[k] + failures @ no[k] for k in range(3))
         mass = np.exp(log_likelihood + log_weight + log_count[some, None])
         derivative = np.vecdot(mass, slope**2 + curvature) / 2

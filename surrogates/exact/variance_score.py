@@ -20,4 +20,4 @@ def finer_accuracy(accuracy: float) -> float:
 
 
 def floored(sigma2: Array, response: Response, block_size: int) -> Array:
-    return np.maximum(sigma2, _LEAST_VARIANCE / (response.trials * block_size))
+    return np.maximum(sigma2, _LEAST_VARIANCE / response.effective_trials(block_size))

@@ -1,15 +1,13 @@
 """A count of events."""
 
-import math
-
 import numpy as np
 
-from surrogates.errors import InputError
-from surrogates.links.log import Log
+from surrogates.links.log import COUNT_QUADRATURE, Log
 from surrogates.protocol import Array, Information
 from surrogates.response import CompiledLikelihood, Response, VarianceInformation
 
 _LARGEST_EXPONENT = 100.0  # a likelihood has long been 0 by here
+_STIRLING_FROM = 1e3  # its series is then good to rounding
 
 
 class Poisson(Response):
@@ -18,31 +16,32 @@ class Poisson(Response):
     family = "poisson"
     link_type = Log
 
-    largest = math.inf
+    is_bounded = False
+    quadrature_facts = COUNT_QUADRATURE
     training_facts = None
     in_full = "poisson, log link"
     observed = "A count"
     recorded = "count"
     in_r = "response", 'poisson("log")'
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.trials != 1:
-            raise InputError(f"trials is {self.trials}, but a Poisson response has no trials; leave it out")
-
     def log_likelihood(self, y: Array, nu: Array, order: int) -> list[Array]:
-        mean = np.exp(np.minimum(nu, _LARGEST_EXPONENT))
-        return [y * nu - mean, y - mean, 0 * y - mean][: order + 1]
+        """Measured from log y, so that nothing of the size of y cancels."""
+        size = np.maximum(y, 1)
+        gap = np.minimum(nu - np.log(size), _LARGEST_EXPONENT)
+        excess = size * np.expm1(gap)
+        return [y * gap - excess, y - size - excess, -size * np.exp(gap)][: order + 1]
 
     def log_constant(self, y: Array) -> Array:
         from scipy.special import gammaln
 
-        return -gammaln(y + 1)
+        size = np.maximum(y, 1)
+        stirling = -np.log(2 * np.pi * size) / 2 - (1 - 1 / (30 * size**2)) / (12 * size)
+        return np.where(y < _STIRLING_FROM, y * np.log(size) - size - gammaln(y + 1), stirling)
 
     def compiled_likelihood(self) -> CompiledLikelihood:
         from surrogates.compiled.likelihoods import poisson_terms
 
-        return CompiledLikelihood(poisson_terms, ())
+        return CompiledLikelihood.of(poisson_terms, 0.0)
 
     def weights(self, eta: Array) -> tuple[Array, Array]:
         return self.link_function.mean(eta), np.ones_like(eta)

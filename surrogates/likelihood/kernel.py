@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from surrogates.compiled.functions import log
 from surrogates.compiled.jit import kernel, substituted
 from surrogates.compiled.lanes import WIDTH, load, sqrt, store
-from surrogates.compiled.likelihoods import Parameters, run_terms
+from surrogates.compiled.likelihoods import run_terms
 from surrogates.likelihood.mode import find_mode
 from surrogates.likelihood.moments import finish, prepare, sum_nodes
 from surrogates.likelihood.rules import Rule
@@ -20,7 +20,6 @@ from surrogates.protocol import Array
 Indices: TypeAlias = NDArray[np.intp]
 
 _NEGLIGIBLE_INFORMATION = 1e-6
-_WIDEST_GAP = 3.0  # in ν; two rules with wider gaps can both step over the rise of a link, and agree
 
 
 @cache
@@ -30,7 +29,8 @@ def integrator(terms: Callable[..., Any]) -> Callable[..., None]:
 
 
 def _integrate(
-    parameters: Parameters,
+    parameters: Array,
+    widest_gap: float,
     blocks: tuple[Array, Array, Array],
     outcomes: tuple[Indices, Array, Array],
     chosen: Indices,
@@ -42,6 +42,7 @@ def _integrate(
     """Overwrite the chosen outcomes' modes and results, and say in `change` how far each result moved.
 
     `blocks` is (η, L, A), `outcomes` is (block, y, z), and `results` is (log-likelihood, score, J, gradient).
+    No result settles while its nodes are more than `widest_gap` apart in ν.
     """
     (eta, loadings, a), (block, y, z), (log_likelihood, score, information, gradient) = (
         blocks,
@@ -57,14 +58,16 @@ def _integrate(
                 s.z[i, lane], s.step[i, lane] = z[outcome, i], 0.0
             for j in range(m):
                 s.y[j, lane], s.eta[j, lane] = y[outcome, j], eta[row, j]
+                for k in range(parameters.shape[2]):
+                    s.parameters[j, k, lane] = parameters[row % len(parameters), j % parameters.shape[1], k]
                 for i in range(r):
                     s.loadings[j, i, lane] = loadings[row, j, i]
                 for k in range(m if with_gradient else 0):
                     s.a[j, k, lane] = a[row, j, k]
 
-        height = find_mode(parameters, s)
+        height = find_mode(s)
         prepare(with_gradient, s)
-        mass, forms = sum_nodes(parameters, rule.nodes, rule.log_weights, height, with_gradient, s)
+        mass, forms = sum_nodes(rule.nodes, rule.log_weights, height, with_gradient, s)
         finish(mass, forms, with_gradient, s)
         for i in range(r):
             height += log(load(s.c, (i, i)))
@@ -79,7 +82,7 @@ def _integrate(
             for j in range(m):
                 largest = max(largest, s.product[j, j, lane])
                 moved = max(moved, abs(s.product[j, j, lane] - information[outcome, j, j]))
-                moved = np.inf if s.delta[j, lane] > _WIDEST_GAP else moved
+                moved = np.inf if s.delta[j, lane] > widest_gap else moved
                 score[outcome, j], gradient[outcome, j] = s.rise[j, lane], s.mean_form[j, lane]
                 for k in range(m):
                     information[outcome, j, k] = s.product[j, k, lane]

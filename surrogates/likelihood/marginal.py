@@ -15,6 +15,8 @@ from surrogates.likelihood.scratch import Scratch
 from surrogates.protocol import Array
 from surrogates.response import Response
 
+_WIDEST_GAP = 3.0  # in ν; two rules with wider gaps can both step over the rise of a link, and agree
+
 
 class Blocks(NamedTuple):
     """Rows of η (n, m), their loadings (n, m, r), and matrices A (n, m, m) or `NO_GRADIENT`."""
@@ -22,6 +24,7 @@ class Blocks(NamedTuple):
     eta: Array
     loadings: Array
     a: Array
+    parameters: Array | None = None  # (n, m or 1, k) of `compiled_likelihood`, where rows have their own
 
 
 class Outcomes(NamedTuple):
@@ -35,7 +38,7 @@ class Outcomes(NamedTuple):
 class Marginal(NamedTuple):
     """One row for each outcome."""
 
-    log_likelihood: Array  # without the binomial coefficients; for counts, up to a term in y alone
+    log_likelihood: Array  # less the runs' `log_constant`
     score: Array
     information: Array  # J, minus the Hessian
     gradient: Array  # of tr(A J), with y held
@@ -51,10 +54,12 @@ class Integrals:
         )
         self.modes = outcomes.z.copy()
         self.levels = np.zeros(count, np.intp)
-        self._likelihood = response.compiled_likelihood()
+        self._function, shared = response.compiled_likelihood()
+        self._parameters = _plain(shared[None] if blocks.parameters is None else blocks.parameters)
+        self._gap = np.inf if response.link_function.is_linear else _WIDEST_GAP
         self._blocks = _plain(blocks.eta), _plain(blocks.loadings), _plain(blocks.a)
         self._outcomes = outcomes.block, _plain(outcomes.y), self.modes
-        self._scratch = Scratch.allocate(m, r)
+        self._scratch = Scratch.allocate(m, r, shared.shape[1])
 
     def settle(self, tolerance: float, floor: Array | None = None) -> Indices:
         """Refine each likelihood and J to a relative `tolerance`, unless its logarithm is below `floor`.
@@ -79,16 +84,22 @@ class Integrals:
         rule, change = rule_at(self.modes.shape[1], level), np.empty(len(chosen))
         assert rule is not None
         results = self.terms.log_likelihood, self.terms.score, self.terms.information, self.terms.gradient
-        integrate, parameters = integrator(self._likelihood.function), self._likelihood.parameters
-        integrate(parameters, self._blocks, self._outcomes, chosen, rule, self._scratch, results, change)
+        given = self._parameters, self._gap, self._blocks, self._outcomes
+        integrator(self._function)(*given, chosen, rule, self._scratch, results, change)
         self.levels[chosen] = level
         return change
 
 
 def marginal(
-    response: Response, blocks: Blocks, outcomes: Outcomes, tolerance: float, floor: Array | None = None
+    response: Response,
+    blocks: Blocks,
+    outcomes: Outcomes,
+    tolerance: float,
+    floor: Array | None = None,
+    *,
+    is_joint: bool = False,
 ) -> Marginal:
-    """Every outcome settled, or a refusal."""
+    """Every outcome settled, or a refusal. If `is_joint`, the score is in the response's parameters too."""
     integrals = Integrals(response, blocks, outcomes)
     unsettled = integrals.settle(tolerance, floor)
     if len(unsettled):
@@ -97,23 +108,32 @@ def marginal(
             f"the integral over {outcomes.z.shape[1]} random effect(s) does not settle where they give a run "
             f"the variance {largest:.3g}; use fewer random effects or smaller variances"
         )
-    return integrals.terms
+    terms, scores = integrals.terms, [integrals.terms.score]
+    for other, step in response.nudged() if is_joint else ():
+        nearby = Integrals(other, blocks, outcomes._replace(z=integrals.modes))
+        nearby.repeat(integrals.levels)
+        constants = (other.log_constant(outcomes.y) - response.log_constant(outcomes.y)).sum(1)
+        scores.append((nearby.terms.log_likelihood - terms.log_likelihood + constants) / step)
+    return terms._replace(score=np.column_stack(scores)) if len(scores) > 1 else terms
 
 
-def simulated_marginals(response: Response, blocks: Blocks, y: Array, z: Array) -> Marginal:
+def simulated_marginals(
+    response: Response, blocks: Blocks, y: Array, z: Array, *, is_joint: bool = False
+) -> Marginal:
     """`marginal` for the outcomes of `simulate`, flattened. Those that often repeat are integrated once."""
     (n, samples, m), r = y.shape, z.shape[2]
     outcomes = Outcomes(np.arange(n).repeat(samples), y.reshape(-1, m), z.reshape(-1, r))
     tolerance = (1e-4, 2e-3, 1e-2)[min(r, 3) - 1]  # the rule that is kept is the finer of two that agree
     possible = response.outcome_count(m)
     if possible > 64 * samples:
-        return marginal(response, blocks, outcomes, tolerance)
-    keys = outcomes.block * possible + outcomes.y @ (response.largest + 1.0) ** np.arange(m)
+        return marginal(response, blocks, outcomes, tolerance, is_joint=is_joint)
+    radices = np.cumprod([1.0, *(trials + 1 for trials in response.trials_in(m)[:-1])])
+    keys = outcomes.block * possible + outcomes.y @ radices
     _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
-    distinct = marginal(
-        response, blocks, Outcomes(outcomes.block[first], outcomes.y[first], outcomes.z[first]), tolerance
+    distinct = Outcomes(outcomes.block[first], outcomes.y[first], outcomes.z[first])
+    return Marginal(
+        *(part[copies] for part in marginal(response, blocks, distinct, tolerance, is_joint=is_joint))
     )
-    return Marginal(*(part[copies] for part in distinct))
 
 
 def _plain(array: Array) -> Array:

@@ -5,20 +5,20 @@ At ẑ let D = −diag ℓ″, (I + Lᵀ D L)⁻¹ = C Cᵀ, B = L C and E = D B
 
 from surrogates.compiled.jit import helper
 from surrogates.compiled.lanes import Lanes, absolute, load, maximum, splat, sqrt, store, total, where
-from surrogates.compiled.likelihoods import Parameters, run_terms
+from surrogates.compiled.likelihoods import run_terms
 from surrogates.likelihood.scratch import Scratch, add, dot
 
 _MOST_NEWTON_STEPS = 200
 
 
 @helper
-def _linearise(parameters: Parameters, s: Scratch) -> Lanes:
+def _linearise(s: Scratch) -> Lanes:
     """The log posterior at `trial`. Fills all that depends on the mode, and `work` with Cᵀ × its gradient."""
     m, r = len(s.y), len(s.z)
     height = -0.5 * dot(s.trial, s.trial)
     for j in range(m):
         store(s.nu, j, load(s.eta, j) + dot(s.loadings[j], s.trial))
-        value, rise, bend, _ = run_terms(parameters, load(s.y, j), load(s.nu, j))
+        value, rise, bend, _ = run_terms(s.parameters[j], load(s.y, j), load(s.nu, j))
         height += value
         store(s.rise, j, rise)
         store(s.depth, j, maximum(0.0 - bend, 0.0))
@@ -48,13 +48,13 @@ def _linearise(parameters: Parameters, s: Scratch) -> Lanes:
 
 
 @helper
-def find_mode(parameters: Parameters, s: Scratch) -> Lanes:
+def find_mode(s: Scratch) -> Lanes:
     """Newton's method from `z`, halving any step that descends. Returns the log posterior at the mode."""
     best = splat(-1e300)
     for _ in range(_MOST_NEWTON_STEPS):
         for i in range(len(s.z)):
             store(s.trial, i, load(s.z, i) + load(s.step, i))
-        height = _linearise(parameters, s)
+        height = _linearise(s)
         is_better = height > best - 1e-9 * (1.0 + absolute(best))
         best = where(is_better, height, best)
         moving = where(is_better, where(dot(s.work, s.work) > 1e-3, 1.0, 0.0), 1.0)

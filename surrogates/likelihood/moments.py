@@ -11,7 +11,7 @@ The first two terms are Laplace's approximation, and s is constant if the poster
 from surrogates.compiled.functions import exp
 from surrogates.compiled.jit import helper
 from surrogates.compiled.lanes import Lanes, load, splat, store, where
-from surrogates.compiled.likelihoods import Parameters, run_terms
+from surrogates.compiled.likelihoods import run_terms
 from surrogates.likelihood.scratch import Scratch, add, dot
 from surrogates.protocol import Array
 
@@ -36,7 +36,7 @@ def prepare(with_gradient: bool, s: Scratch) -> None:
 
 @helper
 def sum_nodes(
-    parameters: Parameters, nodes: Array, log_weights: Array, height: Lanes, with_gradient: bool, s: Scratch
+    nodes: Array, log_weights: Array, height: Lanes, with_gradient: bool, s: Scratch
 ) -> tuple[Lanes, Lanes]:
     """Fill the sums. Returns the mass, and the sum of the part of tr(A J) that a node holds."""
     m, r = len(s.y), len(s.z)
@@ -49,7 +49,9 @@ def sum_nodes(
             store(s.trial, i, load(s.z, i) + dot(s.c[i], s.x))
         exponent -= 0.5 * dot(s.trial, s.trial)
         for j in range(m):
-            value, rise, bend, twist = run_terms(parameters, load(s.y, j), load(s.nu, j) + dot(s.b[j], s.x))
+            value, rise, bend, twist = run_terms(
+                s.parameters[j], load(s.y, j), load(s.nu, j) + dot(s.b[j], s.x)
+            )
             exponent += value
             store(s.delta, j, rise - load(s.rise, j))
             store(s.bend, j, bend)

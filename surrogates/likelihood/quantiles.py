@@ -13,9 +13,9 @@ from surrogates.protocol import Array
 _MOST_SUMMED = 100.0  # with a larger mean, a quantile is taken from its Cornish–Fisher expansion
 
 
-def binomial_quantiles(log_p: Array, log_not_p: Array, trials: int, normals: Array) -> Array:
-    y, normals = np.empty(log_p.size), normals.flatten()
-    _fill_binomial(log_p.ravel(), log_not_p.ravel(), float(trials), normals, special.ndtr(normals), y)
+def binomial_quantiles(log_p: Array, log_not_p: Array, trials: Array | int, normals: Array) -> Array:
+    y, normals, each = np.empty(log_p.size), normals.flatten(), np.array(trials, np.float64, ndmin=1)
+    _fill_binomial(log_p.ravel(), log_not_p.ravel(), each, normals, special.ndtr(normals), y)
     return y.reshape(log_p.shape)
 
 
@@ -56,11 +56,11 @@ def _fill_poisson(mean: Array, normals: Array, ranks: Array, y: Array) -> None:
 
 @kernel
 def _fill_binomial(
-    log_p: Array, log_not_p: Array, trials: float, normals: Array, ranks: Array, y: Array
+    log_p: Array, log_not_p: Array, each_trials: Array, normals: Array, ranks: Array, y: Array
 ) -> None:
     """Count the rarer of successes and failures."""
     for i in range(len(y)):
-        rare, common = log_p[i], log_not_p[i]
+        rare, common, trials = log_p[i], log_not_p[i], each_trials[i % len(each_trials)]
         normal, rank, is_flipped = normals[i % len(ranks)], ranks[i % len(ranks)], rare > common
         if is_flipped:
             rare, common, normal, rank = common, rare, -normal, 1 - rank

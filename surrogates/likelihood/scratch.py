@@ -40,10 +40,11 @@ class Scratch(NamedTuple):
     p: Array
     square: Array  # δ δᵀ
     product: Array
+    parameters: Array  # (m, k) of `run_terms`
 
     @classmethod
-    def allocate(cls, m: int, r: int) -> "Scratch":
-        groups = [(15, m), (6, r), (3, m, r), (2, r, r), (4, m, m)]
+    def allocate(cls, m: int, r: int, k: int) -> "Scratch":
+        groups = [(15, m), (6, r), (3, m, r), (2, r, r), (4, m, m), (1, m, k)]
         return cls(*(array for shape in groups for array in aligned_zeros(*shape, WIDTH)))
 
 

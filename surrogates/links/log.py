@@ -6,9 +6,11 @@ import numpy as np
 
 from surrogates.errors import InputError
 from surrogates.protocol import Array
-from surrogates.response import Link
+from surrogates.response import Link, QuadratureFacts, TrainingFacts
 
 MAX_LOG_MEAN = 600.0  # leaves room to multiply Q by a model matrix
+COUNT_QUADRATURE = QuadratureFacts(math.pi / 2, lambda y: -np.log(np.cos(y)), (1, 0, 0), (0, 0, 0))
+COUNT_TRAINING = TrainingFacts(grid_step=1.5, variance_scale=0.6, least_eta_max=0)
 
 
 class Log(Link):

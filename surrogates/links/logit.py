@@ -53,19 +53,21 @@ class Logit(ProbabilityLink):
 
     def exact(self, response: Response, accuracy: float) -> Information:
         from surrogates.exact.collapsed import CollapsedLogit
+        from surrogates.exact.replicated import with_equal_trials
 
-        return CollapsedLogit(response, accuracy)
+        return with_equal_trials(CollapsedLogit, response, accuracy) or super().exact(response, accuracy)
 
     def exact_joint(self, response: Response, accuracy: float) -> Information:
         from surrogates.exact.collapsed_joint import JointLogit
+        from surrogates.exact.replicated import with_equal_trials
 
-        return JointLogit(response, accuracy)
+        return with_equal_trials(JointLogit, response, accuracy) or super().exact_joint(response, accuracy)
 
-    def outcome_classes(self, eta: Array, trials: int) -> tuple[Array, Array] | None:
+    def outcome_classes(self, eta: Array, trials: tuple[int, ...]) -> tuple[Array, Array] | None:
         """One for each total: the mean of the outcomes that have it."""
-        if trials * len(eta) > _MOST_TOTALS:
+        if sum(trials) > _MOST_TOTALS:
             return None
-        log_c = np.full(trials * len(eta) + 1, -1e300)  # of the coefficient of xˢ in Π (1 + x exp η)ⁿ
+        log_c = np.full(sum(trials) + 1, -1e300)  # of the coefficient of xˢ in Π (1 + x exp η)ⁿ
         log_c[0], mean = 0.0, np.zeros((len(log_c), len(eta)))
         for reached, run in enumerate(np.arange(len(eta)).repeat(trials), 1):
             old, new = slice(0, reached), slice(1, reached + 1)

@@ -48,15 +48,15 @@ class ProbabilityLink(Link):
         """Exact Q for a binomial response with this link."""
         from surrogates.exact.halves import SplitEnumeration
 
-        return SplitEnumeration(response, self.compiled_terms, accuracy)
+        return SplitEnumeration(response, accuracy, False, self.compiled_terms)
 
     def exact_joint(self, response: Response, accuracy: float) -> Information:
         """The same for the information on η and σ² together."""
         from surrogates.exact.halves import SplitEnumeration
 
-        return SplitEnumeration(response, self.compiled_terms, accuracy, is_joint=True)
+        return SplitEnumeration(response, accuracy, True, self.compiled_terms)
 
-    def outcome_classes(self, eta: Array, trials: int) -> tuple[Array, Array] | None:
+    def outcome_classes(self, eta: Array, trials: tuple[int, ...]) -> tuple[Array, Array] | None:
         """Few outcomes (k, m) that stand for all in their score in σ², and their log multiplicities.
 
         None if the link has no such shortcut.
