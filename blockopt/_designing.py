@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from blockopt._result import NEEDS_WHOLE_BLOCKS, Result, result_of
 from blockopt._runtime import Warn, open_runtime, warn_in_python
+from designer.assess.cautions import unused_trials
 from designer.assess.findings import Findings
 from designer.io.studyfile import StudyLike, load_study
 from designer.objective.definition import Objective
@@ -229,7 +230,7 @@ def _session(
 
         return _store.open_store(store, gather)
 
-    for caution in study.cautions:
+    for caution in (*study.cautions, *unused_trials(study)):
         gather(caution)
     with open_runtime(workers, scheduler, progress, gather) as runtime:
         yield (
@@ -243,22 +244,26 @@ def _session(
 def _read_design(given: DesignLike, study: Study, *, is_augmented: bool) -> tuple[Study, Design]:
     """The study comes back with what must be said of the design, so that it is said before any search."""
     from designer.assess.given import cautions_on
+    from designer.io.recorded import adopted
     from designer.io.resultfile import design_from_result, read_result
     from designer.io.runs import blocks_from_rows, canonical, read_run_sheet
     from designer.io.unused_columns import unused_columns
 
+    weighed = None
     if isinstance(given, Result | Mapping):
         document = given.to_dict() if isinstance(given, Result) else given
-        design, blocks = design_from_result(document, study, "the design")
-    elif isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
-        design, blocks = read_result(Path(given), study)
+        weighed, blocks = design_from_result(document, study, "the design")
+    elif not isinstance(given, str | os.PathLike):
+        blocks = blocks_from_rows(given, study, "the design")
+    elif Path(given).suffix.lower() == ".json":
+        weighed, blocks = read_result(Path(given), study)
     else:
-        blocks = (
-            read_run_sheet(Path(given), study)
-            if isinstance(given, str | os.PathLike)
-            else blocks_from_rows(given, study, "the design")
-        )
+        blocks = read_run_sheet(Path(given), study)
+    study, blocks = adopted(blocks, study, is_augmented=is_augmented)
+    if weighed is None:
         design = replace(Design.tallied(canonical(blocks, study)), recorded=blocks)
+    else:
+        design = replace(weighed, blocks=tuple(block.runs for block in blocks))
     cautions = (*cautions_on(blocks, study, is_augmented=is_augmented), *unused_columns(blocks, study))
     return replace(study, cautions=(*cautions, *study.cautions)), design
 

@@ -66,8 +66,9 @@ class Result:
         checked_by: "exact" or "monte-carlo".
         search_criterion: The criterion by `method`.
         efficiency: Against the best weighted design found.
-        efficiency_bound: The least efficiency against any design, if that can be given.
-        bound_basis: "proved" if every block was tried for that, and "searched" if not.
+        efficiency_bound: The least efficiency against any design.
+        bound_basis: "proved" if every block was tried for that, "searched" if exact Q looked for better
+            ones, and "estimated" if an approximation or Monte Carlo had a part.
         efficiency_variance_estimated: The efficiency once σ² is estimated, against the best design found for
             that; None where it is too dear to compute.
         verdict: All that, in plain words.

@@ -20,7 +20,7 @@ from designer.assess.estimated_variance import with_variance_estimated
 from designer.assess.findings import Findings
 from designer.assess.reference import find_reference
 from designer.assess.waiting import tell_of_wait
-from designer.methods.choice import LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
+from designer.methods.choice import LONG_WAIT, LONGEST_SECONDS, Choice, Chooser, exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
 from designer.objective.estimability import require_estimable
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from store import Store
 
 _MOST_REFINEMENTS = 2
+_MOST_AVERAGED_GAP = 0.015  # its design then loses far less, as the criterion is flat at its optimum
+_ROUGHNESS = 3  # by which nominal times overstate a search
 _REFINEMENT = 5  # each divides the surrogate's error by this
 
 
@@ -64,14 +66,13 @@ class Planner:
     def evaluate(self, design: Design) -> Findings:
         """Anyone's design, against the weighted optimum. The study must ask for no number of blocks."""
         study = self.objective.study
-        largest = max(map(len, design.blocks))
-        check = Check.of(self.objective, largest)
+        check = Check.of(self.objective, design.blocks)
         require_estimable(study.model, self.objective.basis, design.blocks)
         score = check.score(design, self.runtime)
         warn_of_certainty(study, design, self.runtime.warn)
         optimum = self._best_known(check)
         # Blocks that are too large for an exact check are too large for an exact method.
-        is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact and largest > study.block_size
+        is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact
         by_method = None if is_too_large else self._search_value(check, optimum.method, design)
         findings = replace(optimum, design=design, score=score, search_value=by_method)
         return _completed(self._with_variance_estimated([findings], are_allowed=False)[0], self.runtime)
@@ -138,7 +139,15 @@ class Planner:
         return self._refined(findings) if name == AUTO and surrogate_id is None else findings
 
     def _refined(self, findings: Findings) -> Findings:
-        """While the check finds a surrogate too coarse, search with a finer one, or at last exact Q."""
+        """While the check finds a surrogate too coarse, search with a finer one, or at last exact Q.
+
+        The same goes for `averaged`, where its design may be far short of the best.
+        """
+        if findings.method.kind.is_near_exact and findings.reference.gap > _MOST_AVERAGED_GAP:
+            if findings.check.is_exact and exact_search_seconds(findings.study) < LONG_WAIT * _ROUGHNESS:
+                reason = f"the check found {findings.method.name} too coarse for this study"
+                return self._attempt(findings.check, Choice([method_for(EXACT, findings.study)], reason))
+            return findings
         for _ in range(_MOST_REFINEMENTS):
             coarse = findings.method.surrogate
             if coarse is None or not _is_too_coarse(findings):
@@ -205,7 +214,7 @@ class Planner:
 
 def _is_too_coarse(findings: Findings) -> bool:
     reference = findings.reference
-    lost = (reference.gap or 0.0) - reference.search_gap
+    lost = reference.gap - reference.search_gap
     shortfall = 1 - findings.efficiency if findings.design.counts is None else 0
     return max(findings.disagreement, lost, shortfall) > MOST_DISAGREEMENT
 

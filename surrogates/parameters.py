@@ -15,11 +15,16 @@ class Parameter(NamedTuple):
     """Its name in a study, its limits, and the scale on which scores and averages are taken."""
 
     name: str
+    words: str  # for a sentence
     meaning: str
     low: float
     high: float
     small: float  # on the working scale, less than this is all but 0
     is_reciprocal: bool = False  # whether the working scale is 1 / value
+
+    @property
+    def wanted(self) -> str:
+        return f"{self.meaning}, from {self.low:g} to {self.high:g}"
 
     def check(self, value: object) -> None:
         if (
@@ -27,9 +32,7 @@ class Parameter(NamedTuple):
             or not isinstance(value, Real)
             or not self.low <= float(value) <= self.high
         ):
-            raise InputError(
-                f"{self.name} is {value!r}; give {self.meaning}, from {self.low:g} to {self.high:g}"
-            )
+            raise InputError(f"{self.name} is {value!r}; give {self.wanted}")
 
     def working(self, value: Number) -> Number:
         """To the working scale, or back from it."""
@@ -44,10 +47,14 @@ class Parameter(NamedTuple):
         return self.working(working + step), step
 
 
-THETA = Parameter("theta", "the θ of the variance μ + μ²/θ", 1e-3, 1e6, 1e-2, is_reciprocal=True)
-RESIDUAL_VARIANCE = Parameter("residual_variance", "the variance of a run within its block", 1e-30, 1e30, 0)
-NATURAL_RESPONSE = Parameter("natural_response", "the share that responds untreated", 0, 0.99, 1e-2)
-RUN_SIGMA2 = Parameter("run_sigma2", "the variance of an effect on each run", 0, 25, 1e-2)
+THETA = Parameter("theta", "θ", "the θ of the variance μ + μ²/θ", 1e-3, 1e6, 1e-2, is_reciprocal=True)
+RESIDUAL_VARIANCE = Parameter(
+    "residual_variance", "the residual variance", "the variance of a run within its block", 1e-30, 1e30, 0
+)
+NATURAL_RESPONSE = Parameter(
+    "natural_response", "the natural response", "the share that responds untreated", 0, 0.99, 1e-2
+)
+RUN_SIGMA2 = Parameter("run_sigma2", "the run variance", "the variance of an effect on each run", 0, 25, 1e-2)
 PARAMETERS: Mapping[str, Parameter] = {
     each.name: each for each in (THETA, RESIDUAL_VARIANCE, NATURAL_RESPONSE, RUN_SIGMA2)
 }

@@ -119,7 +119,10 @@ class Response(ABC):
         if len(set(each)) == 1:  # so that equal responses compare equal
             object.__setattr__(self, "trials", each[0])
         if self.trials != 1 and not self.is_bounded:
-            raise InputError(f"trials is {self.trials}, but a {self} response has no trials; leave it out")
+            raise InputError(
+                f"trials is {self.trials}, but a {self.family.capitalize()} response has no trials; leave "
+                "it out"
+            )
         for parameter in self.own_parameters:
             parameter.check(getattr(self, parameter.name))
             object.__setattr__(self, parameter.name, float(getattr(self, parameter.name)))

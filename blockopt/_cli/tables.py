@@ -30,8 +30,7 @@ def echo_result(result: "Result") -> None:
     click.echo(f"Check:      {result.checked_by}")
     name = result.criterion_name
     click.echo(f"Criterion:  {result.criterion:.7g}{error} ({name}: {CRITERIA[name].meaning})")
-    finder = "" if result.efficiency_bound is not None else f" by {result.method}"
-    click.echo(f"Efficiency: {result.efficiency:.2%} of the best weighted design found{finder}")
+    click.echo(f"Efficiency: {result.efficiency:.2%} of the best weighted design found")
     click.echo(f"\n{result.verdict}")
 
 

@@ -8,7 +8,8 @@ from designer.assess.findings import Findings
 from designer.methods.choice import LONGEST_SECONDS, exact_search_seconds
 from designer.study import Study
 from designer.study.design import Design
-from surrogates.methods import EXACT, MONTE_CARLO
+from designer.study.messages import quoted
+from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Warn
 
 MOST_DISAGREEMENT = 0.005  # in efficiency, between a surrogate and the check
@@ -20,6 +21,18 @@ _LARGE_ERROR = 0.02  # of Φ; an ordinary prior gives a tenth of it
 _BLOCK_EFFECT_REACH = 3  # standard deviations
 
 
+def unused_trials(study: Study) -> list[str]:
+    """The formula names a column of trials, and neither a run sheet nor the study has given any."""
+    named = study.model.formula.left.trials
+    is_given = "trials" in study.given.model.model_fields_set or study.trials_column is not None
+    if named is None or named.kind == "number" or is_given:
+        return []
+    return [
+        f"[model] formula: the left side gives each run {quoted(str(named))} trials, which is not used: the "
+        "figures are for 1 trial in each run; give the number as [model] trials"
+    ]
+
+
 def warn_of_search(findings: Findings, warn: Warn) -> None:
     """Ways in which a design that was searched for may disappoint."""
     method = findings.method
@@ -29,7 +42,7 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
             "efficiency, so the design may fall short of the best; the criterion and bound given are the "
             "check's. Set a smaller [design] tolerance, or use the method exact"
         )
-    elif method.kind.aims_at_exact and (findings.reference.gap or 0) > _WIDEST_GAP:
+    elif method.kind.aims_at_exact and findings.reference.gap > _WIDEST_GAP:
         warn(
             "the search stopped before the equivalence theorem confirmed its optimum; another seed may do "
             "better"
@@ -47,12 +60,6 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
 
 def warn_of_reference(findings: Findings, warn: Warn) -> None:
     """Ways in which the figures given for any design may mislead."""
-    reference = findings.reference
-    if reference.gap is None and reference.method.kind.is_marginal:
-        warn(
-            f"the efficiency is only against the best design by {reference.method.name}, an approximation "
-            "whose designs can be under 85% efficient, so a clearly better one may exist" + _way_out(findings)
-        )
     if findings.check.is_sampled and findings.score.error > _LARGE_ERROR:
         warn(
             f"the criterion has a Monte Carlo error of about {findings.score.error:.0%}, as a few extreme "
@@ -67,17 +74,17 @@ def _way_out(findings: Findings) -> str:
     study = findings.study
     if exact_search_seconds(study) < LONGEST_SECONDS:
         return f"; use the method {EXACT.name}"
-    if not study.model.effects.is_lone_intercept:
-        return "; score any design that you would otherwise run with `evaluate`"
-    return f"; the method {MONTE_CARLO.name} is far slower, but has no such bias"
+    return f"; use the method {AVERAGED.name}"
 
 
 def warn_of_certainty(study: Study, design: Design, warn: Warn) -> None:
     """The best of useless designs is still 100% efficient."""
-    mean = study.prior.mean()
-    eta = mean.beta @ study.model.matrix(np.concatenate(design.blocks)).T
+    if study.response.link_function.is_linear:
+        return
+    mean, runs = study.prior.mean(), np.concatenate(design.blocks)
+    eta = study.model.predictors(runs, mean.beta[0])
     reach = _BLOCK_EFFECT_REACH * np.sqrt(mean.sigma2[0])
-    if study.response.weights(eta - np.clip(eta, -reach, reach))[0].max() < _LEAST_WEIGHT:
+    if study.response_in(runs).weights(eta - np.clip(eta, -reach, reach))[0].max() < _LEAST_WEIGHT:
         warn(
             f"at the prior mean, every run's response is all but certain (η runs from {eta.min():.3g} to "
             f"{eta.max():.3g}), so the experiment may teach next to nothing; check the prior against the "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,19 +12,23 @@ from designer.criteria.inverse import invert
 from designer.criteria.profiled import on_coefficients
 from designer.objective.definition import Objective
 from designer.objective.estimability import require_moderate_counts
-from designer.objective.information import BlockInformation, sandwich
-from designer.objective.samples import scoring_draws
+from designer.objective.information import BlockInformation
+from designer.objective.samples import FEWEST_SCORING_DRAWS, scoring_draws
 from designer.study import Draws, Study
+from designer.study.definition import estimated_in_words
 from designer.study.design import Design
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.methods import EXACT, MONTE_CARLO
+from surrogates.methods import EXACT, METHODS, MONTE_CARLO
 from surrogates.protocol import Array
+from surrogates.response import Response
 from surrogates.runtime import Runtime
 
-_LONGEST_EXACT_SECONDS = 30.0  # nominal, for one block at every draw
-_MONTE_CARLO_SECONDS = 1.0  # likewise
+_LONGEST_EXACT_SECONDS, _PATIENCE = 3.0, 10  # nominal, for one block at every draw
+_MONTE_CARLO_SECONDS = 0.2  # likewise
+_SECONDS_PER_RESPONSE = 1e-4  # in setting up a method, where each draw has parameters of its own
+_FEWEST_SIMULATED_DRAWS = 64
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 1 << 15
 _REPLICATES = 16  # of Monte Carlo, for a jackknife of its error
 _LEAST_SHARE_LEFT = 1e-5  # of information, once σ² is estimated; less may be the error of its integrals
@@ -46,31 +51,29 @@ class Check:
     is_exact: bool
 
     @classmethod
-    def of(cls, objective: Objective, largest_block: int = 0) -> "Check":
-        """The draws depend on the study alone, so a design scores the same wherever it comes from."""
-        size = objective.study.block_size
-        draws = scoring_draws(objective.study, _exact(objective.study, size)[1])
-        if objective.study.response.link_function.is_exponential:
-            runs = random_blocks(
-                BlockLayout(objective.study.region, 1), np.random.default_rng(0), _TRIAL_RUNS
-            )[:, 0]
-            require_moderate_counts(objective.study.model, runs, draws)
-        size = max(
-            size, largest_block, *map(len, objective.already_run.blocks if objective.already_run else ())
-        )
-        method, seconds = _exact(objective.study, size)
-        if objective.study.estimates_variance and method is None:
-            raise OutOfReachError(
-                f'blocks of {size} have too many outcomes for [design] variance = "estimated"; '
-                "leave the key out"
-            )
-        if seconds * len(draws) <= _LONGEST_EXACT_SECONDS or objective.study.estimates_variance:
-            return cls(objective, objective.information(method, seconds, draws), is_exact=True)
-        return cls(
-            objective,
-            objective.information(*_monte_carlo(objective.study, size, draws), draws),
-            is_exact=False,
-        )
+    def of(cls, objective: Objective, blocks: Sequence[Array] = ()) -> "Check":
+        """It must also serve `blocks`.
+
+        Their size or trials may rule out exact Q, but never change the draws.
+        """
+        study = objective.study
+        draws = _draws(study)
+        if study.response.link_function.is_exponential:
+            runs = random_blocks(BlockLayout(study.region.anywhere, 1), np.random.default_rng(0), _TRIAL_RUNS)
+            require_moderate_counts(study.model, runs[:, 0], draws)
+        given = [*blocks, *(objective.already_run.blocks if objective.already_run else ())]
+        kinds = {
+            (study.response, study.block_size),
+            *((study.response_in(block), len(block)) for block in given),
+        }
+        seconds, size = max(_exact_seconds(study, *kind) for kind in kinds), max(size for _, size in kinds)
+        is_exact = bool(seconds * len(draws) <= _longest_exact_seconds(study))
+        if is_exact:
+            build = partial(_exact, study, size)
+        else:
+            samples, seconds = _samples(study, kinds, len(draws))
+            build = partial(_monte_carlo, study, samples)
+        return cls(objective, objective.information(build(study.response), seconds, draws, build), is_exact)
 
     @property
     def name(self) -> str:
@@ -121,8 +124,9 @@ class Check:
             shares = np.linalg.eigvals(np.linalg.solve(total[:, :p, :p], on_coefficients(total, p))).real
             if shares.min() < _LEAST_SHARE_LEFT:
                 raise InputError(
-                    "the design cannot tell the block variance from the coefficients; use larger blocks or "
-                    "more kinds of them, or leave out [design] variance"
+                    "the design cannot tell "
+                    f"{estimated_in_words(self.objective.study, 'the block variance', 'or')} from the "
+                    "coefficients; use larger blocks or more kinds of them, or leave out [design] variance"
                 )
         return float(self.objective.scored_criterion.value(total, self.draws.weight))
 
@@ -140,13 +144,10 @@ class Check:
 
     def _replicates(self, blocks: Sequence[Array], weights: Array, runtime: Runtime) -> Array:
         """Independent estimates of the information, (replicates, draws, p, p)."""
-        information = self.information
+        serial = runtime.serial()
 
         def of_block(work: tuple[Array, float]) -> Array:
-            terms = information.model.matrix(work[0][None, None])
-            q = information.method.replicates(*information.arguments(terms, slice(None)), _REPLICATES)
-            total = sandwich(terms @ information.basis, q, np.array([[work[1]]]))
-            return total.reshape(_REPLICATES, -1, *total.shape[2:])
+            return work[1] * self.information.replicates(work[0], _REPLICATES, serial)
 
         replicates = np.zeros(())
         for done, part in enumerate(runtime.split(of_block, zip(blocks, weights, strict=True)), 1):
@@ -160,23 +161,51 @@ def _jackknife(without_one: Array) -> float:
     return float(np.sqrt((len(without_one) - 1) * without_one.var()))
 
 
-def _exact(study: Study, block_size: int) -> tuple[Any, float]:
-    """Exact Q and its nominal seconds, which are infinite where it is out of reach."""
+def _draws(study: Study) -> Draws:
+    """They depend on the study alone, so a design scores the same wherever it comes from."""
+    own = study.response, study.block_size
+    draws = scoring_draws(study, seconds := _exact_seconds(study, *own))
+    if seconds * len(draws) <= _longest_exact_seconds(study):
+        return draws
+    affordable = _MONTE_CARLO_SECONDS / _samples(study, {own}, len(draws))[1]
+    fewest = 2 ** int(np.log2(np.clip(affordable, _FEWEST_SIMULATED_DRAWS, FEWEST_SCORING_DRAWS)))
+    return scoring_draws(study, math.inf, fewest)
+
+
+def _longest_exact_seconds(study: Study) -> float:
+    """Someone who asks for exact Q will wait longer for it."""
+    kind = METHODS.get(study.options.method)
+    return _LONGEST_EXACT_SECONDS * (_PATIENCE if kind and kind.aims_at_exact else 1)
+
+
+def _exact(study: Study, block_size: int, response: Response) -> Any:
+    return study.model.effects.exact(response, block_size, study.widest_spread, study.estimates_variance)
+
+
+def _exact_seconds(study: Study, response: Response, block_size: int) -> float:
+    """Nominal, and infinite where exact Q is out of reach."""
     try:
-        method = study.model.effects.exact(
-            study.response, block_size, study.widest_spread, study.estimates_variance
-        )
-        return method, method.cost(block_size, study.widest_spread)
+        seconds = _exact(study, block_size, response).cost(block_size, study.widest_spread)
     except OutOfReachError:
-        return None, math.inf
+        return math.inf
+    return seconds + _SECONDS_PER_RESPONSE * bool(study.prior.uncertain_parameters)
 
 
-def _monte_carlo(study: Study, block_size: int, draws: Draws) -> tuple[Any, float]:
-    """With as many samples as are affordable."""
+def _monte_carlo(study: Study, samples: int, response: Response) -> Any:
+    if study.estimates_variance:
+        from surrogates.approximate.joint_monte_carlo import JointMonteCarlo
+
+        return JointMonteCarlo(response, samples, 0)
+    return study.model.effects.monte_carlo(response, samples)
+
+
+def _samples(study: Study, kinds: set[tuple[Response, int]], draws: int) -> tuple[int, float]:
+    """As many as are affordable for blocks of these responses and sizes, and their nominal seconds."""
     samples = _MOST_SAMPLES
     while True:
-        method = study.model.effects.monte_carlo(study.response, samples)
-        seconds = method.cost(block_size, study.widest_spread)
-        if samples == _FEWEST_SAMPLES or seconds * len(draws) <= _MONTE_CARLO_SECONDS:
-            return method, seconds
+        seconds = max(
+            _monte_carlo(study, samples, each).cost(size, study.widest_spread) for each, size in kinds
+        )
+        if samples == _FEWEST_SAMPLES or seconds * draws <= _MONTE_CARLO_SECONDS:
+            return samples, seconds
         samples //= 2

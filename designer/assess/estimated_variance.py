@@ -15,10 +15,10 @@ from designer.objective.definition import Objective, why_variance_is_known
 from designer.objective.samples import thin
 from designer.search.problem import Problem
 from designer.search.weighted import optimise_weighted
-from designer.study import Draws
+from designer.study import Draws, Study
 from designer.study.design import Design, Support
 from surrogates.errors import OutOfReachError
-from surrogates.methods import EXACT
+from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Runtime
 
 _SCORING_SECONDS, _SEARCH_SECONDS = 0.05, 1.0  # nominal; they set the numbers of draws
@@ -49,19 +49,13 @@ def with_variance_estimated(
     Designs that `are_allowed` by the study may themselves be the best found.
     """
     known, designs = check.objective, [design for design, _ in scored]
-    if not check.is_exact or why_variance_is_known(known.study):
+    if why_variance_is_known(known.study):
         return [None for _ in designs]
     objective = replace(known, study=known.study.with_options(variance="estimated", method=None))
-    method, optimum = method_for(EXACT, objective.study), known.design_of(reference.design, whole=False)
-    sizes = [len(block) for design in (optimum, *designs) for block in design.blocks]
-    try:
-        seconds = sum(
-            n * method.information.cost(m, known.study.widest_spread) for m, n in Counter(sizes).items()
-        )
-    except OutOfReachError:  # someone's blocks may be larger than the study's
+    optimum = known.design_of(reference.design, whole=False)
+    if (chosen := _joint_method(check, objective.study, [optimum, *designs])) is None:
         return [None for _ in designs]
-    if (draws := _affordable(check.draws, seconds, _SCORING_DRAWS, _SCORING_SECONDS)) is None:
-        return [None for _ in designs]
+    method, draws = chosen
     runtime.progress("Allowing for the estimation of σ²", 0, None)
     problem, p = Problem.of(objective, method, draws, runtime), len(known.basis)
 
@@ -75,7 +69,7 @@ def with_variance_estimated(
 
     ceiling, best = reference.value, with_estimated(optimum, reference.value)
     own = [(with_known, with_estimated(design, with_known)) for design, with_known in scored]
-    room = math.inf if reference.gap is None else ceiling + reference.gap - best
+    room = ceiling + reference.gap - best
     is_settled = room < _SMALL_LOSS
     if room > _NEGLIGIBLE_LOSS and (found := _search(objective, method, draws, reference.design, runtime)):
         rival = known.design_of(found, whole=False)
@@ -89,6 +83,29 @@ def with_variance_estimated(
         )
         for with_known, estimated in own
     ]
+
+
+def _joint_method(check: Check, study: Study, designs: list[Design]) -> tuple[Method, Draws] | None:
+    """With as many draws as it can afford for the designs' blocks.
+
+    `averaged` knows only what a response's own parameters cost, which in large blocks is nearly all the loss.
+    """
+    kinds = Counter((study.response_in(block), len(block)) for design in designs for block in design.blocks)
+    has_parameters = bool(study.response.parameters)
+    for kind in [EXACT] * check.is_exact + [AVERAGED] * has_parameters:
+        try:
+            method = method_for(kind, study)
+            seconds = sum(
+                n * method.build(each).cost(m, study.widest_spread) for (each, m), n in kinds.items()
+            )
+        except OutOfReachError:  # someone's blocks may be larger than the study's
+            continue
+        is_dear = search_seconds(study, method.seconds_per_q, _SEARCH_DRAWS[-1]) > _LONGEST_SECONDS
+        if not (kind is EXACT and has_parameters and is_dear) and (
+            draws := _affordable(check.draws, seconds, _SCORING_DRAWS, _SCORING_SECONDS)
+        ):
+            return method, draws
+    return None
 
 
 def _search(

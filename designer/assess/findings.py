@@ -58,9 +58,8 @@ class Findings:
         return math.exp(self.score.value - self.reference.value)
 
     @property
-    def efficiency_bound(self) -> float | None:
-        gap = self.reference.gap
-        return None if gap is None else min(self.efficiency * math.exp(-gap), 1.0)
+    def efficiency_bound(self) -> float:
+        return min(self.efficiency * math.exp(-self.reference.gap), 1.0)
 
     @property
     def efficiency_variance_estimated(self) -> float | None:

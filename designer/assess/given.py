@@ -49,7 +49,7 @@ def _is_far(study: Study, runs: Array, k: int) -> NDArray[np.bool_]:
     """Far in the factor's units and in some term too: under log(dose), 1,000 is near a range of 1 to 10."""
     factors = study.region.factors
     factor = factors[k]
-    is_far = _is_beyond(runs[:, k], factor.low, factor.high)
+    is_far = _is_beyond(runs[:, k], factor.low, factor.high) & (not factor.is_recorded)
     if is_far.any():
         low, high = np.transpose([(each.low, each.high) for each in factors])
         # With the other factors inside their ranges, and not at 0, where they would hide an interaction.
@@ -84,6 +84,8 @@ def _cells(is_named: NDArray[np.bool_], runs: Array, places: Sequence[str], fact
 def _faults(blocks: Sequence[Recorded], study: Study, runs: Array, places: Sequence[str]) -> Iterator[str]:
     factors, faults = study.region.factors, []
     for k, factor in enumerate(factors):
+        if factor.is_recorded:
+            continue
         settings = runs[:, k]
         if factor.values is None:
             is_outside = (settings < factor.low) | (settings > factor.high)

@@ -11,7 +11,7 @@ import numpy as np
 from designer.assess.check import Check
 from designer.assess.findings import Findings
 from designer.assess.verdict import BEYOND_OPTIMUM
-from designer.methods.choice import closed_forms, exact_search_seconds
+from designer.methods.choice import exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
 from designer.objective.samples import thin
@@ -20,13 +20,13 @@ from designer.search.weighted import Optimum, optimise_weighted
 from designer.study import Draws
 from designer.study.design import Design
 from surrogates.errors import DomainError
-from surrogates.methods import EXACT
+from surrogates.methods import AVERAGED, EXACT
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
 COUNTS = (16, 32, 64)
 _SECONDS = 8.0  # nominal; the draws are the most of `COUNTS` that fit
-_LONGEST_EXACT_SECONDS = 60.0  # for the fewest draws; past it, closed forms find the optima
+_LONGEST_EXACT_SECONDS = 60.0  # for the fewest draws; past it, `averaged` finds the optima
 # Of a typical search, which takes a step more for each setting.
 _STEPS, _SECONDS_PER_STEP, _Q_PER_STEP = 20, 1e-3, 40
 _START_GAP = 1e-3  # of the optimum at the prior mean, from which every other search starts
@@ -54,9 +54,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
     """For findings that share a check."""
     check, objective, reference = rivals[0].check, rivals[0].objective, rivals[0].reference
     if len(check.draws) == 1:
-        return LocalOptima(
-            check.draws, np.array([reference.value]), reference.method.name, reference.gap or 0.0
-        )
+        return LocalOptima(check.draws, np.array([reference.value]), reference.method.name, reference.gap)
     runtime.progress("Local optima", 0, None)
     starts = [_start(objective, method, runtime.serial()) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]
@@ -81,18 +79,16 @@ def local_values(check: Check, design: Design, draws: Draws, runtime: Runtime) -
 
 
 def _methods(rivals: Sequence[Findings]) -> list[Method]:
-    """The quickest that aims at exact Q; or, if none is quick enough, the closed forms."""
+    """The quickest that aims at exact Q; or, if none is quick enough, `averaged`."""
     study = rivals[0].study
     methods = [findings.method for findings in rivals if findings.method.surrogate]
     if exact_search_seconds(study) < math.inf:
         methods += [method_for(EXACT, study)]
     quickest = min(methods, key=lambda method: method.seconds_per_q, default=None)
-    if quickest and study.estimates_variance:
-        return [quickest]
     settings = study.block_size * len(study.model.names)
     if quickest and COUNTS[0] * _search_seconds(quickest, settings) <= _LONGEST_EXACT_SECONDS:
         return [quickest]
-    return closed_forms(study)[::-1]
+    return [method_for(AVERAGED, study)]
 
 
 def _start(objective: Objective, method: Method, runtime: Runtime) -> _Start:

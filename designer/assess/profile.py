@@ -131,7 +131,10 @@ def _profile(findings: Findings, optima: LocalOptima, runtime: Runtime) -> Effic
     efficiencies = np.exp(local_values(check, findings.design, optima.draws, runtime) - optima.values)
     parameters = _parameters(study, optima.draws)
     columns = np.flatnonzero(np.ptp(parameters, axis=0) > 1e-9 * np.abs(parameters).max(axis=0))
-    names, parameters = [(*study.model.names, "sigma2")[j] for j in columns], parameters[:, columns]
+    names, parameters = (
+        [(*study.model.names, "sigma2", *optima.draws.parameters)[j] for j in columns],
+        parameters[:, columns],
+    )
     curves, error = {}, None
     if len(np.unique(parameters, axis=0)) >= FEWEST_DRAWS:
         from designer.assess.emulator import cross_validated_error
@@ -169,10 +172,10 @@ def _curves(findings: Findings, columns: NDArray[np.intp], known: Array, efficie
 
 
 def _parameters(study: Study, draws: Draws) -> Array:
-    """The coefficients on the study's scale, where alone they are independent of σ²; and then σ²."""
-    link = study.prior.marginal_link
-    beta = draws.beta if link is None else draws.beta * link.attenuation(draws.sigma2)[:, None]
-    return np.column_stack([beta, draws.sigma2])
+    """The coefficients on the study's scale, where alone they are independent of σ²; σ²; and the rest."""
+    return np.column_stack(
+        [draws.beta * study.prior.attenuation(draws), draws.sigma2, *draws.parameters.values()]
+    )
 
 
 def _are_independent(study: Study) -> NDArray[np.bool_]:
@@ -184,7 +187,10 @@ def _are_independent(study: Study) -> NDArray[np.bool_]:
         rows = given.beta if given.sigma2 is None else np.column_stack([given.beta, given.sigma2])
         is_independent[: rows.shape[1]] = seem_independent(rows) & (np.ptp(given.weight) == 0)
     is_independent[:-1] &= study.prior.correlation_root is None
-    return is_independent
+    by_rows = given.parameters if isinstance(given, GivenDraws) else {}
+    return np.append(is_independent, [name not in by_rows for name in study.prior.mean().parameters]).astype(
+        bool
+    )
 
 
 def _listed(value: Any) -> Any:

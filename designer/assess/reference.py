@@ -14,13 +14,13 @@ from designer.search.duration import expected_seconds
 from designer.search.peaks import Peaks, confirm_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
-from designer.search.weighted import efforts, is_large, is_rugged, optimise_weighted
+from designer.search.weighted import Optimum, efforts, is_large, is_rugged, optimise_weighted
 from designer.study.design import Support
-from surrogates.methods import EXACT
+from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Runtime
 
 _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is set against the exact optimum
-_EXACT_PEAKS_SECONDS = 300.0  # and under this, it gets a bound
+_EXACT_PEAKS_SECONDS = 60.0  # and under this, exact Q looks for the peaks
 _FRESH_GAP = 2e-3  # to which the optimum is found again, on draws that the search has not seen
 _SHARE_OF_SHORTFALL = 0.2  # or to this share of what whole blocks lose, which then rules the bound
 _PEAK_MARGIN = 0.02  # of log d; exact Q will not raise a lower peak to the top
@@ -29,6 +29,9 @@ _SHARE_OF_SEARCH = 0.3  # that its last, thorough search for peaks takes
 _LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
 # A large design has very many peaks that are all but level, and a search finds only some of them.
 _UNSEEN_GAP = 0.008
+_PEAKS_CONFIRMED = 4  # of a stand-in for exact Q, beside the design's own blocks
+_SAME_PEAK = 0.02  # on the unit scales
+_MOVED_PEAKS_GAP = 0.002  # exact Q has its peaks a little way from those
 
 
 class Reference(NamedTuple):
@@ -37,26 +40,27 @@ class Reference(NamedTuple):
     method: Method  # that found it
     design: Support  # its new blocks
     value: float
-    gap: float | None = None  # no design's Φ exceeds `value` by more
-    search_gap: float = 0.0  # the same, by the method's own Q
-    peaks: Peaks | None = None  # of its sensitivity, by exact Q
+    gap: float  # no design's Φ exceeds `value` by more
+    search_gap: float  # the same, by the method's own Q
+    peaks: Peaks  # of its sensitivity, by the check's Q
+    is_estimated: bool = False  # whether they were found by a stand-in for exact Q, or scored by Monte Carlo
 
     @property
-    def basis(self) -> Literal["proved", "searched"] | None:
-        """What the gap rests on: every block, or a search for the peaks."""
-        return None if self.peaks is None else "proved" if self.peaks.is_exhaustive else "searched"
+    def basis(self) -> Literal["proved", "searched", "estimated"]:
+        """What the gap rests on: every block, a search for the peaks, or an approximation."""
+        return "estimated" if self.is_estimated else "proved" if self.peaks.is_exhaustive else "searched"
 
     @property
     def places(self) -> int:
         """The decimal places of a percentage that the bound can bear, as `benchmarks/bounds.py` finds."""
-        if self.peaks is None or self.peaks.is_exhaustive:
-            return 2
+        if self.is_estimated or self.peaks.is_exhaustive:
+            return 0 if self.is_estimated else 2
         return 0 if is_rugged(self.design) or is_large(self.design) else 1
 
     def raised_to(self, value: float) -> "Reference":
         """A design that scores `value` may itself be the best known."""
         value = max(value, self.value)
-        return self._replace(value=value, gap=self.gap and max(self.value + self.gap - value, 0.0))
+        return self._replace(value=value, gap=max(self.value + self.gap - value, 0.0))
 
 
 def find_reference(
@@ -68,28 +72,33 @@ def find_reference(
     if check.is_exact and not agrees_with_exact and seconds <= _EXACT_OPTIMUM_SECONDS:
         method, agrees_with_exact = method_for(EXACT, objective.study), True
         optimum = optimise_weighted(Problem.of(objective, method, check.draws, runtime), rng, optimum.design)
-    elif check.is_exact and agrees_with_exact and found.draws is not check.draws:
+    elif not (method.kind.aims_at_exact or method.kind.is_near_exact):
+        method = method_for(AVERAGED, objective.study)
+        problem = Problem.of(objective, method, check.draws, runtime)
+        optimum = optimise_weighted(problem, rng, optimum.design, least_gap=_FRESH_GAP * check.is_sampled)
+    elif found.draws is not check.draws:
         problem = Problem.of(objective, method, check.draws, runtime)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
         least_gap = max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
         known = None if method.kind.has_jumps else optimum.peaks  # whose search was not thorough
         optimum = optimise_weighted(problem, rng, optimum.design, least_gap=least_gap, known=known)
-    if not check.is_exact:
-        score = check.score(objective.design_of(optimum.design, whole=False), runtime)
-        return Reference(method, optimum.design, score.value)
 
     runtime.progress("Bounding the efficiency", 0, None)
     sensitivity = exact_sensitivity(check, optimum.design, runtime)
-    peaks = listed_peaks(sensitivity, _LISTING_SECONDS / sensitivity.problem.seconds_per_block)
+    peaks = (
+        listed_peaks(sensitivity, _LISTING_SECONDS / sensitivity.problem.seconds_per_block)
+        if check.is_exact
+        else None
+    )
+    if not check.is_exact or (peaks is None and not agrees_with_exact and seconds > _EXACT_PEAKS_SECONDS):
+        return _estimated(check, method, optimum, sensitivity)
     if peaks is None and agrees_with_exact:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
         near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
         peaks = confirm_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
-    elif peaks is None and seconds <= _EXACT_PEAKS_SECONDS:
+    elif peaks is None:
         effort = efforts(sensitivity.problem, optimum.design)[1]
         peaks = find_peaks(sensitivity, optimum.design.x, rng, effort, 10 * _PEAK_TOLERANCE)
-    elif peaks is None:
-        return Reference(method, optimum.design, sensitivity.design_value)
     gap, search_gap = (max(float(highest.log_d[0]), 0.0) for highest in (peaks, optimum.peaks))
     unseen = _UNSEEN_GAP * (is_large(optimum.design) and not peaks.is_exhaustive)
     return Reference(
@@ -97,9 +106,38 @@ def find_reference(
     )
 
 
+def _estimated(check: Check, method: Method, optimum: Optimum, sensitivity: Sensitivity) -> Reference:
+    """The peaks are the method's, and the check gives their heights."""
+    design, layout = optimum.design, sensitivity.layout
+    x = np.concatenate([design.x, optimum.peaks.x[optimum.peaks.log_d > -_PEAK_MARGIN]])
+    x = x[np.unique(layout.first_alike(x, _SAME_PEAK))][: len(design.x) + _PEAKS_CONFIRMED]
+    log_d = sensitivity.at(x[None])[0]
+    order, search_gap = np.argsort(-log_d, kind="stable"), max(float(optimum.peaks.log_d[0]), 0.0)
+    gap = max(float(log_d.max()), search_gap)
+    if check.objective.study.estimates_variance and not method.kind.aims_at_exact:
+        gap += _loss_to_block_variances(sensitivity, design)  # which the method's peaks know nothing of
+    unseen = _UNSEEN_GAP * is_large(design) + _MOVED_PEAKS_GAP * (not optimum.peaks.is_exhaustive)
+    peaks = Peaks(x[order], log_d[order])
+    return Reference(method, design, sensitivity.design_value, gap + unseen, search_gap + unseen, peaks, True)
+
+
+def _loss_to_block_variances(sensitivity: Sensitivity, design: Support) -> float:
+    """How much higher the design's Φ would be if G alone were known. No other design can regain more."""
+    problem = sensitivity.problem
+    information, total = problem.information, problem.total(design.x[None], design.weights[None])
+    entries = len(information.basis) + np.arange(information.model.effects.variances)
+    total[..., entries, :] = total[..., entries] = 0
+    total[..., entries, entries] = 1
+    return max(
+        float(problem.criterion.value(total, information.draws.weight)[0]) - sensitivity.design_value, 0
+    )
+
+
 def exact_sensitivity(check: Check, design: Support, runtime: Runtime) -> Sensitivity:
-    """Of a weighted design, by an exact check's Q and draws, and for the criterion itself."""
-    exact = Method(EXACT, check.information.method, check.information.seconds_per_q)
+    """Of a weighted design, by the check's Q and draws, and for the criterion itself."""
+    information, responses = check.information, check.information.responses
+    build = responses.build if responses else lambda _: information.method
+    exact = Method(EXACT, information.method, information.seconds_per_q, build, is_for_search=False)
     problem = Problem.of(check.objective, exact, check.draws, runtime)
     return replace(problem, criterion=check.objective.scored_criterion).sensitivity(design)
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from designer.assess.findings import Findings
+from designer.study.definition import estimated_in_words
 from surrogates.methods import AUTO
 
 _ALL_BUT_BEST = 0.99  # 1% more blocks is seldom even one
@@ -24,7 +25,7 @@ class Headline(NamedTuple):
 def verdict(findings: Findings) -> str:
     """First by the study's own criterion; then, if that changes the picture, with σ² estimated."""
     caveat = _once_variance_is_estimated(findings)
-    is_final = not caveat and not (_may_lose_unseen(findings) and findings.efficiency_bound is not None)
+    is_final = not caveat and not _may_lose_unseen(findings)
     subject = "This design" if is_final else f"With {_variances(findings)} taken as known, this design"
     return " ".join(
         filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat, _on_errors(findings)])
@@ -39,14 +40,13 @@ def headline(findings: Findings) -> Headline:
         return Headline(f"{estimated:.0%}", _answer(estimated, estimated), rival)
     is_sure = not (_once_variance_is_estimated(findings) or _may_lose_unseen(findings))
     answer = _answer(efficiency, bound if is_sure else None)
-    if bound is not None and _USELESS < efficiency <= BEYOND_OPTIMUM:
+    if _USELESS < efficiency <= BEYOND_OPTIMUM:
         return Headline(f"≥ {bound_in_words(findings)}", answer, "the best possible design")
     return Headline(f"{efficiency:.1%}", answer, "the best design found")
 
 
 def bound_in_words(findings: Findings) -> str:
     """To no more places than it can bear."""
-    assert findings.efficiency_bound is not None
     return percent_at_least(
         findings.efficiency_bound, min(findings.reference.places, 1 if findings.check.is_sampled else 2)
     )
@@ -70,8 +70,6 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     """It says what follows in practice only if it `is_final`."""
     bound, efficiency = findings.efficiency_bound, findings.efficiency
     as_efficient = f"as {findings.criterion.name}-efficient as the best"
-    if bound is None:
-        return _without_bound(findings, subject, f"{percent_at_least(efficiency)} {as_efficient}")
     if efficiency > BEYOND_OPTIMUM:
         return f"{subject} is {percent_at_least(efficiency)} {as_efficient} one found in the study's region."
     if efficiency < _USELESS:
@@ -87,15 +85,13 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     if findings.reference.basis == "proved":
         scope = f" for a sample of {len(findings.check.draws):,} prior draws" * findings.check.is_sampled
         return f"{claim}. Every possible block was tried, so that bound is proved{scope}."
+    if findings.reference.basis == "estimated":
+        check = "exact information" if findings.check.is_exact else "Monte Carlo"
+        return (
+            f"{claim}. That bound is an estimate: an approximation searched for better blocks, and {check} "
+            "scored them."
+        )
     return f"{claim}. That bound rests on a search for better blocks, not on a proof."
-
-
-def _without_bound(findings: Findings, subject: str, comparison: str) -> str:
-    sentences = [f"{subject} was scored {'exactly' if findings.check.is_exact else 'by Monte Carlo'}."]
-    if findings.design.counts is not None or abs(findings.efficiency - 1) > BEYOND_OPTIMUM - 1:
-        sentences.append(f"It is {comparison} weighted design that {findings.reference.method.name} finds.")
-    sentences.append("No bound can be given, as a search with exact information is out of reach.")
-    return " ".join(sentences)
 
 
 def _may_lose_unseen(findings: Findings) -> bool:
@@ -149,4 +145,5 @@ def _remedy(findings: Findings) -> str:
 
 
 def _variances(findings: Findings) -> str:
-    return "σ²" if findings.study.model.effects.is_lone_intercept else "the variances"
+    study = findings.study
+    return estimated_in_words(study, "σ²" if study.model.effects.is_lone_intercept else "the variances")

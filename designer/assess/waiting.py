@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from designer.assess.check import Check
 from designer.assess.reference import bounding_seconds
-from designer.methods.choice import LONG_WAIT, closed_forms, in_words
+from designer.methods.choice import LONG_WAIT, in_words
 from designer.methods.variants import Method
 from designer.objective.samples import SAMPLE_SIZES
 from designer.search.duration import expected_seconds
-from surrogates.methods import AUTO
+from surrogates.methods import AUTO, AVERAGED
 from surrogates.runtime import Runtime
 
 _LARGE_BLOCK = 32  # from about here, the size of Q rules the cost
@@ -47,7 +47,7 @@ def _remedies(check: Check, methods: Sequence[Method], *, is_mostly_whole: bool)
         elif study.options.method != AUTO:
             yield f"use the method {AUTO}"
         elif methods[0].kind.aims_at_exact:
-            yield f"use the approximate method {closed_forms(study)[0].name}"
+            yield f"use the approximate method {AVERAGED.name}"
     if study.block_size >= _LARGE_BLOCK and study.response.is_bounded:
         yield "state alike runs as the [model] trials of one run, in a smaller block_size"
     else:

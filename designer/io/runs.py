@@ -44,7 +44,7 @@ def blocks_from_rows(rows: Iterable[Mapping[str, Any]], study: Study, place: str
 
 def block_from_runs(runs: Sequence[Mapping[str, Any]], study: Study, place: str) -> Recorded:
     """One block without a label, with its runs in the given order."""
-    pieces = list(_pieces(runs, Names([factor.name for factor in study.region.factors]), place, "run"))
+    pieces = list(_pieces(runs, Names([factor.name for factor in study.stated_factors]), place, "run"))
     reader, levels = NumberReader(None), levels_of(study)
     settings = np.concatenate([_settings(piece, levels, reader) for piece in pieces])
     reader.finish()
@@ -55,14 +55,14 @@ def block_from_runs(runs: Sequence[Mapping[str, Any]], study: Study, place: str)
 def done_column(study: Study) -> str:
     """The heading that marks the blocks already run. It gives way to a factor of that name."""
     name = "done"
-    while name in (factor.name.casefold() for factor in study.region.factors):
+    while name in (factor.name.casefold() for factor in study.stated_factors):
         name += "?"
     return name
 
 
 def levels_of(study: Study) -> dict[str, Levels | None]:
     """By factor; None for a numeric one."""
-    return {factor.name: Levels(factor.levels) if factor.levels else None for factor in study.region.factors}
+    return {factor.name: Levels(factor.levels) if factor.levels else None for factor in study.stated_factors}
 
 
 class _SheetNames(Names):
@@ -87,8 +87,12 @@ class _SheetNames(Names):
 
 
 def _columns_of(study: Study) -> Names:
-    required = ["block", *(factor.name for factor in study.region.factors)]
-    optional = ["response", done_column(study), *["run"] * study.layout.is_ordered]
+    required = ["block", *(factor.name for factor in study.stated_factors)]
+    optional = [
+        "response",
+        done_column(study),
+        *["run"] * (study.layout.is_ordered or study.trials_column is not None),
+    ]
     return _SheetNames(required, optional, study.model.formula.group)
 
 

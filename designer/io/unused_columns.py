@@ -3,31 +3,34 @@
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from designer.io.recorded import trials_headings
 from designer.io.tables.cells import quoted, value_of
 from designer.io.tables.headers import caseless
 from designer.study import Study
 from designer.study.design import Recorded
 from designer.study.left_side import EXPOSURE_REMEDY
-from surrogates.errors import InputError
 
 # Headings, in lower case and without spaces or punctuation.
-_TRIALS = re.compile(r"(n|no|num|number)?(of)?trials")
-_LIKE_TRIALS = re.compile(r"n|(sample|group)?size|n?(total|tested|exposed|atrisk)|denominator")
+_LIKE_TRIALS = re.compile(
+    r"(n|no|num|number)?(of)?trials|n|(sample|group)?size|n?(total|tested|exposed|atrisk)|denominator"
+)
 _EXPOSURES = re.compile(r"(log|ln)?(exposure|offset|effort|person(time|years|days)|(time|days|years)atrisk)")
 _WEIGHTS = re.compile(r"weights?|wts?|freq(uency)?|reps|replicates|copies")
 _BLOCK_COUNTS = re.compile(r"counts?|times")  # more often a response, unless it is constant in each block
-_SUSPECTS = (_TRIALS, _LIKE_TRIALS, _EXPOSURES, _WEIGHTS, _BLOCK_COUNTS)
+_SUSPECTS = (_LIKE_TRIALS, _EXPOSURES, _WEIGHTS, _BLOCK_COUNTS)
 
 
 def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
-    """Warnings of those that may mean so. One that surely does, and is at odds with the study, is refused."""
+    """Warnings of those that may mean so."""
     places = [place for block in blocks for place in block.places]
     own = [cells for block in blocks for cells in block.own]
     headings = {caseless(name): name for name in dict.fromkeys(name for cells in own for name in cells)}
     response, left = study.response, study.model.formula.left
-    stated = [headings.get(caseless(name), "") for name in left.trial_columns]
-    if stated and all(stated):
-        _require_trials(" + ".join(stated), _totals(own, stated, places), study)
+    stated = [
+        heading for source in trials_headings(blocks, study) for heading in source
+    ] * response.is_bounded
     for key, heading in headings.items():
         word = re.sub(r"[\W_]", "", key)
         is_suspect = any(pattern.fullmatch(word) for pattern in _SUSPECTS)
@@ -36,15 +39,14 @@ def unused_columns(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
             continue
         start = f"{next(iter(values))}: the column {quoted(heading)} is not used"
         distinct = set(values.values())
-        if _TRIALS.fullmatch(word) and response.is_bounded:
-            _require_trials(heading, values, study)
-        elif _TRIALS.fullmatch(word) or _LIKE_TRIALS.fullmatch(word):
-            if not response.is_bounded:
-                yield f"{start}; if it is an exposure: {EXPOSURE_REMEDY}"
-            elif distinct != {response.trials}:
-                yield f"{start}; if it holds trials, note that {_trials(values, study)}"
+        if _LIKE_TRIALS.fullmatch(word):
+            if response.link_function.is_exponential and study.model.formula.offset is None:
+                yield f"{start}; if it is an exposure, {EXPOSURE_REMEDY}"
+            elif response.is_bounded and not stated and distinct != {response.trials}:
+                yield f"{start}; if it holds each run's trials, head it trials"
         elif _EXPOSURES.fullmatch(word):
-            yield f"{start}, so the figures are for runs without an offset; {EXPOSURE_REMEDY}"
+            if study.model.formula.offset is None:
+                yield f"{start}, so the figures are for runs without an offset; {EXPOSURE_REMEDY}"
         elif distinct != {1} and (
             _WEIGHTS.fullmatch(word) or (_BLOCK_COUNTS.fullmatch(word) and _is_per_block(heading, blocks))
         ):
@@ -66,37 +68,16 @@ def _totals(
     return {place: sum(filter(None, row)) for place, row in zip(places, rows, strict=True) if None not in row}
 
 
-def _require_trials(heading: str, values: dict[str, float], study: Study) -> None:
-    for place, value in values.items():
-        if value != study.response.trials:
-            raise InputError(
-                f"{place}, column {heading}: the run has {value:g} trials, but {_trials(values, study)}"
-            )
-
-
-def _trials(values: dict[str, float], study: Study) -> str:
-    low, high = min(values.values()), max(values.values())
-    taken = f"every run is taken to have the study's {study.response.trials}"
-    if low == high:
-        return f"{taken}; set [model] trials = {low:g}, or delete the column to keep the study's"
-    return (
-        f"{taken}, as trials cannot differ between runs; delete the column, and set [model] trials: {low:g} "
-        f"overstates the standard errors, {high:g} understates them, and a typical number comes near"
-    )
-
-
 def _of_responses(blocks: Sequence[Recorded], study: Study) -> Iterator[str]:
-    first_places: dict[str, str] = {}
     for block in blocks:
-        for place, cell in zip(block.places, block.responses, strict=True):
-            first_places.setdefault(cell, place)
-    for cell, place in first_places.items():
-        if cell and (value_of(cell) or 0) > study.response.largest:
-            yield (
-                f"{place}: the response is {cell}, but the figures are for runs with at most "
-                f"{study.response.largest:g}; check [model] trials and family"
-            )
-            return
+        largest = np.broadcast_to(study.response_in(block.runs).largest, len(block.runs))
+        for place, cell, most in zip(block.places, block.responses, largest, strict=True):
+            if cell and (value_of(cell) or 0) > most:
+                yield (
+                    f"{place}: the response is {cell}, but the figures are for runs with at most {most:g}; "
+                    "check [model] trials and family"
+                )
+                return
 
 
 def _of_group(heading: str, blocks: Sequence[Recorded]) -> Iterator[str]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from designer.methods.coverage import needed_domain
+from designer.methods.coverage import needed_domain, why_no_surrogate
 from designer.methods.variants import (
     FITTED,
     Method,
     SurrogateUse,
+    few_blocks,
     method_for,
     needs_joint_method,
     variants_of,
@@ -18,8 +19,7 @@ from designer.methods.variants import (
 from designer.study import Study
 from surrogates.domain import Domain
 from surrogates.errors import InputError, OutOfReachError, StoreError
-from surrogates.exact import exact_information
-from surrogates.methods import ADJUSTED_MQL, AUTO, EXACT, METHODS, MQL, SURROGATE
+from surrogates.methods import AUTO, AVERAGED, EXACT, METHODS, SURROGATE
 from surrogates.runtime import Runtime
 from training import default_tolerance, ensure_surrogate, generous_domain, serving_cost, training_cost
 
@@ -27,13 +27,16 @@ if TYPE_CHECKING:
     from store import Store
     from store.record import Record
 
-LONGEST_SECONDS = 600.0  # of a search or a training that `auto` will start
+LONGEST_SECONDS = 600.0  # of a search that is advised, or that mends a poor approximation
 LONG_WAIT = 40.0  # seconds; estimates are rough, and a wait of a minute should not come unannounced
-_LONGEST_WITH_SLOPES = 120.0  # such a search mostly ends on fewer draws than are reckoned with
+# Of an exact search, and of a training, that `auto` prefers to `averaged`, whose designs lose a few in 1,000.
+# A search mostly ends on fewer draws than are reckoned with; and `averaged` is further off with slopes.
+_PREFERRED_SEARCH, _PREFERRED_WITH_SLOPES, _PREFERRED_TRAINING = 20.0, 120.0, 20.0
 _BRIEF_SECONDS = 0.5  # opening a store takes as long
 _LEAST_SPEED_UP = 10  # under it, the rest of a search hides the gain
 _SEARCHES_TO_REPAY = 3  # a surrogate is stored, and studies are seldom run just once
 _TYPICAL_DRAWS = 512  # on which the search of a sampled prior ends
+_ORDERS = 3  # of its runs, in which a search comes upon one block
 _Q_PER_RUN_AND_TERM = 400  # that a typical search computes at each draw
 
 
@@ -47,21 +50,29 @@ class Choice(NamedTuple):
 def exact_search_seconds(study: Study) -> float:
     """Infinite where exact Q is out of reach."""
     try:
-        return search_seconds(study, method_for(EXACT, study).seconds_per_q)
+        per_q = method_for(EXACT, study).seconds_per_q
     except OutOfReachError:
         return math.inf
+    seconds, blocks = (
+        search_seconds(study, per_q),
+        None if study.prior.uncertain_parameters else few_blocks(study),
+    )
+    return seconds if blocks is None else min(seconds, _ORDERS * blocks * _typical_draws(study) * per_q)
+
+
+def _typical_draws(study: Study) -> int:
+    return _TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed)
 
 
 def search_seconds(study: Study, per_q: float, draws: int | None = None) -> float:
     """The nominal cost of a search for the weighted optimum, given that of one Q."""
-    draws = draws or (_TYPICAL_DRAWS if study.prior.fixed is None else len(study.prior.fixed))
-    return per_q * draws * _Q_PER_RUN_AND_TERM * study.block_size * len(study.model.names)
-
-
-def closed_forms(study: Study) -> list[Method]:
-    """Those of the paper's marginal approximations that serve the study and need no tuning."""
-    is_adjustable = study.response.link_function.attenuation_scale and study.model.effects.is_lone_intercept
-    return [method_for(kind, study) for kind in ((ADJUSTED_MQL, MQL) if is_adjustable else (MQL,))]
+    return (
+        per_q
+        * (draws or _typical_draws(study))
+        * _Q_PER_RUN_AND_TERM
+        * study.block_size
+        * len(study.model.names)
+    )
 
 
 @dataclass(frozen=True)
@@ -100,40 +111,55 @@ class Chooser:
     def _auto(self) -> Choice:
         """The cheapest route that is accurate enough. docs/methods.md lists the steps."""
         study = self.study
-        if study.estimates_variance:
-            return Choice(variants_of(EXACT, study), "only exact information allows for estimating σ²")
-        exact_seconds = exact_search_seconds(study)
-        if not study.model.effects.is_lone_intercept and exact_seconds > _LONGEST_WITH_SLOPES:
-            return Choice(closed_forms(study), "with these random slopes, exact Q is too dear to search with")
-        if exact_seconds == math.inf:
-            return self._closed_form("exact Q is out of reach")
-        exact = variants_of(EXACT, study)
-        cost = f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
-        if study.response.training_facts is None or exact_seconds < _BRIEF_SECONDS:
+        seconds = exact_search_seconds(study)
+        exact = variants_of(EXACT, study) if seconds < math.inf else []
+        cost = (
+            f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
+            if exact
+            else "exact Q is out of reach"
+        )
+        if seconds < _BRIEF_SECONDS or (exact and study.response.training_facts is None):
             return Choice(exact, f"{cost}, which is cheap")
-        if not study.model.effects.is_lone_intercept:
-            return Choice(exact, f"{cost}, and no surrogate serves random slopes")
-        domain = generous_domain(self._needed)
-        if exact[0].seconds_per_q < _LEAST_SPEED_UP * serving_cost(domain):
+        is_plain = study.model.effects.is_lone_intercept and not study.estimates_variance
+        is_preferred = seconds < (_PREFERRED_SEARCH if is_plain else _PREFERRED_WITH_SLOPES)
+        if few_blocks(study) and is_preferred:
+            return Choice(exact, f"{cost}, and the study allows few blocks")
+        if study.estimates_variance:
+            obstacle = "no surrogate allows for estimating σ²"
+        elif lack := why_no_surrogate(study):
+            obstacle = f"a surrogate needs {lack}"
+        elif study.response.training_facts is None:
+            obstacle = "no surrogate serves this response"
+        elif exact and exact[0].seconds_per_q < _LEAST_SPEED_UP * serving_cost(generous_domain(self._needed)):
             return Choice(exact, f"{cost}, and a surrogate would save little")
-        if record := self._store.find(self._needed, self._tolerance):
+        elif record := self._store.find(self._needed, self._tolerance):
             return Choice(
                 [self._load(record, trained=False)], f"{cost}, and a stored surrogate covers the study"
             )
-        obstacle = "training a surrogate would cost more than it saves"
-        if training_cost(domain, self._tolerance) < min(_SEARCHES_TO_REPAY * exact_seconds, LONGEST_SECONDS):
-            try:
-                self._store.require_writable()
-            except (StoreError, InputError):
-                obstacle = "the store has no surrogate for the study and cannot be written"
-            else:
-                return Choice([self.surrogate()], f"{cost}, so a surrogate repays its training")
-        if exact_seconds < LONGEST_SECONDS:
+        elif not (obstacle := self._why_not_train(seconds)):
+            return Choice([self.surrogate()], f"{cost}, so a surrogate repays its training")
+        if is_preferred:
             return Choice(exact, f"{cost}, but {obstacle}")
-        return self._closed_form(f"{cost}, too much to search with, and {obstacle}")
+        return Choice(
+            variants_of(AVERAGED, study), f"{cost}{', too much to search with' * bool(exact)}, and {obstacle}"
+        )
 
-    def _closed_form(self, cause: str) -> Choice:
-        return Choice(closed_forms(self.study), f"{cause}; this is the closed form whose design checked best")
+    def _why_not_train(self, exact_seconds: float) -> str:
+        """Empty if a surrogate should be trained."""
+        if few_blocks(self.study):
+            return "the study allows too few blocks to train a surrogate for"
+        seconds = (
+            training_cost(generous_domain(self._needed), self._tolerance)
+            if exact_seconds < math.inf
+            else math.inf
+        )
+        if seconds >= min(_SEARCHES_TO_REPAY * exact_seconds, _PREFERRED_TRAINING):
+            return "training a surrogate would cost more than it saves"
+        try:
+            self._store.require_writable()
+        except (StoreError, InputError):
+            return "the store has no surrogate for the study and cannot be written"
+        return ""
 
     def _given(self, name: str, surrogate_id: str) -> Method:
         if name not in (AUTO, SURROGATE):
@@ -148,8 +174,14 @@ class Chooser:
         return self._load(record, trained=False)
 
     def _load(self, record: "Record", trained: bool) -> Method:
-        use, exact = SurrogateUse(record.id, trained, record.error), exact_information(self.study.response)
-        return Method(FITTED, self._store.load(record.id), record.cost, surrogate=use, stands_for=exact)
+        """Blocks already run may lie outside its domain, or have other trials."""
+        is_quick = exact_search_seconds(self.study) < math.inf
+        use, rest = (
+            SurrogateUse(record.id, trained, record.error),
+            method_for(EXACT if is_quick else AVERAGED, self.study),
+        )
+        fitted = self._store.load(record.id)
+        return Method(FITTED, fitted, record.cost, rest.build, surrogate=use, stands_for=rest.information)
 
     @cached_property
     def _needed(self) -> Domain:

@@ -1,15 +1,22 @@
 """A named method, made ready for one study."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from designer.study import Study
+from designer.study.layout.listing import count_blocks
 from surrogates.approximate.correlations import CORRELATIONS
 from surrogates.errors import InputError
 from surrogates.methods import EXACT, SURROGATE, MethodKind, Settings, methods_that
 from surrogates.protocol import Information
+from surrogates.remembered import Remembered
+from surrogates.response import Response
 
 _SEARCH_SAMPLES = 256  # common random numbers let so few rank designs well
+_SECONDS_PER_SORTED_ROW = 3e-7  # nominal, where draws differ in their response
+_FEW_BLOCKS, _SECONDS_TO_RECALL = 1000, 1e-5  # a cheaper Q is as quick to compute again
 _RHO_GRID = tuple(step / 20 for step in range(2, 15))  # the paper's 0.1, 0.15, ..., 0.7
 
 FITTED = replace(EXACT, name=SURROGATE, can_be_joint=False)  # a surrogate stands for exact Q
@@ -31,9 +38,11 @@ class Method:
     kind: MethodKind
     information: Any  # an `Information`, or with random slopes a `SlopeInformation`
     seconds_per_q: float
+    build: Callable[[Response], Any]  # the same method, for a response other than the study's own
     rho: float | None = None
     surrogate: SurrogateUse | None = None
     stands_for: Information | None = None  # serves the blocks outside a surrogate's domain
+    is_for_search: bool = True  # then a few values of an uncertain parameter stand for all
 
     @property
     def name(self) -> str:
@@ -63,9 +72,21 @@ def method_for(kind: MethodKind, study: Study, rho: float | None = None) -> Meth
         seed,
         is_for_search=True,
         is_joint=study.estimates_variance,
+        largest_variance=effects.largest_variance(study.widest_spread),
     )
-    information = effects.method(kind, study.response, settings)
-    return Method(kind, information, information.cost(study.block_size, study.widest_spread), rho)
+    build = partial(effects.method, kind, settings=settings)
+    information = build(study.response)
+    seconds = information.cost(study.block_size, study.widest_spread)
+    if study.prior.uncertain_parameters:
+        seconds += _SECONDS_PER_SORTED_ROW
+    elif kind.aims_at_exact and seconds > _SECONDS_TO_RECALL and few_blocks(study):
+        information = Remembered(information)
+    return Method(kind, information, seconds, build, rho)
+
+
+def few_blocks(study: Study) -> int | None:
+    """How many blocks the study allows, if they are so few that each one's Q can be kept."""
+    return None if study.layout.relaxed else count_blocks(study.layout, _FEW_BLOCKS)
 
 
 def needs_joint_method(name: str) -> InputError:

@@ -1,5 +1,6 @@
 """What every search and check of one study shares, whatever the method and the prior draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,15 @@ from designer.criteria.profiled import Profiled
 from designer.criteria.regularised import Regularised
 from designer.objective.estimability import orthonormal_basis, require_defined, require_enough_blocks
 from designer.objective.information import BlockInformation
+from designer.objective.responses import Responses
 from designer.study import Draws, Study
 from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
-from surrogates.errors import InputError, OutOfReachError
+from surrogates.errors import InputError
+from surrogates.parameters import RUN_SIGMA2
 from surrogates.protocol import Array
+from surrogates.response import Response
 
 _PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
 _LEAST_VARIANCE = 1e-6  # of a run's predictor, over the block's trials; it changes Q by less
@@ -42,11 +46,12 @@ class Objective:
     def of(cls, study: Study, already_run: Design | None = None) -> "Objective":
         """Refuses a study whose model no design, or none of so few blocks, could estimate."""
         model, region = study.model, study.region
+        _require_complete(study)
         require_joint_if_asked(study)
         levels = sum(len(factor.levels or ()) for factor in region.factors)
         # Pairs of runs show how the terms vary within a block, as well as between blocks.
         count = _PAIRS_PER_TERM * (4 + len(model.names) + levels)
-        pairs = random_blocks(BlockLayout(region, 2, model=model), np.random.default_rng(0), count)
+        pairs = random_blocks(BlockLayout(region.anywhere, 2, model=model), np.random.default_rng(0), count)
         basis = orthonormal_basis(model, np.concatenate(pairs))
         if already_run:
             require_defined(study, already_run.blocks)
@@ -58,6 +63,7 @@ class Objective:
 
         runs, beta = pairs[:, 0], study.prior.mean().beta
         slopes = model.pullback(runs, beta.repeat(len(runs), axis=0)) * study.layout.scale.slope(runs)
+        slopes *= not study.response.link_function.is_linear  # then no weight depends on η
         curvature = _CURVATURE_OF_TERMS + _CURVATURE_OF_WEIGHTS * np.mean(slopes**2, axis=0)
         z, trials = (
             model.effects.matrix(model.matrix(runs)),
@@ -84,8 +90,15 @@ class Objective:
         new = self.study.options.blocks or 1
         return new / (new + sum((self.already_run and self.already_run.counts) or ()))
 
-    def information(self, method: Any, seconds_per_q: float, draws: Draws) -> BlockInformation:
-        """Of this study's blocks, by a method of computing Q; a joint one, if σ² is to be estimated."""
+    def information(
+        self, method: Any, seconds_per_q: float, draws: Draws, build: Callable[[Response], Any]
+    ) -> BlockInformation:
+        """Of this study's blocks, by a method of computing Q; a joint one, if σ² is to be estimated.
+
+        `build` makes that method for any other response than the study's own.
+        """
+        study = self.study
+        is_varied = study.trials_column is not None or study.prior.uncertain_parameters
         return BlockInformation(
             self.study.model,
             self.basis,
@@ -93,6 +106,7 @@ class Objective:
             method,
             seconds_per_q,
             self.variance_floor if self.study.estimates_variance else None,
+            Responses(study.response, study.trials_column, build) if is_varied else None,
         )
 
     def design_of(self, new: Support, *, whole: bool = True) -> Design:
@@ -111,6 +125,25 @@ class Objective:
         return Profiled(criterion, len(self.basis)) if self.study.estimates_variance else criterion
 
 
+def _require_complete(study: Study) -> None:
+    """Of what a run sheet could have given, and has not."""
+    if names := study.unknown_exposures:
+        raise InputError(
+            f"[model] formula: the offset needs {names[0]}, which is not in [factors]; give its value in "
+            f"each run of a block, as {names[0]} = {{ by_position = [...] }}, or its levels for the search "
+            "to choose"
+        )
+    if (
+        RUN_SIGMA2.name in study.response.parameters
+        and study.response.is_bounded
+        and study.response.trials == 1
+    ):
+        raise InputError(
+            "[prior] run_sigma2: one yes or no cannot show an effect on its run, which only rescales the "
+            "coefficients; give [model] trials, or leave out run_sigma2 and (1 | run)"
+        )
+
+
 def require_joint_if_asked(study: Study) -> None:
     if study.estimates_variance and (obstacle := why_variance_is_known(study)):
         raise InputError(f'[design] variance = "estimated": {obstacle}; leave the key out')
@@ -120,14 +153,4 @@ def why_variance_is_known(study: Study) -> str | None:
     """What keeps a criterion from allowing for the estimation of this study's variances, if anything."""
     if study.response.outcome_count(study.block_size) == 2:
         return "one yes or no to a block cannot show a block variance"
-    try:
-        exact = study.model.effects.exact(
-            study.response, study.block_size, study.widest_spread, is_joint=True
-        )
-        exact.cost(study.block_size, study.widest_spread)
-    except OutOfReachError:
-        if not (study.response.is_bounded or study.model.effects.is_lone_intercept):
-            return f"a {study.response} response with random slopes has no exact information"
-        blocks = f"blocks of {study.block_size} ({study.response})"
-        return f"{blocks} have too many outcomes, or random effects, to sum over"
     return None

@@ -36,21 +36,23 @@ def require_defined(study: Study, blocks: Sequence[Array]) -> None:
     """Someone's runs may lie outside the region, as a control at dose 0 does in a model of log(dose)."""
     runs = np.concatenate(blocks)
     with np.errstate(all="ignore"):
-        faults = np.argwhere(~(np.abs(study.model.matrix(runs)) < _LARGEST_TERM))
+        columns = np.column_stack([study.model.matrix(runs), study.model.offset(runs)])
+        faults = np.argwhere(~(np.abs(columns) < _LARGEST_TERM))
     if len(faults):
         run, term = faults[0]
         settings = study.region.describe(runs[run])
+        name = [*(f"term {name}" for name in study.model.names), "offset"][term]
         raise InputError(
-            f"the design has a run with {settings}, where the term {study.model.names[term]} is "
+            f"the design has a run with {settings}, where the {name} is "
             "undefined or too large; correct or delete the run, or shift the term as in log(dose + 1)"
         )
 
 
 def require_moderate_counts(model: Model, runs: Array, draws: Draws) -> None:
     """Information between blocks is about 1/σ², and is what is left of terms as large as the mean count."""
-    terms = model.matrix(runs).T
+    terms, offset = model.matrix(runs).T, model.offset(runs)
     pieces = np.array_split(draws.beta, 1 + len(draws) * len(runs) // _NUMBERS_AT_ONCE)
-    log_means = np.concatenate([(beta @ terms).max(axis=1) for beta in pieces]) + draws.sigma2 / 2
+    log_means = np.concatenate([(beta @ terms + offset).max(axis=1) for beta in pieces]) + draws.sigma2 / 2
     if draws.weight @ (draws.sigma2 * np.exp(np.minimum(log_means, 300))) > _MOST_COUNT_BY_VARIANCE:
         raise InputError(
             f"[prior]: a run's mean count reaches exp({log_means.max():.3g}), and rounding would spoil the "

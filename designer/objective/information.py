@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from designer.objective.responses import Responses
 from designer.study import Draws, Model
 from surrogates.compiled.lanes import padded
 from surrogates.protocol import Array
@@ -25,7 +26,8 @@ class BlockInformation:
     """A model, a sample of its prior, and a method for Q.
 
     Settings `x` have shape (designs, blocks, m, factors). Matrices belong to the terms F·basis, which
-    are near orthonormal, so that natural units cost no precision. Work is sliced by prior draws.
+    are near orthonormal, so that natural units cost no precision. Work is sliced by prior draws. The blocks
+    of one `x` have the same trials.
     """
 
     model: Model
@@ -35,11 +37,12 @@ class BlockInformation:
     seconds_per_q: float
     # For a joint method, (r, r). It is added to G, as the scores in a singular G would leave part of it out.
     variance_floor: Array | None = None
+    responses: Responses | None = None  # if blocks or draws differ in theirs
 
     @property
     def variances(self) -> int:
         """How many follow the coefficients in every matrix."""
-        return 0 if self.variance_floor is None else self.model.effects.variances
+        return 0 if self.variance_floor is None else self.model.effects.variances + len(self.draws.parameters)
 
     def total(self, x: Array, weights: Array, runtime: Runtime) -> Array:
         """Σ weight × Fᵀ Q F over each design's blocks, as (designs, draws, p, p)."""
@@ -47,13 +50,14 @@ class BlockInformation:
         f = self._chain(terms)
 
         def part(draws: slice) -> Array:
-            return sandwich(f, self._q(terms, draws, runtime), weights)
+            return sandwich(f, self._q(x, terms, draws, runtime), weights)
 
         return np.concatenate(list(self._by_slices(part, f, runtime)), axis=1)
 
     def of_blocks(self, blocks: Sequence[Array], weights: Array, runtime: Runtime) -> Array:
-        """As `total`, for one design whose blocks may differ in size: (draws, p, p)."""
-        totals = [self.total(x[None], share[None], runtime)[0] for x, share in by_size(blocks, weights)]
+        """As `total`, for one design whose blocks may differ in size and trials: (draws, p, p)."""
+        stacks = _stacks(blocks, weights, self.responses.trials_column if self.responses else None)
+        totals = [self.total(x[None], share[None], runtime)[0] for x, share in stacks]
         return sum(totals[1:], totals[0])
 
     def sensitivity(self, x: Array, derivative: Array, runtime: Runtime) -> Array:
@@ -63,7 +67,7 @@ class BlockInformation:
 
         def part(draws: slice) -> Array:
             _, a = _pull_to_runs(f, derivative[:, draws])
-            return _traces(a, self._q(terms, draws, runtime))
+            return _traces(a, self._q(x, terms, draws, runtime))
 
         return sum(self._by_slices(part, f, runtime), np.zeros(x.shape[:2]))
 
@@ -73,27 +77,47 @@ class BlockInformation:
         f = self._chain(terms)
         (designs, blocks, m, p), size = terms.shape, f.shape[2]
 
-        def part(draws: slice) -> tuple[Array, Array]:
+        def part(draws: slice) -> tuple[Array, Array, Array | float]:
             pulled, a = _pull_to_runs(f, derivative[:, draws])
-            q, by_eta, *by_spread = self._in_pieces(
-                self.method.q_and_gradient,
-                (*self.arguments(terms, draws), a.reshape(-1, size, size)),
+            q, by_eta, *by_spread = self._computed(
+                lambda method, *rows: method.q_and_gradient(*rows),
+                (*self._arguments(x, terms, draws), a.reshape(-1, size, size)),
+                x,
+                draws,
                 runtime,
             )
             by_run = _swapped(q.reshape(a.shape)).reshape(designs, blocks, -1, size)
             by_terms = _times((by_run.mT @ pulled)[..., :m, :p], 2 * self.basis.T)
             by_terms += _times(by_eta.reshape(designs, blocks, -1, m).mT, self.draws.beta[draws])
             self.model.effects.pull_back(by_spread, self._floored, draws, by_terms)
-            return _traces(a, q), by_terms
+            by_offset = by_eta.reshape(designs, blocks, -1, m).sum(axis=2) if self.model.has_offset else 0.0
+            return _traces(a, q), by_terms, by_offset
 
-        values, by_terms = zip(*self._by_slices(part, f, runtime), strict=True)
-        return sum(values[1:], values[0]), self.model.pullback(x, sum(by_terms[1:], by_terms[0]))
+        parts = zip(*self._by_slices(part, f, runtime), strict=True)
+        values, by_terms, by_offset = (sum(each[1:], each[0]) for each in parts)
+        return values, self.model.pullback(x, by_terms, by_offset)
 
-    def arguments(self, terms: Array, draws: slice) -> tuple[Array, Array]:
+    def replicates(self, block: Array, count: int, runtime: Runtime) -> Array:
+        """By Monte Carlo, independent estimates of one block's information: (count, draws, p, p)."""
+        x = block[None, None]
+        terms = self.model.matrix(x)
+        (q,) = self._computed(
+            lambda method, *rows: [method.replicates(*rows, count).swapaxes(0, 1)],
+            self._arguments(x, terms, slice(None)),
+            x,
+            slice(None),
+            runtime,
+        )
+        total = sandwich(self._chain(terms), q.swapaxes(0, 1), np.ones((1, 1)))
+        return total.reshape(count, -1, *total.shape[2:])
+
+    def _arguments(self, x: Array, terms: Array, draws: slice) -> tuple[Array, Array]:
         """η, and σ² or the loadings, with a row for each design, block and draw, in that order."""
         m = terms.shape[2]
-        eta = _times(terms, self.draws.beta[draws].T).mT.reshape(-1, m)
-        return eta, self.model.effects.spread(terms, self._floored, draws)
+        eta = _times(terms, self.draws.beta[draws].T)
+        if self.model.has_offset:
+            eta += self.model.offset(x)[..., None]
+        return eta.mT.reshape(-1, m), self.model.effects.spread(terms, self._floored, draws)
 
     def seconds_per_block(self, m: int) -> float:
         """The nominal cost of one block's information, at every draw."""
@@ -116,8 +140,32 @@ class BlockInformation:
         chain[..., :m, :p], chain[..., m:, p:] = terms @ self.basis, np.eye(self.variances)
         return chain
 
-    def _q(self, terms: Array, draws: slice, runtime: Runtime) -> Array:
-        return self._in_pieces(lambda *rows: [self.method.q(*rows)], self.arguments(terms, draws), runtime)[0]
+    def _q(self, x: Array, terms: Array, draws: slice, runtime: Runtime) -> Array:
+        rows = self._arguments(x, terms, draws)
+        return self._computed(lambda method, *rows: [method.q(*rows)], rows, x, draws, runtime)[0]
+
+    def _computed(
+        self,
+        compute: Callable[..., Sequence[Array]],
+        rows: Sequence[Array],
+        x: Array,
+        draws: slice,
+        runtime: Runtime,
+    ) -> Sequence[Array]:
+        """`compute(method, *rows)`, with each row by the method for its response."""
+        if self.responses is None or x.size == 0:
+            return self._in_pieces(partial(compute, self.method), rows, runtime)
+        results: list[Array] = []
+        numbers = np.arange(len(rows[0])).reshape(x.shape[0] * x.shape[1], -1)
+        for method, served in self.responses.methods(self.method, x[0, 0], self.draws, draws):
+            if served is None:
+                return self._in_pieces(partial(compute, method), rows, runtime)
+            own = numbers[:, served].ravel()
+            parts = self._in_pieces(partial(compute, method), [array[own] for array in rows], runtime)
+            results = results or [np.empty((numbers.size, *part.shape[1:])) for part in parts]
+            for result, part in zip(results, parts, strict=True):
+                result[own] = part
+        return results
 
     def _in_pieces(
         self, compute: Callable[..., Sequence[Array]], rows: Sequence[Array], runtime: Runtime
@@ -144,12 +192,16 @@ class BlockInformation:
         )
 
 
-def by_size(blocks: Sequence[Array], weights: Array) -> Iterator[tuple[Array, Array]]:
-    """Stacks of the blocks that have one size, with their weights."""
-    sizes = np.array([len(block) for block in blocks])
-    for size in np.unique(sizes):
-        chosen = np.flatnonzero(sizes == size)
-        yield np.stack([blocks[i] for i in chosen.tolist()]), weights[chosen]
+def _stacks(
+    blocks: Sequence[Array], weights: Array, trials_column: int | None
+) -> Iterator[tuple[Array, Array]]:
+    """Stacks of the blocks that have one size and the same trials, with their weights."""
+    members: dict[tuple[int, bytes], list[int]] = {}
+    for i, block in enumerate(blocks):
+        trials = b"" if trials_column is None else block[:, trials_column].tobytes()
+        members.setdefault((len(block), trials), []).append(i)
+    for _, chosen in sorted(members.items()):
+        yield np.stack([blocks[i] for i in chosen]), weights[chosen]
 
 
 def sandwich(f: Array, q: Array, weights: Array) -> Array:

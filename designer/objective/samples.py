@@ -10,7 +10,7 @@ from surrogates.protocol import Array
 
 SAMPLE_SIZES = (32, 128, 512, 2048, 8192)  # powers of 2, at which a Sobol sequence is balanced
 _SCORING_SEED = 0  # the same for every design seed, so that a design has one criterion
-_FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096  # powers of 2 likewise
+FEWEST_SCORING_DRAWS, _MOST_SCORING_DRAWS = 256, 4096  # powers of 2 likewise
 _SCORING_SECONDS = 0.012  # nominal, for as many blocks as there are terms
 
 
@@ -23,13 +23,11 @@ def search_draws(study: Study) -> list[Draws]:
     return [*(thin(fixed, count) for count in SAMPLE_SIZES if 3 * count <= len(fixed)), fixed]
 
 
-def scoring_draws(study: Study, seconds_per_q: float) -> Draws:
+def scoring_draws(study: Study, seconds_per_q: float, fewest: int = FEWEST_SCORING_DRAWS) -> Draws:
     """The study's own draws; or fresh ones, as many as the check's cost allows."""
     if study.prior.fixed is not None:
         return study.prior.fixed
-    affordable = 2 ** int(
-        np.log2(max(_SCORING_SECONDS / seconds_per_q / len(study.model.names), _FEWEST_SCORING_DRAWS))
-    )
+    affordable = 2 ** int(np.log2(max(_SCORING_SECONDS / seconds_per_q / len(study.model.names), fewest)))
     return study.prior.sample(min(affordable, _MOST_SCORING_DRAWS), _SCORING_SEED)
 
 

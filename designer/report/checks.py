@@ -34,11 +34,9 @@ class Agreement(NamedTuple):
     plot: Plot
 
 
-def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck | None:
-    """d, by exact Q at the best weighted design: of the design's blocks, the peaks, and random blocks."""
+def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck:
+    """d, by the check's Q at the best weighted design: of the design's blocks, the peaks, and random blocks."""
     reference, design = findings.reference, findings.design
-    if reference.peaks is None:
-        return None
     sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
     count = _affordable(sensitivity.problem.seconds_per_block)
     rng = np.random.default_rng(0)

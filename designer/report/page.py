@@ -37,7 +37,7 @@ def report_html(
         study=study,
         design=design,
         verdict=verdict(findings),
-        bound=None if findings.efficiency_bound is None else bound_in_words(findings),
+        bound=bound_in_words(findings),
         headline=headline(findings),
         warnings=warnings,
         runs=sum(

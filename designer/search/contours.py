@@ -26,7 +26,7 @@ def along_contour(
     It is one of the numeric factors that the choice left alone, and takes a Newton step. Not all are allowed.
     """
     region, scale, before, after = layout.region, layout.scale, x[:, None, run], choices[:, :, run]
-    is_numeric = np.array([factor.levels is None for factor in region.factors]) & ~region.is_per_block
+    is_numeric = np.array([factor.levels is None for factor in region.factors]) & region.is_per_run
     shortfall = (model.matrix(before) - model.matrix(after)) @ beta
     slope = model.pullback(after, np.broadcast_to(beta, (*shortfall.shape, len(beta)))) * scale.slope(after)
     unit = scale.to_unit(after)

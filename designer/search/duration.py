@@ -18,7 +18,9 @@ def expected_seconds(objective: Objective, method: Method) -> tuple[float, float
     """Of one core: for the weighted optimum, and for the search for whole blocks from it."""
     study, fixed = objective.study, objective.study.prior.fixed
     draws = SAMPLE_SIZES[2] if fixed is None else len(fixed)
-    information = objective.information(method.information, method.seconds_per_q, study.prior.mean())
+    information = objective.information(
+        method.information, method.seconds_per_q, study.prior.mean(), method.build
+    )
     each, (p, factors) = (
         information.seconds_per_block(study.block_size),
         (len(objective.basis), len(study.region.factors)),

@@ -33,7 +33,8 @@ class Problem:
 
     @classmethod
     def of(cls, objective: Objective, method: Method, draws: Draws, runtime: Runtime) -> "Problem":
-        information = objective.information(method.information, method.seconds_per_q, draws)
+        draws = draws.stratified if method.is_for_search else draws
+        information = objective.information(method.information, method.seconds_per_q, draws, method.build)
         layout, done = objective.study.layout_for(method.name), objective.already_run
         problem = cls(information, objective.searched_criterion, layout, objective.curvature, runtime)
         if not done:

@@ -78,7 +78,7 @@ def _apart(layout: BlockLayout, support: Array, x: Array) -> Array:
 def _with_replicates(layout: BlockLayout, x: Array, rng: np.random.Generator) -> Array:
     """Each block's first run or two, repeated. Many peaks are so, and independent runs seldom are."""
     runs = np.arange(layout.size) % rng.integers(1, 3, (len(x), 1))
-    repeated = x[np.arange(len(x))[:, None], runs]
+    repeated = layout.region.pinned(x[np.arange(len(x))[:, None], runs])
     return np.where(layout.allows(repeated)[:, None, None], repeated, x)
 
 
@@ -89,7 +89,9 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
     """
     layout, model, draws = problem.layout, problem.information.model, problem.information.draws
     region, (count, m, factors) = layout.region, x.shape
-    numeric = np.flatnonzero([factor.levels is None for factor in region.factors])
+    numeric = np.flatnonzero(
+        [factor.levels is None and factor.positions is None for factor in region.factors]
+    )
     if len(numeric) == 0:
         return x
     column = rng.choice(numeric, (count, m))
@@ -98,7 +100,7 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
     is_moved = (column[..., None] == np.arange(factors))[:, :, None]
     beta = draws.beta[rng.integers(len(draws), size=count), None]
     alike = support[rng.integers(len(support), size=(count, m)), rng.integers(m, size=(count, m))]
-    target = np.vecdot(model.matrix(alike), beta) + _SCATTER * rng.standard_normal((count, m))
+    target = model.predictors(alike, beta) + _SCATTER * rng.standard_normal((count, m))
 
     def at(unit: Array) -> Array:
         """(count, m, settings tried, factors)"""
@@ -110,7 +112,7 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
     low, width = np.zeros((count, m, 1)), 1.0
     for _ in range(refinements):
         width /= grid
-        eta = np.vecdot(model.matrix(at(low + width * np.arange(grid + 1))), beta[:, None])
+        eta = model.predictors(at(low + width * np.arange(grid + 1)), beta[:, None])
         interval, share = _nearest_root(eta - target[..., None], rng)
         low = low + width * interval
     root = low + width * share

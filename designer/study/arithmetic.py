@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from designer.study.factors import Factor, column_of
-from designer.study.left_side import EXPOSURE_REMEDY
 from designer.study.messages import quoted
 from designer.study.syntax import Node
 from surrogates.errors import InputError
@@ -27,7 +26,7 @@ _REMEDIES = {
         "write out the mean and standard deviation of the data that the prior was fitted to, as in "
         "I((x - 5) / 2); with any others, or none, the coefficients mean something else"
     ),
-    "offset": f"offsets are not supported, so take it out: {EXPOSURE_REMEDY}",
+    "offset": "add an offset to the formula by itself, as in x + offset(log(days))",
     "factor": "put the factor's levels in quotes",
     "as.factor": "put the factor's levels in quotes",
 }

@@ -1,56 +1,158 @@
 """From the sections of a study, as plain values, to a checked `Study`."""
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from designer.criteria import CRITERIA
 from designer.study.constraints import Exclusion, linear_rows
 from designer.study.definition import Study
 from designer.study.factors import Factor
+from designer.study.formula import names_in_offsets, sides_of
 from designer.study.messages import at, quoted
 from designer.study.model import Model
 from designer.study.prior_section import PriorFiles, read_prior
 from designer.study.region import Region
-from designer.study.schema import Options, StudySchema, plain, validated
+from designer.study.schema import FactorSchema, Options, StudySchema, plain, validated
 from surrogates.errors import InputError
-from surrogates.families import response_of
+from surrogates.families import plain_response, possible_parameters, response_of
+from surrogates.families.run_effect import RunEffect
+from surrogates.parameters import NATURAL_RESPONSE, RUN_SIGMA2
 from surrogates.protocol import Array
+from surrogates.response import Response
 
 
 def build_study(document: object, files: PriorFiles | None) -> Study:
     """`files` reads those that [prior] may name. Without it, none may be named."""
     given = validated(StudySchema, plain(document))
-    with at("[model]"):
-        response = response_of(given.model.family, given.model.link, given.model.trials)
-    region = _region(given)
+    cautions: list[str] = []
+    plain_one, factors = _stated_response(given, declared := _factors(given), cautions.append), list(declared)
     with at("[model] formula"):
-        model = Model.of(given.model.formula, region.factors)
+        absent = [name for name in names_in_offsets(given.model.formula) if name not in given.factors]
+        for name in absent:
+            Factor.of(
+                name, FactorSchema.model_construct(by_position=[1])
+            )  # refuses a name that no column can have
+    factors += [Factor.recorded(name, given.model.block_size * [1.0]) for name in absent]
+    if isinstance(plain_one.trials, tuple):
+        factors.append(Factor.recorded(trials_name(factors), plain_one.trials))
+    region, possible = _region(given, factors), possible_parameters(plain_one)
+    # Draws may hold the natural response, and they cannot be read without the model.
+    may_have_controls = NATURAL_RESPONSE.name in possible and (
+        given.prior.natural_response is not None
+        or given.prior.rows is not None
+        or given.prior.file is not None
+    )
+    with at("[model] formula"):
+        model = Model.of(given.model.formula, factors, possible, may_have_controls)
     with at("[design] terms"):
         _check_terms(given.design, model)
-    cautions = [
+    cautions += [
         f"the factor {factor.name} is not in the formula, so the design is not chosen to show its effect"
-        for k, factor in enumerate(region.factors)
+        for k, factor in enumerate(declared)
         if not model.uses(k)
     ]
+    prior = read_prior(given.prior, model, plain_one.link_function, files, cautions.append)
+    parameters = prior.mean().parameters_at(0)
+    with at("[prior]"):
+        response = response_of(plain_one.family, plain_one.link, plain_one.trials, **parameters)
+    if model.controls and NATURAL_RESPONSE.name not in parameters:
+        with at("[model] formula"):
+            Model.of(given.model.formula, factors, possible)  # refuses the logarithm of 0
+    model = _with_run_effect(model, response, given.model.block_size, cautions.append)
+    trials_column = len(factors) - 1 if isinstance(response.trials, tuple) else None
+    return Study(given, response, model, region, prior, tuple(cautions), trials_column, tuple(absent))
+
+
+def with_recorded(
+    study: Study, exposures: Mapping[str, Sequence[float]], trials: Sequence[int] | None
+) -> Study:
+    """With these values, by position, for what a run sheet records. The trials become the last factor."""
+    factors = [
+        Factor.recorded(factor.name, exposures[factor.name]) if factor.name in exposures else factor
+        for factor in study.stated_factors
+    ]
+    response, column = study.response, None
+    if trials is not None:
+        response, column = response.changed(trials=tuple(trials)), len(factors)
+        factors.append(Factor.recorded(trials_name(factors), trials))
+    old = study.model
     with at("[model] formula"):
-        has_trials = "trials" in given.model.model_fields_set
-        response = model.formula.left.applied_to(response, region.factors, has_trials, cautions.append)
-    if model.formula.group == "run" and given.model.block_size > 1:
-        cautions.append(
-            f"[model] formula: | run is taken as an effect that the {given.model.block_size} runs of a block "
-            "share, and not as one on each run; write | block if that is meant"
-        )
-    prior = read_prior(given.prior, model, response.link_function, files, cautions.append)
-    return Study(given, response, model, region, prior, tuple(cautions))
+        model = Model.of(study.given.model.formula, factors, old.parameters, bool(old.controls))
+    return replace(
+        study,
+        response=response,
+        model=_with_run_effect(model, response, study.block_size, lambda _: None),
+        region=_region(study.given, factors),
+        trials_column=column,
+        unknown_exposures=(),
+    )
 
 
-def _region(given: StudySchema) -> Region:
-    """From [factors], and the constraints and exclusions of [design]."""
-    factors, exclusions = [], []
-    rows: list[Array] = []
-    rules: list[str] = []
+def trials_name(factors: Sequence[Factor]) -> str:
+    """The heading of a run's trials. It gives way to a factor of that name."""
+    name = "trials"
+    while name in (factor.name.casefold() for factor in factors):
+        name = f"n_{name}"
+    return name
+
+
+def _factors(given: StudySchema) -> list[Factor]:
+    factors = []
     for name, factor in given.factors.items():
         with at(f"[factors] {name[:100]}"):
+            if factor.by_position is not None:
+                _require_one_each(factor.by_position, "by_position", given.model.block_size)
             factors.append(Factor.of(name, factor))
+    return factors
+
+
+def _require_one_each(entries: Sequence[object], key: str, block_size: int) -> None:
+    if len(entries) != block_size:
+        raise InputError(
+            f"{key} has {len(entries)} entries, and block_size is {block_size}; give one for each run of a "
+            "block"
+        )
+
+
+def _stated_response(given: StudySchema, factors: Sequence[Factor], warn: Callable[[str], None]) -> Response:
+    """With its trials, but not yet its parameters."""
+    section = given.model
+    with at("[model]"):
+        if isinstance(section.trials, list):
+            _require_one_each(section.trials, "trials", section.block_size)
+        response = plain_response(section.family, section.link, section.trials)
+    with at("[model] formula"):
+        has_trials = "trials" in section.model_fields_set
+        return sides_of(section.formula)[0].applied_to(response, factors, has_trials, warn)
+
+
+def _with_run_effect(model: Model, response: Response, block_size: int, warn: Callable[[str], None]) -> Model:
+    """The formula, made to agree with the prior on whether each run has an effect."""
+    formula = model.formula
+    if RUN_SIGMA2.name in response.parameters:
+        group = "block" if formula.group == "run" else formula.group
+        return replace(model, formula=formula._replace(group=group, run_group=formula.run_group or "run"))
+    if formula.run_group is not None:
+        raise InputError(
+            f"[model] formula: {RunEffect.obstacle(response)}"
+            if RunEffect.obstacle(response)
+            else f"[prior] run_sigma2 is missing; give the variance of (1 | {formula.run_group})"
+        )
+    if formula.group == "run" and block_size > 1:
+        warn(
+            f"[model] formula: | run is taken as an effect that the {block_size} runs of a block share, and "
+            "not as one on each run; write | block if that is meant, and if not, give [prior] run_sigma2"
+        )
+    return model
+
+
+def _region(given: StudySchema, factors: Sequence[Factor]) -> Region:
+    """With the constraints and exclusions of [design]."""
+    exclusions: list[Exclusion] = []
+    rows: list[Array] = []
+    rules: list[str] = []
     for text in given.design.constraints:
         with at(place := f"[design] constraints, {quoted(text)}"):
             rows.extend(linear_rows(text, factors))
@@ -65,7 +167,7 @@ def _region(given: StudySchema) -> Region:
                     "allowed; make the two overlap, or leave a gap"
                 )
     region = Region(tuple(factors), np.reshape(rows, (-1, len(factors) + 1)), tuple(exclusions), tuple(rules))
-    region.sample(np.random.default_rng(0), 1, 1)  # refuses an empty region
+    region.sample(np.random.default_rng(0), 1, len(region.positions))  # refuses an empty region
     return region
 
 

@@ -12,8 +12,9 @@ from designer.study.messages import listed, quoted
 from designer.study.model import Model
 from designer.study.prior import GivenDraws
 from designer.study.schema import MAX_DRAWS
-from designer.study.variance_columns import Entry, covariances, variance_entries
+from designer.study.variance_columns import Entry, covariances, run_variance_column, variance_entries
 from surrogates.errors import InputError
+from surrogates.parameters import PARAMETERS, RESIDUAL_VARIANCE, RUN_SIGMA2, THETA
 from surrogates.protocol import Array
 
 # What each optional column holds, and the headings that probably mean it.
@@ -23,6 +24,11 @@ _OPTIONAL = {
         r".*(sigma|σ|variance).*|(block|re)?_?(sd|var|s2|s\^2|sig2|tau2?)([_.(\[].*|block)?",
     ),
     "weight": ("the weight of each draw", r".*weight.*|w|wts?|wgts?|prob|probability"),
+}
+# What brms and rstanarm call a response's parameters, and whether theirs is the square root of ours.
+_OTHER_NAMES = {
+    THETA.name: {"shape": False, "reciprocal_dispersion": False},
+    RESIDUAL_VARIANCE.name: {"sigma": True},
 }
 # Row names, a sampler's records, and the effects of the pilot's own blocks, which say nothing of new ones.
 BOOKKEEPING = re.compile(
@@ -42,6 +48,7 @@ class DrawColumns:
     weight: int | None
     effects: int  # how many random effects the model has
     unknown: Sequence[str]  # the headings that mean nothing here
+    parameters: Mapping[str, tuple[int, bool]]  # of the response: the column, and whether to square it
 
     @classmethod
     def of(cls, header: Sequence[str], model: Model, warn: Callable[[str], None]) -> "DrawColumns":
@@ -50,6 +57,7 @@ class DrawColumns:
             names = {number: name for number, name in names.items() if _caseless(name) != "intercept"}
         basis = basis_of(names, model, "column", warn)
         spare = {number: name for number, name in names.items() if number not in basis.used}
+        parameters = _take_parameters(spare, model)
         weight, sigma2 = _take("weight", spare), _take("sigma2", spare)
         if sigma2 is None:
             variances, left = variance_entries(spare, model, warn)
@@ -71,11 +79,16 @@ class DrawColumns:
             if number not in (*variances, *left) and not BOOKKEEPING.fullmatch(name)
         ]
         _refuse_misspelt(unknown, ["sigma2"] * (not variances) + ["weight"] * (weight is None))
-        return cls(names, basis, variances, weight, len(model.effects.names), unknown)
+        return cls(names, basis, variances, weight, len(model.effects.names), unknown, parameters)
 
     @property
     def used(self) -> list[int]:
-        return [*self.basis.used, *self.variances, *filter(None, [self.weight])]
+        return [
+            *self.basis.used,
+            *self.variances,
+            *(n for n, _ in self.parameters.values()),
+            *filter(None, [self.weight]),
+        ]
 
     def draws(self, values: Mapping[int, Array], place: Callable[[int, str], str]) -> GivenDraws:
         """From the values of the `used` columns. `place` names the cell of a draw and a heading."""
@@ -95,7 +108,28 @@ class DrawColumns:
             raise InputError("every weight is 0; give some draw a weight")
         counts, weight = weight > 0, weight / weight.max()
         covariance = covariances(self.variances, values, self.effects)[counts] if self.variances else None
-        return GivenDraws(beta[counts], weight[counts] / weight.sum(), covariance)
+        parameters = {}
+        for name, (number, is_root) in self.parameters.items():
+            own, parameter = values[number] * (np.abs(values[number]) if is_root else 1), PARAMETERS[name]
+            if (is_outside := (own < parameter.low) | (own > parameter.high)).any():
+                index = int(is_outside.argmax())
+                raise InputError(
+                    f"{place(index, self.names[number])}: {name} is {own[index]:g}; give {parameter.wanted}"
+                )
+            parameters[name] = own[counts]
+        return GivenDraws(beta[counts], weight[counts] / weight.sum(), covariance, parameters)
+
+
+def _take_parameters(spare: dict[int, str], model: Model) -> dict[str, tuple[int, bool]]:
+    found = {}
+    for name in model.parameters:
+        for heading, is_root in {name: False, **_OTHER_NAMES.get(name, {})}.items():
+            if name not in found and (number := _take(heading, spare)):
+                found[name] = number, is_root
+    if RUN_SIGMA2.name not in found and (column := run_variance_column(spare, model)):
+        found[RUN_SIGMA2.name] = column
+        del spare[column[0]]
+    return found
 
 
 def _take(name: str, spare: dict[int, str]) -> int | None:

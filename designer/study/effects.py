@@ -59,6 +59,10 @@ class RandomEffects(ABC):
         """That method for these effects, or a refusal."""
 
     @abstractmethod
+    def largest_variance(self, spread: Any) -> float:
+        """That a `spread`, of any number of blocks, gives a run."""
+
+    @abstractmethod
     def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Any:
         """Exact Q for blocks like these, which has no gradient if a search could not afford one."""
 
@@ -90,6 +94,9 @@ class RandomIntercept(RandomEffects):
 
     def method(self, kind: MethodKind, response: Response, settings: Settings) -> Information:
         return kind.for_intercept(response, settings)
+
+    def largest_variance(self, spread: Any) -> float:
+        return float(np.max(spread))
 
     def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Information:
         return self.method(EXACT, response, Settings(is_joint=is_joint))
@@ -145,7 +152,12 @@ class RandomSlopes(RandomEffects):
             )
         return kind.for_slopes(response, settings)
 
+    def largest_variance(self, spread: Any) -> float:
+        return float((spread**2).sum(axis=-1).max())
+
     def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Any:
+        if isinstance(response.trials, tuple):
+            block_size = len(response.trials)
         method = self.method(EXACT, response, Settings(_SLOPE_ACCURACY, is_joint=is_joint))
         try:
             method.cost(block_size, spread)

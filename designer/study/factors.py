@@ -1,7 +1,7 @@
 """The things that an experimenter sets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,14 +27,18 @@ class Factor:
     levels: tuple[str, ...] | None = None  # if it is categorical
     per_block: bool = False
     is_logical: bool = False  # whether its levels were given as true and false
+    positions: Array | None = None  # its setting in each run of every block, if that is fixed
+    is_recorded: bool = False  # whether it is no factor of the study's, but a run's trials or exposure
 
     @classmethod
     def of(cls, name: str, given: FactorSchema) -> "Factor":
         _check_text(name, "the name")
         if name.casefold() in _RESERVED or name == "." or "`" in name:
             raise InputError("this name has another use in run sheets, priors or formulas; choose another")
-        if (given.range is None) == (given.levels is None):
-            raise InputError("give either range = [low, high] or levels = [...]")
+        if [given.range, given.levels, given.by_position].count(None) != 2:
+            raise InputError("give either range = [low, high] or levels = [...], or else by_position = [...]")
+        if given.by_position is not None:
+            return cls._by_position(name, given.by_position, given.per_block)
         if given.range is not None:
             return cls(name, *_checked_range(*given.range), per_block=given.per_block)
         levels = given.levels or []
@@ -55,10 +59,38 @@ class Factor:
             _check_text(word, "the level")
         return cls(name, 0.0, len(words) - 1.0, np.arange(len(words), dtype=float), words, given.per_block)
 
+    @classmethod
+    def recorded(cls, name: str, positions: Sequence[float]) -> "Factor":
+        """A number that each run has, but that no search may choose."""
+        values = np.unique(np.array(positions, float))
+        return cls(
+            name, values[0], values[-1], values, positions=np.array(positions, float), is_recorded=True
+        )
+
+    @classmethod
+    def _by_position(cls, name: str, given: list[float | str | bool], per_block: bool) -> "Factor":
+        if per_block:
+            raise InputError("by_position sets it run by run, so it cannot be per_block; leave one out")
+        levels = [level for _, level in dict.fromkeys((type(level) is bool, level) for level in given)]
+        if len(levels) == 1 and isinstance(levels[0], float | int) and not isinstance(levels[0], bool):
+            return replace(cls.recorded(name, len(given) * [levels[0]]), is_recorded=False)
+        if len(levels) == 1:
+            raise InputError("every position has the same level; give two or more, or leave the factor out")
+        factor = cls.of(name, FactorSchema.model_construct(levels=levels))
+        is_named = factor.levels is not None and not factor.is_logical
+        return replace(
+            factor, positions=np.array(list(map(levels.index, given)) if is_named else given, float)
+        )
+
+    def fixed_at(self, setting: float) -> "Factor":
+        return replace(self, low=setting, high=setting, values=np.array([setting]), positions=None)
+
     def label(self, setting: float) -> str | float:
         """A setting as the study gave it."""
         if self.is_logical:
             return bool(setting)
+        if self.is_recorded and float(setting).is_integer():
+            return int(setting)
         return float(setting) if self.levels is None else self.levels[int(setting)]
 
     def ticks(self, count: int) -> Array:

@@ -1,10 +1,13 @@
 """From a formula to its terms, by R's rules, except that `x^2` is the square."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 from designer.study.arithmetic import Expression
 from designer.study.factors import Factor, column_of
+from designer.study.groupings import Groupings
 from designer.study.left_side import LeftSide
 from designer.study.messages import quoted
 from designer.study.syntax import Node, parse
@@ -25,44 +28,63 @@ class Formula(NamedTuple):
     random: list[Term]
     group: str  # what the random part calls a block
     left: LeftSide
+    offset: Expression | None
+    run_group: str | None  # what it calls a run, if each has an effect
 
 
 def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
-    tree, left = parse(text), None
-    if tree.text == "~" and tree.kind in ("sign", "operator"):
-        tree, left = tree.operands[-1], tree.operands[0] if tree.kind == "operator" else None
+    left, tree = sides_of(text)
     reader = _Reader(factors)
     fixed = reader.with_intercept(tree)
     if not fixed:
         raise InputError("no term is left; give at least one")
-    if len(reader.groupings) > 1:
-        raise InputError("there are several random parts; give one, such as (1 | block) or (1 + x | block)")
-    random = reader.random_terms(reader.groupings[0]) if reader.groupings else [INTERCEPT]
-    group = reader.groupings[0].operands[1].text if reader.groupings else "block"
-    return Formula(reader.variables, fixed, random, group, LeftSide.of(left))
+    bars, offsets = list(reader.groupings), [*reader.offsets, *_exposure(left)]
+    groupings = Groupings.of(bars, factors)
+    random = reader.with_intercept(groupings.effects)
+    if not random or reader.groupings != bars or len(reader.offsets) > len(offsets) - len(_exposure(left)):
+        raise InputError(f"{quoted(str(groupings.effects))} is no set of random effects; write (1 | block)")
+    total = reduce(lambda one, other: Node("operator", "+", (one, other)), offsets) if offsets else None
+    offset = total and Expression.of(total, factors)
+    return Formula(reader.variables, fixed, random, groupings.block, left, offset, groupings.run)
+
+
+def names_in_offsets(text: str) -> list[str]:
+    """They need not be factors, as a run sheet may give them. Those that a term uses too are left out."""
+    left, tree = sides_of(text)
+    offsets = [node for node in tree.walk() if _is_offset(node)]
+    inside, everywhere = (
+        Counter(node.text for root in roots for node in root.walk() if node.kind == "name")
+        for roots in ([*offsets, *_exposure(left)], [tree, *_exposure(left)])
+    )
+    return [name for name, count in inside.items() if count == everywhere[name]]
+
+
+def sides_of(text: str) -> tuple[LeftSide, Node]:
+    tree = parse(text)
+    if tree.text == "~" and tree.kind in ("sign", "operator"):
+        return LeftSide.of(tree.operands[0] if tree.kind == "operator" else None), tree.operands[-1]
+    return LeftSide(), tree
+
+
+def _exposure(left: LeftSide) -> list[Node]:
+    return [] if left.exposure is None else [Node("call", "log", (left.exposure,))]
+
+
+def _is_offset(node: Node) -> bool:
+    return (node.kind, node.text, len(node.operands)) == ("call", "offset", 1)
 
 
 class _Reader:
-    """Expands a formula's tree to terms, and gathers its variables and random parts on the way."""
+    """Expands a formula's tree to terms, and gathers its variables, random parts and offsets on the way."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
         self.factors = factors
         self.variables: dict[str, int | Expression] = {}
         self.groupings: list[Node] = []
+        self.offsets: list[Node] = []
 
     def with_intercept(self, tree: Node) -> list[Term]:
         return sorted(self._sum(tree, [INTERCEPT], is_added=True, is_outermost=True), key=len)
-
-    def random_terms(self, grouping: Node) -> list[Term]:
-        effects, group = grouping.operands
-        if grouping.text == "||":
-            raise InputError("|| is not supported; use |, with zeros off the diagonal of [prior] covariance")
-        if group.kind != "name" or any(factor.name == group.text for factor in self.factors):
-            raise InputError(f"the random effects are by {quoted(str(group))}; write | block")
-        terms = self.with_intercept(effects)
-        if not terms or len(self.groupings) > 1:
-            raise InputError(f"{quoted(str(grouping))} is no set of random effects; write (1 | block)")
-        return terms
 
     def _sum(self, node: Node, terms: list[Term], *, is_added: bool, is_outermost: bool) -> list[Term]:
         """`terms`, with those of `node` added or removed."""
@@ -74,6 +96,9 @@ class _Reader:
         if is_outermost and is_added and node.is_operator("|", "||"):
             self.groupings.append(node)
             return terms
+        if is_outermost and is_added and _is_offset(node):
+            self.offsets.append(node.operands[0])
+            return terms
         if is_outermost and node.kind == "number" and node.text in ("0", "1"):
             changed, is_added = [INTERCEPT], is_added == (node.text == "1")
         else:
@@ -84,7 +109,9 @@ class _Reader:
         if node.kind in ("sign", "operator") and node.text in ("+", "-"):
             return self._sum(node, [], is_added=True, is_outermost=False)
         if node == Node("name", "."):
-            return [self._variable(Node("name", factor.name)) for factor in self.factors]
+            return [
+                self._variable(Node("name", factor.name)) for factor in self.factors if not factor.is_recorded
+            ]
         if node.is_operator("^"):
             return self._power(node)
         if node.kind in ("name", "call"):

@@ -1,7 +1,6 @@
 """What the left of a formula's `~` says of the response. It is used, refused, or said to be unused."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from designer.study.factors import Factor
@@ -11,11 +10,7 @@ from designer.study.syntax import Node
 from surrogates.errors import InputError
 from surrogates.response import Response
 
-EXPOSURE_REMEDY = (
-    "if every run has the same exposure, add its logarithm to the intercept's prior; if not, make it a "
-    "factor, and add a term such as log(days) with a prior of 1. The standard errors then allow for "
-    "estimating that term, so they are larger than with an offset"
-)
+EXPOSURE_REMEDY = "add it to the formula as an offset, as in + offset(log(days))"
 
 
 class LeftSide(NamedTuple):
@@ -23,13 +18,14 @@ class LeftSide(NamedTuple):
 
     events: Node | None = None
     trials: Node | None = None
+    exposure: Node | None = None  # of brms's `y | rate(days)`
 
     @classmethod
     def of(cls, left: Node | None) -> "LeftSide":
         if left is None:
             return cls()
         if left.is_operator("|", "||"):
-            return cls(left.operands[0], _added_trials(left.operands[1]))
+            return cls(left.operands[0], *_additions(left.operands[1]))
         if left.is_operator("/"):
             return cls(*left.operands)
         if (left.kind, left.text) != ("call", "cbind"):
@@ -56,13 +52,18 @@ class LeftSide(NamedTuple):
                 f"[model] formula: {quoted(str(self.events))} on the left is not used; the response is "
                 f"taken as it is: {response.in_full}"
             )
+        if self.exposure is not None and (response.parameters or not response.link_function.is_exponential):
+            raise InputError(
+                f"rate({self.exposure}) is read for a Poisson response alone, since for others it changes "
+                f"more than the mean; if that is all it should do, {EXPOSURE_REMEDY}"
+            )
         if self.trials is None:
             return response
         stated = f"the left side gives each run {quoted(str(self.trials))} trials"
         if not response.is_bounded:
             raise InputError(
                 f"{stated}, but a {response} response has none; change the family, or name the count alone "
-                f"on the left: {EXPOSURE_REMEDY}"
+                f"on the left. If that is an exposure, {EXPOSURE_REMEDY}"
             )
         if self.trials.kind == "number":
             trials = float(self.trials.text)
@@ -70,31 +71,28 @@ class LeftSide(NamedTuple):
                 raise InputError(f"{stated}; give a whole number from 1 to {MAX_TRIALS:,}")
             if has_trials and trials != response.trials:
                 raise InputError(f"{stated}, and [model] trials is {response.trials}; make the two agree")
-            return replace(response, trials=int(trials))
+            return response.changed(trials=int(trials))
         names = {node.text for node in self.trials.walk() if node.kind == "name"}
-        if varying := [factor.name for factor in factors if factor.name in names]:
+        if named := [factor for factor in factors if factor.name in names]:
             raise InputError(
-                f"{stated}, but trials cannot differ between runs, as the factor {varying[0]} does; give one "
-                "number as [model] trials, and name the response alone on the left"
-            )
-        if not has_trials:
-            warn(
-                f"[model] formula: {stated}, which is not used: the figures are for 1 trial in each run; "
-                "give the number as [model] trials"
+                f"{stated}, but trials cannot be a factor, as {named[0].name} is; give them as [model] "
+                "trials, one number or one for each position, and name the response alone on the left"
             )
         return response
 
 
-def _added_trials(additions: Node) -> Node | None:
-    """From what brms takes after a bar. All but `trials` change the model in ways that a study cannot."""
-    trials = None
+def _additions(additions: Node) -> tuple[Node | None, Node | None]:
+    """The trials and the exposure, from what brms takes after a bar. Its others change the model."""
+    found: dict[str, Node | None] = dict.fromkeys(("trials", "rate"))
     for addition in _addends(additions):
         name = addition.text.removeprefix("resp_")
-        if (addition.kind, name, len(addition.operands)) != ("call", "trials", 1):
-            remedy = EXPOSURE_REMEDY if name == "rate" else "the figures are then for a response without it"
-            raise InputError(f"{quoted(str(addition))} is not supported; take it out: {remedy}")
-        trials = addition.operands[0]
-    return trials
+        if (addition.kind, len(addition.operands)) != ("call", 1) or name not in found:
+            raise InputError(
+                f"{quoted(str(addition))} is not supported; take it out: the figures are then for a response "
+                "without it"
+            )
+        found[name] = addition.operands[0]
+    return found["trials"], found["rate"]
 
 
 def _addends(node: Node) -> Iterator[Node]:

@@ -16,8 +16,12 @@ from designer.study.formula import INTERCEPT, MAX_TERMS, Formula, Term, read_for
 from designer.study.lookup import Lookup
 from designer.study.spelling import Part, Spellings, name_of
 from designer.study.syntax import backticked
+from designer.study.undefined import controls_of, first_undefined, treated
 from surrogates.errors import InputError
+from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
+
+_CONTROL_ETA = -100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +36,14 @@ class Model:
     slots: NDArray[np.intp]  # (degree, p): the inputs that each column multiplies
     selectors: Array  # (degree, p, inputs): the same, as matrices
     levels: dict[str, tuple[str, ...]]  # of the categorical factors in the formula
+    controls: dict[int, float]  # the factors whose 0 makes a run a control, each with a setting that does not
+    parameters: tuple[str, ...]  # those that the response may have, by their names in a prior
 
     @classmethod
-    def of(cls, text: str, factors: Sequence[Factor]) -> "Model":
+    def of(
+        cls, text: str, factors: Sequence[Factor], parameters: Sequence[str] = (), has_controls: bool = False
+    ) -> "Model":
+        """With `has_controls`, a factor may be 0 under a logarithm."""
         formula = read_formula(text, factors)
         columns = tuple(_columns(formula, formula.fixed, factors))
         parts = dict.fromkeys(part for column in columns for part in column)
@@ -45,10 +54,15 @@ class Model:
             if part.level is not None
         }
         arithmetic = {p: e for p in parts if isinstance(e := formula.variables[p.variable], Expression)}
-        if undefined := _first_undefined(list(arithmetic.values()), factors):
+        controls = controls_of(list(arithmetic.values()), factors) if has_controls else {}
+        if undefined := first_undefined(
+            [*arithmetic.values(), *filter(None, [formula.offset])], factors, controls
+        ):
             raise InputError(
                 f"{undefined.tree} is undefined or too large somewhere in the range of "
                 f"{' and '.join(undefined.columns)}; narrow the range, or shift it as in log(dose + 1)"
+                + ". For controls at dose 0, give [prior] natural_response"
+                * bool(NATURAL_RESPONSE.name in parameters and controls_of([undefined], factors))
             )
         inputs = [*map(Part, numbers), None, *indicators, *arithmetic]
         slots = np.full((max(1, *map(len, columns)), len(columns)), inputs.index(None))
@@ -60,22 +74,59 @@ class Model:
         table = np.array(list(indicators.values()), np.intp).reshape(-1, 2).T
         levels = {f.name: f.levels for f in factors if f.levels and f.name in formula.variables}
         selectors = np.eye(len(inputs))[slots]
-        return cls(formula, columns, random, table, tuple(arithmetic.values()), slots, selectors, levels)
+        return cls(
+            formula,
+            columns,
+            random,
+            table,
+            tuple(arithmetic.values()),
+            slots,
+            selectors,
+            levels,
+            controls,
+            tuple(parameters),
+        )
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(map(name_of, self.columns))
 
     def matrix(self, x: Array) -> Array:
-        """The model matrix F, as (..., p)."""
-        inputs = self._inputs(x)
+        """The model matrix F, as (..., p). A control's row is 0."""
+        inputs = self._inputs(treated(x, self.controls))
         columns = inputs.take(self.slots[0], 0)
         for slot in self.slots[1:]:
             columns *= inputs.take(slot, 0)
+        if self.controls:
+            columns *= ~self.is_control(x).ravel()
         return np.ascontiguousarray(columns.T).reshape(*x.shape[:-1], len(columns))
 
-    def pullback(self, x: Array, cotangent: Array) -> Array:
-        """The gradient of Σ cotangent × matrix(x) in the settings."""
+    @property
+    def has_offset(self) -> bool:
+        return self.formula.offset is not None or bool(self.controls)
+
+    def offset(self, x: Array) -> Array:
+        """What η has beside F β, as (...). A control's leaves only the natural response."""
+        stated = self.formula.offset
+        offset = np.zeros(x.shape[:-1]) + (0.0 if stated is None else stated.value(treated(x, self.controls)))
+        return np.where(self.is_control(x), _CONTROL_ETA, offset) if self.controls else offset
+
+    def predictors(self, x: Array, beta: Array) -> Array:
+        """η, as (...), for coefficients (..., p) that broadcast against the runs."""
+        return np.vecdot(self.matrix(x), beta) + self.offset(x)
+
+    def is_control(self, x: Array) -> NDArray[np.bool_]:
+        return np.asarray((x[..., list(self.controls)] == 0).any(axis=-1))
+
+    def pullback(self, x: Array, cotangent: Array, by_offset: Array | None = None) -> Array:
+        """The gradient of Σ cotangent × matrix(x) + Σ by_offset × offset(x) in the settings."""
+        gradient = self._pullback(settings := treated(x, self.controls), cotangent)
+        if by_offset is not None and (stated := self.formula.offset) is not None:
+            for name, k in stated.columns.items():
+                gradient[..., k] += by_offset * stated.derivative(settings, name)
+        return gradient * ~self.is_control(x)[..., None] if self.controls else gradient
+
+    def _pullback(self, x: Array, cotangent: Array) -> Array:
         by_part = cotangent.reshape(-1, len(self.columns)).T
         if len(self.slots) > 1:
             inputs = self._inputs(x)
@@ -109,11 +160,15 @@ class Model:
 
     def is_defined_on(self, factors: Sequence[Factor]) -> bool:
         """Whether every term is finite for factors with other ranges or levels."""
-        return _first_undefined(self.arithmetic, factors) is None
+        return (
+            first_undefined([*self.arithmetic, *filter(None, [self.formula.offset])], factors, self.controls)
+            is None
+        )
 
     def uses(self, column: int) -> bool:
         """Whether a factor enters the model."""
         variables = [self.formula.variables[part.variable] for parts in self.columns for part in parts]
+        variables += filter(None, [self.formula.offset])
         return any(column in (v.columns.values() if isinstance(v, Expression) else [v]) for v in variables)
 
     def r_formula(self) -> str:
@@ -127,7 +182,8 @@ class Model:
             " + ".join(written(terms) if INTERCEPT in terms else ["0", *written(terms)])
             for terms in (self.formula.fixed, self.formula.random)
         )
-        return f"{fixed.removeprefix('1 + ')} + ({random} | block)"
+        offset = "" if self.formula.offset is None else f" + offset({self.formula.offset.tree})"
+        return f"{fixed.removeprefix('1 + ')}{offset} + ({random} | block)"
 
     def _in_r(self, name: str) -> str:
         variable = self.formula.variables[name]
@@ -170,18 +226,3 @@ def _columns(formula: Formula, terms: list[Term], factors: Sequence[Factor]) -> 
         if count > MAX_TERMS:
             raise InputError(f"there are more than {MAX_TERMS} coefficients; use fewer terms or levels")
         yield from (column[::-1] for column in product(*choices[::-1]))
-
-
-def _first_undefined(arithmetic: Sequence[Expression], factors: Sequence[Factor]) -> Expression | None:
-    """By trial at random settings, many of them at the ends of ranges and at 0."""
-    if not arithmetic:
-        return None
-    rng, x = np.random.default_rng(0), np.empty((4096, len(factors)))
-    for k, factor in enumerate(factors):
-        hazards = [
-            factor.low,
-            factor.high,
-            *([0] if factor.values is None and factor.low < 0 < factor.high else []),
-        ]
-        x[:, k] = rng.choice(np.append(factor.ticks(121), np.repeat(hazards, 60)), len(x))
-    return next((expression for expression in arithmetic if not expression.is_finite(x)), None)

@@ -12,12 +12,14 @@ from designer.study.messages import at
 from designer.study.model import Model
 from designer.study.prior import Estimates, GivenDraws, Prior
 from designer.study.schema import DistributionSchema, PriorSchema
-from designer.study.variance_columns import is_covariance
+from designer.study.variance_columns import is_covariance, nearest_covariance
 from surrogates.errors import InputError
+from surrogates.parameters import PARAMETERS
 from surrogates.protocol import Array
 from surrogates.response import Link
 
 _NO_VARIANCE = Distribution.of(0.0)
+_TYPED_ROUNDING = 0.01  # of a correlation, from entries with two or three figures
 
 
 class PriorFiles(Protocol):
@@ -37,7 +39,7 @@ def read_prior(
         prior = Prior(source.marginals(), _NO_VARIANCE, correlation_root=source.correlation_root())
     else:
         prior = Prior(source, _NO_VARIANCE)
-    prior = replace(prior, draws=given.draws)
+    prior = replace(prior, draws=given.draws, parameters=_parameters(given, source, warn))
     has_columns = isinstance(source, GivenDraws) and source.covariance is not None
     if not model.effects.is_lone_intercept:
         return _with_slopes(prior, given, model, has_columns, warn)
@@ -62,6 +64,28 @@ def read_prior(
     return prior if has_columns else replace(prior, variance=variance)
 
 
+def _parameters(given: PriorSchema, source: object, warn: Callable[[str], None]) -> dict[str, Distribution]:
+    """Of the response; a column of the draws comes first."""
+    distributions = {}
+    for name, parameter in PARAMETERS.items():
+        if (value := getattr(given, name)) is None:
+            continue
+        if isinstance(source, GivenDraws) and name in source.parameters:
+            warn(f"[prior] {name} is not used, since the draws have a column of their own for it")
+            continue
+        with at(f"[prior] {name}"):
+            distributions[name] = Distribution.of(value)
+            for end in distributions[name].support:
+                if not parameter.low <= end <= parameter.high:
+                    verb, other = (
+                        ("is", "")
+                        if distributions[name].is_known
+                        else ("reaches", ", or a distribution within those")
+                    )
+                    raise InputError(f"it {verb} {end:.4g}; give {parameter.wanted}{other}")
+    return distributions
+
+
 def _with_slopes(
     prior: Prior, given: PriorSchema, model: Model, has_columns: bool, warn: Callable[[str], None]
 ) -> Prior:
@@ -77,7 +101,7 @@ def _with_slopes(
                 warn(f"[prior] {key} is not used, since each draw has a covariance matrix of its own")
         return prior
     with at("[prior] covariance"):
-        covariance = _covariance(given.covariance or [], len(model.effects.names))
+        covariance = _covariance(given.covariance or [], len(model.effects.names), warn)
     return replace(prior, variance=Distribution.of(float(covariance[0, 0])), covariance=covariance)
 
 
@@ -134,15 +158,19 @@ def _inline_draws(rows: list[dict[str, float]], model: Model, warn: Callable[[st
     return columns.draws(values, lambda index, key: f"row {index + 1}, {key}")
 
 
-def _covariance(given: list[list[float]], effects: int) -> Array:
+def _covariance(given: list[list[float]], effects: int, warn: Callable[[str], None]) -> Array:
     if [len(row) for row in given] != effects * [effects]:
         raise InputError(
             f"the formula has {effects} random effects; give {effects} rows of {effects} numbers"
         )
     matrix = np.array(given, float)
-    if not is_covariance(matrix):
+    if not is_covariance(matrix, _TYPED_ROUNDING):
         raise InputError(
             "it is no covariance matrix; make it symmetric and positive semi-definite, "
             "with variances of 0 or more and correlations within ±1"
         )
-    return (matrix + matrix.T) / 2
+    nearest = nearest_covariance(matrix)
+    if not is_covariance(matrix):
+        rows = [[float(f"{value:.4g}") for value in row] for row in nearest]
+        warn(f"[prior] covariance is just short of a covariance matrix, as if rounded; it is taken as {rows}")
+    return nearest

@@ -1,6 +1,6 @@
 """The runs that a study allows, and random samples of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from designer.study.constraints import Exclusion
 from designer.study.factors import Factor
+from designer.study.messages import at
 from designer.study.scale import UnitScale
 from surrogates.errors import InputError
 from surrogates.protocol import Array
@@ -17,6 +18,7 @@ _POOL = 4096  # allowed runs that are found once, and mixed to give more
 _PROJECTIONS = 300  # steps that lead a run into the region
 _LEVEL_SWEEPS = 12  # tries of other levels, for runs that those steps leave outside
 _PROPOSALS = 6  # tries for each run of a block, which must share its per-block settings
+_FEWEST_POSITIONED = 64  # blocks tried, as per-block settings may suit only some positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,12 @@ class Region:
         return ", ".join(f"{f.name} = {f.label(x)}" for f, x in zip(self.factors, run, strict=True))
 
     def sample(self, rng: np.random.Generator, blocks: int, block_size: int) -> Array:
-        """Allowed blocks, as (blocks, block_size, factors). They are uniform only in a plain box."""
+        """Allowed blocks, as (blocks, block_size, factors). They are uniform only in a plain box.
+
+        Runs take any positions in turn, and start again after the last.
+        """
+        if self.is_positional.any():
+            return self._sample_positioned(rng, blocks, block_size)
         is_shared = self.is_per_block
         if not self.is_constrained:
             x = self._uniform(rng, blocks * block_size).reshape(blocks, block_size, -1)
@@ -64,6 +71,48 @@ class Region:
             is_allowed = self.allows(proposed)
             x[waiting[is_allowed]], waiting = proposed[is_allowed], waiting[~is_allowed]
         return x.reshape(blocks, block_size, -1)
+
+    def pinned(self, x: Array) -> Array:
+        """Blocks (..., m, factors), with the settings that their positions fix."""
+        return np.where(self.is_positional, self.positions, x) if self.is_positional.any() else x
+
+    @cached_property
+    def anywhere(self) -> "Region":
+        """With no factor fixed by position, for runs that are taken singly."""
+        if not self.is_positional.any():
+            return self
+        return replace(self, factors=tuple(replace(factor, positions=None) for factor in self.factors))
+
+    def _sample_positioned(self, rng: np.random.Generator, blocks: int, size: int) -> Array:
+        kinds, regions = self.position_kinds[np.arange(size) % len(self.positions)], self._by_kind
+        count = blocks if not self.is_constrained else max(blocks, _FEWEST_POSITIONED)
+        x, is_allowed = np.zeros((count, size, len(self.factors))), np.zeros((count, size, 1), bool)
+        for attempt in range(_PROPOSALS):
+            proposed = np.empty(x.shape)
+            for kind, region in enumerate(regions):
+                if runs := int(np.sum(kinds == kind)):
+                    proposed[:, kinds == kind] = region.sample(rng, count, runs)
+            proposed = np.where(self.is_per_block, (x if attempt else proposed)[:, :1], proposed)
+            x = np.where(is_allowed, x, proposed)
+            if (is_allowed := self.allows(x)[..., None]).all():
+                break
+        if not is_allowed.all(axis=(1, 2)).any():
+            raise InputError(
+                "[design] constraints and disallow leave no room: no per-block settings were found that suit "
+                "every position of a block; loosen one"
+            )
+        return np.resize(x[is_allowed.all(axis=(1, 2))], (blocks, *x.shape[1:]))
+
+    @cached_property
+    def _by_kind(self) -> list["Region"]:
+        """The runs that each kind of position allows."""
+        regions = []
+        for first in np.unique(self.position_kinds, return_index=True)[1]:
+            factors = (f if f.positions is None else f.fixed_at(f.positions[first]) for f in self.factors)
+            regions.append(replace(self, factors=tuple(factors)))
+            with at(f"at position {first + 1} of a block"):
+                regions[-1].sample(np.random.default_rng(0), 1, 1)
+        return regions
 
     def _allowed_runs(self, rng: np.random.Generator, count: int) -> Array:
         """Runs of the pool, moved part of the way to others where that is allowed."""
@@ -147,6 +196,26 @@ class Region:
     @cached_property
     def is_per_block(self) -> NDArray[np.bool_]:
         return np.array([factor.per_block for factor in self.factors])
+
+    @cached_property
+    def is_positional(self) -> NDArray[np.bool_]:
+        return np.array([factor.positions is not None for factor in self.factors])
+
+    @cached_property
+    def is_per_run(self) -> NDArray[np.bool_]:
+        """The factors that a search may set in each run by itself."""
+        return ~self.is_per_block & ~self.is_positional
+
+    @cached_property
+    def positions(self) -> Array:
+        """The settings that are fixed by position, and 0 for the others: (m, factors), or one row of 0."""
+        columns = (np.zeros(1) if f.positions is None else f.positions for f in self.factors)
+        return np.column_stack(np.broadcast_arrays(*columns))
+
+    @cached_property
+    def position_kinds(self) -> NDArray[np.intp]:
+        """Positions with the same settings share a number. Their runs may change places."""
+        return np.unique(self.positions, axis=0, return_inverse=True)[1].ravel()
 
     @cached_property
     def scale(self) -> UnitScale:

@@ -12,6 +12,7 @@ LOGARITHMIC_RATIO = 30.0  # of a range's ends; doses that span this much are tho
 _STEPS = 64  # along a range, on which a scale is tried
 _LEAST_GAIN = 4.0  # in evenness, for which a linear scale is given up; a square root gains less
 _GAPS = 10.0 ** -np.arange(1, 16)  # tried between an origin and the range, as shares of the range
+_LEAST_DOSE = 1e-5  # as a share of the highest; below it, the scale turns linear to reach 0
 _LEAST_GAP = 1e-7  # as a share of the end's own size, or rounding would swamp the steps near it
 
 
@@ -50,6 +51,10 @@ class UnitScale(NamedTuple):
         steps = np.abs(np.diff(function(np.stack([scale.from_unit(unit) for scale in scales])), axis=1))
         largest = (steps.max(axis=1) / np.maximum(steps.sum(axis=1), 1e-300)).max(axis=1)
         return scales[largest.argmin()] if largest[0] > _LEAST_GAIN * largest.min() else self
+
+    def logarithmic_from_zero(self, k: int) -> "UnitScale":
+        """For a dose under a logarithm, whose range starts at the control."""
+        return self._from_origin(k, -_LEAST_DOSE * self.high[k])
 
     def to_unit(self, x: Array) -> Array:
         unit = (x - self.low) / np.where(self.high > self.low, self.high - self.low, 1)

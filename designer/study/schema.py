@@ -20,10 +20,17 @@ from surrogates.methods import AUTO, method_choices
 MAX_DRAWS = 100_000
 MAX_BLOCKS = 100_000
 MAX_TRIALS = 1_000_000
+MAX_BLOCK_SIZE = 512
 _DEEPEST = 8
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
+_Count = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
+Trials = Annotated[
+    Annotated[_Count, Tag("<one>")]
+    | Annotated[list[_Count], Field(max_length=MAX_BLOCK_SIZE), Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, list) else "<one>"),
+]
 
 
 class _Section(BaseModel):
@@ -36,8 +43,8 @@ class ModelSchema(_Section):
     formula: str
     family: Annotated[str, OneOf(FAMILIES.keys)] | None = None
     link: Annotated[str, OneOf(LINKS.keys)] | None = None
-    trials: int = Field(1, ge=1, le=MAX_TRIALS)
-    block_size: int = Field(ge=1, le=512)
+    trials: Trials = 1
+    block_size: int = Field(ge=1, le=MAX_BLOCK_SIZE)
 
 
 class FactorSchema(_Section):
@@ -45,6 +52,7 @@ class FactorSchema(_Section):
 
     range: list[Number] | None = Field(None, min_length=2, max_length=2)
     levels: list[Number | str | bool] | None = Field(None, min_length=2, max_length=1000)
+    by_position: list[Number | str | bool] | None = Field(None, min_length=1, max_length=MAX_BLOCK_SIZE)
     per_block: bool = False
 
 
@@ -71,6 +79,10 @@ class PriorSchema(_Section):
     """The [prior] section."""
 
     sigma2: Uncertain | None = None
+    run_sigma2: Uncertain | None = None
+    theta: Uncertain | None = None
+    natural_response: Uncertain | None = None
+    residual_variance: Uncertain | None = None
     covariance: list[list[Number]] | None = None
     scale: Literal["conditional", "marginal"] = "conditional"
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)

@@ -44,6 +44,14 @@ def variance_entries(
     return entries, [number for number in found if number not in entries]
 
 
+def run_variance_column(names: Mapping[int, str], model: Model) -> tuple[int, bool] | None:
+    """The number of that for the formula's effect on each run, and whether it holds a deviation."""
+    for number, name in names.items():
+        if (entry := _entry(name, model)) and entry.group == model.formula.run_group:
+            return number, entry.is_standardised
+    return None
+
+
 def covariances(entries: Mapping[int, Entry], values: Mapping[int, Array], size: int) -> Array:
     """G for each draw, as (draws, size, size)."""
     matrices = np.zeros((len(values[next(iter(entries))]), size, size))
@@ -59,7 +67,17 @@ def covariances(entries: Mapping[int, Entry], values: Mapping[int, Array], size:
             f"the variances and correlations of draw {is_sound.argmin() + 1} make no covariance matrix; "
             "save the draws again, with all their digits"
         )
-    return matrices
+    return nearest_covariance(matrices)
+
+
+def nearest_covariance(matrices: Array) -> Array:
+    """Each of (..., r, r) with its variances kept, and its correlations made positive semi-definite."""
+    matrices = (matrices + matrices.mT) / 2
+    scale = np.sqrt(np.einsum("...kk->...k", matrices).clip(0))
+    values, vectors = np.linalg.eigh(matrices / (scale[..., None, :] * scale[..., None]).clip(1e-300))
+    root = vectors * np.sqrt(values.clip(0))[..., None, :]
+    root *= (scale / np.linalg.norm(root, axis=-1).clip(1e-300))[..., None]
+    return np.where(values[..., :1, None] < 0, root @ root.mT, matrices)
 
 
 def is_covariance(matrices: Array, rounding: float = _ROUNDING) -> Array:

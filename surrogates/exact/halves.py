@@ -25,6 +25,7 @@ _MOST_NUMBERS = 1 << 25  # in one block's tables, over all its nodes; 256 MB
 _TYPICAL_SHARE = 1 / 8  # of that, for typical blocks: a search also tries ones that need more nodes
 _SECONDS_PER_COUNT_ROW = 3e-4  # nominal; each has outcomes of its own, which Python sets up
 _TYPICAL_LOG_COUNTS = (2.0, 7.0)
+_SECONDS_IF_UNSURE = 60.0  # where large counts would be refused, so that nothing takes this route unasked
 
 
 @dataclass(frozen=True)
@@ -84,12 +85,13 @@ class SplitEnumeration(_Halves, OnePass):
             nodes = self._trapezoid.typical_count(block_size, sigma2)
             return self._seconds(self._levels(block_size), self.variances, nodes)
         self._counts(np.zeros(block_size), sigma2)  # refuses a block that is too large even for small counts
-        seconds = []
+        seconds, levels = [], []
         for eta in _TYPICAL_LOG_COUNTS:
-            levels = len(likely_outcomes(self.response, eta, math.sqrt(sigma2), self.accuracy).values)
+            levels.append(len(likely_outcomes(self.response, eta, math.sqrt(sigma2), self.accuracy).values))
             nodes = self._for_counts(np.full(block_size, eta), sigma2).typical_count(block_size, sigma2)
-            seconds.append(self._seconds(block_size * [levels], self.variances, nodes))
-        return _SECONDS_PER_COUNT_ROW + max(seconds)
+            seconds.append(self._seconds(block_size * levels[-1:], self.variances, nodes))
+        is_sure = max(levels) ** block_size <= MAX_OUTCOMES / 2
+        return _SECONDS_PER_COUNT_ROW + max(*seconds, 0 if is_sure else _SECONDS_IF_UNSURE)
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         n, m = eta.shape
@@ -143,6 +145,7 @@ class SplitEnumerationWithSlopes(_Halves):
 
     def cost(self, block_size: int, loadings: Array) -> float:
         loadings = np.reshape(loadings, (-1, *np.shape(loadings)[-2:]))
+        loadings = loadings[:, np.arange(block_size) % loadings.shape[1]]
         nodes = self._rules(np.zeros(loadings.shape[:2]), loadings).axes[..., COUNT].prod(axis=1).max()
         self._require_room(block_size, nodes / _TYPICAL_SHARE)
         return self._seconds(self._levels(block_size), self._variances(loadings), nodes)

@@ -54,6 +54,7 @@ class ProductQuadrature:
         outcomes = self._outcomes(block_size, effects)
         batch = np.reshape(loadings, (-1, *np.shape(loadings)[-2:]))
         largest = principal_axes(batch[(batch**2).sum((1, 2)).argmax()])
+        largest = largest[np.arange(block_size) % len(largest)]
         nodes = len(self._rule(np.zeros(block_size), largest)[0])
         levels = max(self.response.trials_in(block_size)) + 1
         tables = levels ** math.ceil(block_size / 2) + 4 * levels

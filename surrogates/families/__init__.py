@@ -27,6 +27,24 @@ def links_of(family: str) -> list[str]:
     return [name for name, link in LINKS.items() if isinstance(link, FAMILIES[family].link_type)]
 
 
+def plain_response(family: str | None, link: str | None, trials: int | Sequence[int] = 1) -> Response:
+    """As `response_of`, before the parameters are known: the family's own have arbitrary values."""
+    family = family or next((name for name in FAMILIES if link in links_of(name)), next(iter(FAMILIES)))
+    if family not in FAMILIES:
+        raise InputError(f"family {family!r} is unknown; use {' or '.join(FAMILIES)}")
+    known = links_of(family)
+    if link and link not in known:
+        raise InputError(f"link {link!r} does not go with family {family}; use {', '.join(known)}")
+    each = tuple(trials) if isinstance(trials, list | tuple) else cast(int, trials)
+    return FAMILIES[family](LINKS[link or known[0]], each)
+
+
+def possible_parameters(plain: Response) -> list[str]:
+    """The names of those that a response of its family has, or may be given."""
+    optional = (each.own_parameters[0].name for each in EXTENSIONS if not each.obstacle(plain))
+    return [*plain.parameters, *optional]
+
+
 def response_of(
     family: str | None = None,
     link: str | None = None,
@@ -38,21 +56,13 @@ def response_of(
     `parameters` go by their names in `PARAMETERS`. None is the same as leaving one out.
     """
     given = {name: value for name, value in parameters.items() if value is not None}
-    family = family or next((name for name in FAMILIES if link in links_of(name)), next(iter(FAMILIES)))
-    if family not in FAMILIES:
-        raise InputError(f"family {family!r} is unknown; use {' or '.join(FAMILIES)}")
-    known = links_of(family)
-    if link and link not in known:
-        raise InputError(f"link {link!r} does not go with family {family}; use {', '.join(known)}")
+    plain = plain_response(family, link, trials)
+    family = plain.family
     own = FAMILIES[family].own_parameters
     for parameter in own:
         if parameter.name not in given:
             raise InputError(f"{parameter.name} is missing; the family {family} needs {parameter.meaning}")
-    response = FAMILIES[family](
-        LINKS[link or known[0]],
-        tuple(trials) if isinstance(trials, list | tuple) else cast(int, trials),
-        **{parameter.name: given.pop(parameter.name) for parameter in own},
-    )
+    response = plain.changed(**{parameter.name: given.pop(parameter.name) for parameter in own})
     for extension in EXTENSIONS:
         if (name := extension.own_parameters[0].name) in given:
             response = extension.of(response, given.pop(name))

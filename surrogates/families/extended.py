@@ -1,8 +1,10 @@
 """A family with one more parameter. A new such parameter is a subclass, and an entry in `EXTENSIONS`."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from surrogates.errors import InputError
 from surrogates.families.summed import Summed
 from surrogates.protocol import Array
 from surrogates.response import QuadratureFacts, Response, TrainingFacts
@@ -15,8 +17,14 @@ class Extended(Summed):
     base: Response = field(kw_only=True)
 
     @classmethod
+    @abstractmethod
+    def obstacle(cls, base: Response) -> str | None:
+        """Why the parameter does not go with a response, and the remedy; None if it does."""
+
+    @classmethod
     def of(cls, base: Response, value: float) -> Self:
-        """Refuses a base that the parameter does not go with."""
+        if obstacle := cls.obstacle(base):
+            raise InputError(obstacle)
         (parameter,) = cls.own_parameters
         return cls(base.link_function, base.trials, base=base, **{parameter.name: value})
 

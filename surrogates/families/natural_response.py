@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.errors import InputError
 from surrogates.families.extended import Extended
 from surrogates.links.probability import ProbabilityLink
 from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
-from surrogates.response import CompiledLikelihood, QuadratureFacts
+from surrogates.response import CompiledLikelihood, QuadratureFacts, Response
 
 _LOG_NONE = -1e4  # stands for log 0
 
@@ -24,12 +23,11 @@ class NaturalResponse(Extended):
     own_parameters = (NATURAL_RESPONSE,)
     is_symmetric = False
 
-    def __post_init__(self) -> None:
-        if not self.base.is_bounded:
-            raise InputError(
-                f"natural_response is for yes/no trials, and not for a {self.base} response; leave it out"
-            )
-        super().__post_init__()
+    @classmethod
+    def obstacle(cls, base: Response) -> str | None:
+        if base.is_bounded:
+            return None
+        return f"natural_response is for yes/no trials, and not for a {base.family} response; leave it out"
 
     def mean(self, nu: Array) -> Array:
         return self.natural_response + (1 - self.natural_response) * self.base.mean(nu)

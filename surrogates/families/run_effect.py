@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.errors import InputError
 from surrogates.families.extended import Extended
 from surrogates.links.log import COUNT_TRAINING
-from surrogates.parameters import RUN_SIGMA2, THETA
+from surrogates.parameters import RUN_SIGMA2
 from surrogates.protocol import Array
 from surrogates.response import CompiledLikelihood, Overdispersion, Response, TrainingFacts
 
@@ -24,14 +23,15 @@ class RunEffect(Extended):
     own_parameters = (RUN_SIGMA2,)
     seconds_per_term = 2e-7
 
-    def __post_init__(self) -> None:
-        if self.link_function.is_linear or THETA.name in self.base.parameters:
-            raise InputError(
-                f"a {self.base} response already has a variance of its own for each run, from which no "
-                f"analysis could tell run_sigma2; leave out (1 | run) and run_sigma2, and let "
-                f"{next(iter(self.base.parameters))} hold all of it"
-            )
-        super().__post_init__()
+    @classmethod
+    def obstacle(cls, base: Response) -> str | None:
+        if not base.own_parameters or isinstance(base, Extended):
+            return None
+        return (
+            f"a {base.family} response already has a variance of its own for each run, from which no "
+            "analysis could tell run_sigma2; leave out (1 | run) and run_sigma2, and let "
+            f"{base.own_parameters[0].name} hold all of it"
+        )
 
     @property
     def is_symmetric(self) -> bool:

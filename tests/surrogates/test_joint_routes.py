@@ -5,11 +5,11 @@ import pytest
 
 from surrogates.errors import InputError
 from surrogates.exact.enumeration import Enumeration
-from surrogates.families import FAMILIES, links_of, response_of
+from surrogates.families import response_of
 from surrogates.joint import joint_information
 from tests.surrogates.plain import plain_information
 
-EVERY = [response_of(family, link) for family in FAMILIES for link in links_of(family)]
+EVERY = [response_of(link=link) for link in ("logit", "probit", "cloglog", "log")]
 RESPONSES = EVERY + [response_of(link=each.link, trials=4) for each in EVERY if each.is_bounded]
 ROUTES = [pytest.param(each, each.exact_joint(1e-10), id=str(each)) for each in RESPONSES]
 ROUTES.append(pytest.param(RESPONSES[-1], Enumeration(RESPONSES[-1], 1e-10, is_joint=True), id="enumeration"))

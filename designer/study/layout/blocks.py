@@ -24,7 +24,7 @@ class BlockLayout:
     region: Region
     size: int
     rules: tuple[BlockRule, ...] = ()
-    is_ordered: bool = False  # whether a block's runs must stay in their order
+    is_ordered: bool = False  # whether a block's information depends on the order of its runs
     model: Model | None = None  # whose terms the `scale` suits
 
     @cached_property
@@ -35,7 +35,9 @@ class BlockLayout:
             return scale
         bent = {k for expression in model.arithmetic for k in expression.columns.values()}
         for k in sorted(bent - scale.origins.keys()):
-            if self.region.is_continuous[k]:
+            if self.region.is_continuous[k] and k in model.controls:
+                scale = scale.logarithmic_from_zero(k)
+            elif self.region.is_continuous[k]:
                 scale = scale.suited_to(k, partial(_variables_with, model, k))
         return scale
 
@@ -57,21 +59,35 @@ class BlockLayout:
 
     def allows(self, x: Array) -> NDArray[np.bool_]:
         """For blocks whose settings are in range, and whose runs share the per-block ones."""
-        if not self.is_constrained:
-            return np.ones(x.shape[:-2], dtype=bool)
-        return np.asarray((self.excess(x) <= SLACK).all(axis=-1))
+        is_allowed = np.ones(x.shape[:-2], dtype=bool)
+        if self.region.is_positional.any():
+            is_allowed &= (x == self.region.pinned(x)).all(axis=(-2, -1))
+        return is_allowed & (self.excess(x) <= SLACK).all(axis=-1) if self.is_constrained else is_allowed
 
     def breaches(self, block: Array) -> Iterator[str]:
         """In words, the rules that one block of any size breaks."""
-        return (rule.breach for rule in self.rules if (rule.excess(block) > SLACK).any())
+        for k, factor in enumerate(self.region.factors):
+            fixed = factor.positions
+            if fixed is not None and not factor.is_recorded and sorted(block[:, k]) != sorted(fixed):
+                yield f"a block does not have each of the settings of {factor.name} that by_position gives"
+        yield from (rule.breach for rule in self.rules if (rule.excess(block) > SLACK).any())
 
     def canonical(self, block: Array) -> Array:
-        """One block, with its runs sorted unless their order matters."""
-        return block if self.is_ordered else block[np.lexsort(block.T[::-1])]
+        """One block, with its runs sorted as far as their order is free."""
+        return block if self.is_ordered else self._in_positions(block[np.lexsort(block.T[::-1])])
 
     def randomised(self, block: Array, rng: np.random.Generator) -> Array:
-        """One block, with its runs shuffled unless their order matters."""
-        return block if self.is_ordered else rng.permutation(block)
+        """One block, with its runs shuffled as far as their order is free."""
+        return block if self.is_ordered else self._in_positions(rng.permutation(block))
+
+    def _in_positions(self, block: Array) -> Array:
+        """Each run at a position with its settings, and else in the order given; if they have those."""
+        columns = self.region.is_positional
+        if not columns.any() or len(block) != self.size:
+            return block
+        placed = np.empty(block.shape)
+        placed[np.lexsort(self.region.positions[:, columns].T)] = block[np.lexsort(block[:, columns].T)]
+        return placed
 
     def first_alike(self, x: Array, distance: float) -> NDArray[np.intp]:
         """For each of the blocks (b, m, factors), the first within `distance` on every unit scale."""

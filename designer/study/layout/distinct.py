@@ -27,7 +27,8 @@ class DistinctRuns(BlockRule):
 
     @classmethod
     def of(cls, region: Region, options: Options) -> Self | None:
-        return None if options.repeats else cls(region)
+        differ_by_position = 1 < len(set(region.position_kinds)) == len(region.position_kinds)
+        return None if options.repeats or differ_by_position else cls(region)
 
     def excess(self, x: Array) -> Array:
         return SEPARATION - np.abs(self._differences(x)).max(axis=-1)
@@ -58,7 +59,9 @@ class DistinctRuns(BlockRule):
         rows, is_free = np.arange(len(spare)), self.region.allows(spare)
         x = np.empty((len(spare), size, spare.shape[2]))
         for run in range(size):
-            chosen = is_free.argmax(axis=1)
+            kinds = np.resize(self.region.position_kinds, spare.shape[1])
+            may_stand = is_free & (kinds == kinds[run])
+            chosen = np.where(may_stand.any(axis=1), may_stand.argmax(axis=1), run)
             x[:, run] = spare[rows, chosen]
             is_free &= (np.abs(unit - unit[rows, chosen][:, None]) > least).any(axis=2)
         return x[self.region.allows(x).all(axis=-1) & (self.excess(x) <= SLACK).all(axis=-1)]

@@ -18,26 +18,36 @@ def every_block(layout: BlockLayout, most: float) -> Array | None:
     None if a factor is continuous, or more than `most` would have to be tried.
     """
     region, m = layout.region, layout.size
-    if region.is_continuous.any() or math.prod(len(f.ticks(0)) for f in region.factors) > min(
-        m * most, _MOST_RUNS
-    ):
+    ticks = [factor.ticks(0) if factor.positions is None else np.zeros(1) for factor in region.factors]
+    if region.is_continuous.any() or math.prod(map(len, ticks)) > min(m * most, _MOST_RUNS):
         return None
-    grid = np.meshgrid(*(factor.ticks(0) for factor in region.factors), indexing="ij")
-    runs = np.stack(grid, axis=-1).reshape(-1, len(region.factors))
-    runs = runs[region.allows(runs)]
-    _, group, sizes = np.unique(
-        runs * region.is_per_block + 0.0, axis=0, return_inverse=True, return_counts=True
-    )
-    count = sum(n**m if layout.is_ordered else math.comb(n + m - 1, m) for n in sizes.tolist())
-    if count > min(most, _MOST_SETTINGS / m / len(region.factors)):
+    runs = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, len(ticks))
+    group = np.unique(runs * region.is_per_block + 0.0, axis=0, return_inverse=True)[1].ravel()
+    # The runs at positions of one kind may change places, so they are chosen together, without order.
+    positions = np.broadcast_to(region.positions, (m, len(ticks)))
+    kinds = np.arange(m) if layout.is_ordered else np.broadcast_to(region.position_kinds, m)
+    _, firsts, sizes = np.unique(kinds, return_index=True, return_counts=True)
+    is_allowed = np.array([region.allows(runs + positions[first]) for first in firsts])
+    choices = np.array([np.bincount(group, each) for each in is_allowed], int).T.tolist()
+    count = sum(math.prod(map(_multisets, each, sizes.tolist())) for each in choices)
+    if count > min(most, _MOST_SETTINGS / m / len(ticks)):
         return None
-    groups = np.split(np.argsort(group.ravel(), kind="stable"), sizes.cumsum()[:-1])
-    choices = (
-        product(own, repeat=m) if layout.is_ordered else combinations_with_replacement(own, m)
-        for own in map(np.ndarray.tolist, groups)
+    listed = (
+        product(*map(combinations_with_replacement, (own[each[own]].tolist() for each in is_allowed), sizes))
+        for own in np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
     )
-    blocks = runs[np.fromiter(chain.from_iterable(chain.from_iterable(choices)), np.intp).reshape(count, m)]
+    indices = np.fromiter(chain.from_iterable(chain.from_iterable(chain.from_iterable(listed))), np.intp)
+    blocks = runs[indices.reshape(count, m)[:, np.argsort(np.argsort(kinds, kind="stable"))]] + positions
     pieces = np.array_split(
         blocks, 1 + count * m * m // _MOST_SETTINGS
     )  # a rule may compare every pair of runs
     return np.concatenate([piece[layout.allows(piece)] for piece in pieces])
+
+
+def _multisets(choices: int, size: int) -> int:
+    return math.comb(choices + size - 1, size)
+
+
+def count_blocks(layout: BlockLayout, most: int) -> int | None:
+    """How many `every_block` gives."""
+    return None if (blocks := every_block(layout, most)) is None else len(blocks)

@@ -36,7 +36,7 @@ def crossovers(layout: BlockLayout, rng: np.random.Generator, parents: Array, fr
     relatives = parents[rng.integers(len(parents), size=(count, m)), rng.integers(m, size=(count, m))]
     is_related = rng.random((count, 1, 1)) < 0.5
     replaced = 1 + rng.integers(m, size=(count, 1)) * is_related[:, 0]
-    is_replaced = rng.permuted(np.arange(m) < replaced, axis=1)[..., None] & ~layout.region.is_per_block
+    is_replaced = rng.permuted(np.arange(m) < replaced, axis=1)[..., None] & layout.region.is_per_run
     changed = np.where(is_replaced, np.where(is_related, relatives, fresh), children)
     return np.where(layout.allows(changed)[:, None, None], changed, fresh)
 
@@ -56,7 +56,7 @@ def variations(
         far_end = 1 - layout.scale.to_unit(current).round()
         leaps = layout.scale.from_unit(np.stack([far_end, rng.random(current.shape)]))
     for k, factor in enumerate(layout.region.factors):
-        if factor.per_block == (run is None):
+        if factor.per_block == (run is None) and factor.positions is None:
             settings = leaps[..., k] if factor.values is None else _levels(rng, factor.values, current[:, k])
             changes += [(k, setting) for setting in settings]
     stacked = x[:, None].repeat(len(changes) + (0 if run is None else _BORROWED_RUNS), axis=1)
@@ -64,7 +64,7 @@ def variations(
         stacked[:, choice, where, k] = setting[:, None]
     if run is not None:
         borrowed = donors[divmod(rng.integers(len(donors) * m, size=(count, _BORROWED_RUNS)), m)]
-        stacked[:, len(changes) :, run] = np.where(layout.region.is_per_block, current[:, None], borrowed)
+        stacked[:, len(changes) :, run] = np.where(layout.region.is_per_run, borrowed, current[:, None])
     _repair(layout, rng, stacked[:, :, where])
     return stacked
 
@@ -76,7 +76,7 @@ def _repair(layout: BlockLayout, rng: np.random.Generator, x: Array) -> None:
         excess, unit = x @ rows[:, :-1].T + rows[:, -1], layout.scale.to_unit(x)
         worst, normal = excess.max(axis=-1), rows[excess.argmax(axis=-1), :-1]
         has_room = ((normal > 0) & (unit > 0)) | ((normal < 0) & (unit < 1))
-        may_give = has_room & ~layout.region.is_per_block & (worst > SLACK)[..., None]
+        may_give = has_room & layout.region.is_per_run & (worst > SLACK)[..., None]
         giver = np.where(may_give.any(axis=-1), (may_give * rng.random(x.shape)).argmax(axis=-1), -1)
         for k in np.unique(giver[giver >= 0]):
             factor, gives = layout.region.factors[k], giver == k
