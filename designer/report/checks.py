@@ -35,7 +35,7 @@ class Agreement(NamedTuple):
 
 
 def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck:
-    """d, by the check's Q at the best weighted design: of the design's blocks, the peaks, and random blocks."""
+    """d at the best weighted design, by the check's Q: of the design's blocks, the peaks and random ones."""
     reference, design = findings.reference, findings.design
     sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
     count = _affordable(sensitivity.problem.seconds_per_block)
