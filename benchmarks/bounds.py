@@ -11,6 +11,16 @@ from designer.io.studyfile import load_study
 from tests import audit, studies
 
 FIRST, COUNT = 1000, 300  # cases that played no part in tuning the search
+KINDS = {
+    "probit, 1 trial": {"link": "probit"},
+    "cloglog, 4 trials": {"link": "cloglog", "trials": 4},
+    "logit, 4 trials, run variance 0.5": {"trials": 4, "prior": {"run_sigma2": 0.5}},
+    "probit, 4 trials, natural response 0.1": {
+        "link": "probit",
+        "trials": 4,
+        "prior": {"natural_response": 0.1},
+    },
+}
 
 
 def small_studies() -> Iterator[list[object]]:
@@ -24,6 +34,20 @@ def small_studies() -> Iterator[list[object]]:
     for basis, points in excesses.items():
         counts = (int(np.sum(np.array(points) > limit)) for limit in (0.01, 0.1))
         yield [basis, len(points), *counts, f"{max(points):.3f}"]
+
+
+def estimated_bounds() -> Iterator[list[object]]:
+    """Studies small enough for exact Q, at which `averaged` is at its worst."""
+    rng = np.random.default_rng(0)
+    for name, model in KINDS.items():
+        pairs = []
+        for sigma2 in (0.25, 1, 2, 5):
+            for size in (2, 4):
+                beta = rng.uniform([-1, 1, 0.5], [1, 4, 3]).tolist()
+                pairs.append(audit.estimated_and_exact(studies.two_factors(beta, sigma2, size, **model)))
+        bounds, truths = np.transpose(pairs)
+        excess = 100 * (bounds - truths)
+        yield [name, len(pairs), f"{truths.min():.4f}", f"{bounds.min():.4f}", f"{excess.max():.2f}"]
 
 
 def eight_factors() -> Iterator[list[object]]:
@@ -42,6 +66,8 @@ def main() -> None:
     with threadpool_limits(1):
         header = ("basis", "studies", "too high by 0.01 points", "by 0.1", "worst, in points")
         print_table(header, small_studies(), "Random small studies")
+        header = ("response", "studies", "least efficiency", "least bound", "most too high, in points")
+        print_table(header, estimated_bounds(), "Estimated bounds")
         print_table(("seed", "bound", "by the audit"), eight_factors(), "8 factors, 20 terms")
 
 

@@ -154,4 +154,5 @@ def method_named(name: str) -> MethodKind:
 
 def methods_that(fact: Callable[[MethodKind], object]) -> str:
     """The names of some methods, for a message."""
-    return " and ".join(name for name, kind in METHODS.items() if fact(kind))
+    *others, last = (name for name, kind in METHODS.items() if fact(kind))
+    return f"{', '.join(others)} and {last}" if others else last

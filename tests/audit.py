@@ -6,6 +6,7 @@ SciPy's SLSQP. Of the product it takes exact Q, which has tests of its own, and 
 
 from dataclasses import dataclass
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy import optimize
@@ -199,3 +200,12 @@ def audited(case, seed=0, **effort):
     result = blockopt.design(case.study(), method="exact", seed=seed, workers=1, warn=str)
     reference = result._findings.reference
     return result, min(result.efficiency / highest_sensitivity(case, reference.design, **effort), 1)
+
+
+def estimated_and_exact(study):
+    """The bound given to `averaged`'s design as if exact Q were out of reach, and its exact efficiency."""
+    with mock.patch("designer.assess.check._LONGEST_EXACT_SECONDS", 0):
+        result = blockopt.design(study, method="averaged", warn=str)
+    assert result.bound_basis == "estimated"
+    exact = study | {"design": study["design"] | {"method": "exact"}}
+    return result.efficiency_bound, blockopt.evaluate(exact, result, warn=str).efficiency

@@ -242,12 +242,11 @@ def test_three_random_effects_are_checked_by_monte_carlo():
     assert abs(result.criterion - exact.criterion) < 4 * result.criterion_se < 0.01
 
 
-def test_beyond_enumeration_auto_takes_a_closed_form_and_says_so():
+def test_beyond_enumeration_auto_takes_averaged_and_says_so():
     result = blockopt.design(coded("x", {"intercept": 0, "x": 2}, 1, 10, link="probit", trials=20), warn=str)
-    assert (result.checked_by, result.efficiency_bound) == ("monte-carlo", None)
-    assert result.method.endswith("mql")
+    assert (result.method, result.checked_by, result.bound_basis) == ("averaged", "monte-carlo", "estimated")
     assert "out of reach" in result.reason
-    assert "by Monte Carlo" in result.verdict
+    assert "Monte Carlo scored" in result.verdict
 
 
 def test_a_monte_carlo_search_is_nearly_exact():

@@ -47,13 +47,11 @@ def test_a_number_of_trials_on_the_left_is_used(left):
 @pytest.mark.parametrize(
     ("formula", "rest", "message"),
     [
-        ("y | rate(days) ~ x", {"family": "poisson"}, r"'rate\(days\)' is not supported.*add its logarithm"),
-        ("y ~ x + offset(log(x + 2))", {"family": "poisson"}, "offsets are not supported.*add its logarithm"),
         ("y / days ~ x", {"family": "poisson"}, "response has none"),
         ("y | trials(n) + weights(w) ~ x", {}, r"'weights\(w\)' is not supported"),
         ("cbind(a, b, c) ~ x", {}, "a run has one response"),
         ("y | trials(2.5) ~ x", {}, "give a whole number"),
-        ("cbind(y, n - y) ~ x", {"factors": {"n": {"levels": [5, 9]}}}, "as the factor n does"),
+        ("cbind(y, n - y) ~ x", {"factors": {"n": {"levels": [5, 9]}}}, "trials cannot be a factor, as n is"),
     ],
 )
 def test_a_formula_whose_figures_would_be_wrong_is_refused(formula, rest, message):
@@ -64,8 +62,6 @@ def test_a_formula_whose_figures_would_be_wrong_is_refused(formula, rest, messag
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("cbind(y, n - y) ~ x", "the figures are for 1 trial in each run"),
-        ("cbind(dead, alive) ~ x", "the figures are for 1 trial in each run"),
         ("log(y + 1) ~ x", "'log(y+1)' on the left is not used"),
         ("y ~ x + (1 | run)", "not as one on each run"),
     ],
@@ -75,29 +71,29 @@ def test_what_a_formula_says_in_vain_is_warned_of(formula, message):
     assert message in caution
 
 
+@pytest.mark.parametrize("left", ["cbind(y, n - y)", "cbind(dead, alive)"])
+def test_trials_that_nothing_gives_are_warned_of(left):
+    with pytest.raises(StopError, match="the figures are for 1 trial in each run"):
+        blockopt.design(study_of(f"{left} ~ x"), warn=stop)
+
+
 @pytest.mark.parametrize(
-    ("formula", "columns", "message"),
+    ("formula", "columns", "trials"),
     [
-        (
-            "cbind(sick, size - sick) ~ x",
-            {"size": [5, 30, 8, 5]},
-            "row 2, column size: the run has 30 trials",
-        ),
-        ("cbind(dead, alive) ~ x", {"dead": [1, 2, 3, 4], "alive": [4, 3, 2, 2]}, "row 4, .* has 6 trials"),
-        ("x", {"Trials": 4 * [20]}, r"set \[model\] trials = 20"),
+        ("cbind(sick, size - sick) ~ x", {"size": [5, 30, 8, 5]}, [5, 30, 8, 5]),
+        ("cbind(dead, alive) ~ x", {"dead": [1, 2, 3, 0], "alive": [4, 3, 2, 6]}, [5, 5, 5, 6]),
+        ("x", {"Trials": [20, 20, "NA", 20]}, [20, 20, 5, 20]),
     ],
 )
-def test_trials_that_are_not_the_studys_are_refused(formula, columns, message):
-    study, sheet = study_of(formula, trials=5), with_columns(**columns)
-    with pytest.raises(InputError, match=message):
-        blockopt.evaluate(study, sheet)
-    with pytest.raises(InputError, match=message):
-        blockopt.design(study, augment=sheet, blocks=1)
+def test_a_sheets_trials_replace_the_studys(formula, columns, trials):
+    result = blockopt.evaluate(study_of(formula, trials=5), with_columns(**columns), warn=str)
+    runs = (run["trials"] for block in result.blocks for run in block.count * block.runs)
+    assert sorted(runs) == sorted(trials)
 
 
-def test_trials_in_a_result_are_checked_too():
-    with pytest.raises(InputError, match="block 1, run 1, column trials"):
-        blockopt.evaluate(study_of(), {"blocks": [{"count": 1, "runs": with_columns(trials=4 * [9])}]})
+def test_two_columns_of_trials_must_agree():
+    with pytest.raises(InputError, match="row 2: the run's trials are 9 in trials and 8 in n"):
+        blockopt.evaluate(study_of("y / n ~ x"), with_columns(trials=4 * [9], n=[9, 8, 9, 9]))
 
 
 @pytest.mark.parametrize("name", ["size", "N", "total", "exposure", "offset", "weights", "person years"])

@@ -85,12 +85,12 @@ def test_its_joint_information_has_what_a_natural_response_costs():
     response = response_of(link="probit", trials=12, natural_response=0.2)
 
     def left(joint):
-        return joint[:4, :4] - joint[:4, 4:] @ np.linalg.solve(joint[4:, 4:], joint[4:, :4])
+        return joint[:4, :4] - np.outer(joint[5, :4], joint[5, :4]) / joint[5, 5]
 
     own, exact = (
         method.q([ETA], 0.3)[0] for method in (Averaged(response, True), response.exact_joint(1e-6))
     )
-    assert error(left(own), left(exact)) < min(0.05, error(own[:4, :4], left(exact)) / 5)
+    assert error(left(own), left(exact)) < 0.03 < error(own[:4, :4], left(exact)) / 3
 
 
 def test_far_predictors_stay_finite():

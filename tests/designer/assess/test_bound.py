@@ -100,31 +100,27 @@ def test_a_sampled_criterion_comes_with_its_error(deviation):
 
 
 @pytest.mark.parametrize(
-    ("study", "advice"),
+    "study",
     [
-        (
-            coded("x", {"intercept": -1.3, "x": 5}, 5, 8, link="cloglog", trials=10),
-            "method monte-carlo is far",
-        ),
-        (
-            coded(
-                "x + (x | block)",
-                {"intercept": 0.3, "x": 2},
-                None,
-                3,
-                prior={"covariance": [[0.2, 0], [0, 0.3]]},
-                family="poisson",
-            ),
-            "with `evaluate`",
-        ),
+        two_factors(BETA, 5, 3, link="cloglog", trials=2),
+        coded("x + (x | block)", {"intercept": 0.3, "x": 2}, None, 3, prior={"covariance": [[1, 0], [0, 4]]}),
     ],
-    ids=["large block", "random slope"],
+    ids=["large variance", "random slope"],
 )
-def test_a_design_by_an_approximation_alone_says_so_and_advises_what_works(study, advice):
-    result = blockopt.design(study, warn=str)
-    assert (result.efficiency_bound, result.bound_basis) == (None, None)
-    assert any("a clearly better one may exist" in warning for warning in result.warnings)
-    assert all(advice in warning for warning in result.warnings)
+def test_an_estimated_bound_is_below_the_exact_efficiency(study):
+    estimated, efficiency = audit.estimated_and_exact(study)
+    assert 0.9 < estimated < efficiency
+
+
+def test_counts_with_random_slopes_get_a_bound():
+    prior = {"covariance": [[0.2, 0], [0, 0.3]]}
+    study = coded("x + (x | block)", {"intercept": 0.3, "x": 2}, None, 3, prior=prior, family="poisson")
+    result = blockopt.design(study)
+    assert (result.method, result.bound_basis, result.efficiency_bound > 0.99) == (
+        "averaged",
+        "estimated",
+        True,
+    )
 
 
 def test_random_slopes_are_searched_exactly_where_that_is_affordable():

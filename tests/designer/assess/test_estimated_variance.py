@@ -109,19 +109,7 @@ def test_blocks_already_run_count_and_a_profile_can_be_had():
     ("study", "options", "message"),
     [
         (coded("x", {"intercept": 0, "x": 1}, 1, 1), {}, "one yes or no to a block"),
-        (two_factors(BETA, 1, 10, link="probit", trials=20), {}, "too many outcomes"),
-        (
-            coded(
-                "x + (x | block)",
-                {"intercept": 0, "x": 1},
-                None,
-                prior={"covariance": np.eye(2)},
-                family="poisson",
-            ),
-            {},
-            "with random slopes has no exact",
-        ),
-        (PAIRS, {"method": "mql"}, "mql gives no information on σ².*exact and enumeration"),
+        (PAIRS, {"method": "mql"}, "mql gives no information on σ².*exact, enumeration and averaged"),
         (PAIRS, {"method": "surrogate"}, "surrogate gives no information on σ²"),
     ],
 )
