@@ -2,6 +2,7 @@
 
 import csv
 import tomllib
+from itertools import combinations
 from pathlib import Path
 
 import blockopt
@@ -68,3 +69,22 @@ def eight_factors():
     coefficients = {name: {"uniform": [0.5, 1.5]} for name in mains}
     coefficients |= {name: {"uniform": [-0.5, 0.5]} for name in ("intercept", *others)}
     return coded(" + ".join(mains + others), coefficients, 1, 8, prior={"draws": 200})
+
+
+def treatments(count, block_size, blocks):
+    """Equally good treatments in incomplete blocks, for which a balanced design is optimal."""
+    levels = [f"T{i}" for i in range(count)]
+    coefficients = dict.fromkeys(["intercept", *(f"t[{level}]" for level in levels[1:])], 0)
+    return coded(
+        "t", coefficients, 4, block_size, factors={"t": {"levels": levels}}, design={"blocks": blocks}
+    )
+
+
+def quadratic_on_levels():
+    """Five factors at three levels and 21 terms, in 12 blocks of 4."""
+    mains = [f"x{i}" for i in range(1, 6)]
+    terms = [*mains, *map(":".join, combinations(mains, 2)), *(f"{name}^2" for name in mains)]
+    factors, coefficients = {name: {"levels": [-1, 0, 1]} for name in mains}, dict.fromkeys(terms, 0)
+    return coded(
+        " + ".join(terms), {"intercept": 0} | coefficients, 4, factors=factors, design={"blocks": 12}
+    )

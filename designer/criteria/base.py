@@ -18,6 +18,9 @@ from surrogates.protocol import Array
 class Concave(ABC):
     """A function Φ and its derivative, which is all that a search needs. `prior_weight` is (draws,)."""
 
+    # Whether Φ is a multiple of the prior mean of log det M, which a search can update cheaply.
+    is_log_determinant: ClassVar[bool] = False
+
     @abstractmethod
     def value_and_derivative(self, information: Array, prior_weight: Array) -> tuple[Array, Array]:
         """Φ, of shape (...), and its derivative in each draw's matrix."""

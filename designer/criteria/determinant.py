@@ -21,6 +21,7 @@ class Determinant(Criterion):
     meaning = "prior mean of log det information, per block; larger is better"
     takes_terms = False
     neglects = None
+    is_log_determinant = True
 
     @classmethod
     def of(cls, basis: Array, columns: Sequence[int]) -> Self:

@@ -54,6 +54,10 @@ class BlockInformation:
 
         return np.concatenate(list(self._by_slices(part, f, runtime)), axis=1)
 
+    def q(self, x: Array, runtime: Runtime) -> Array:
+        """With a row for each design, block and draw, in that order."""
+        return self._q(x, self.model.matrix(x), slice(None), runtime)
+
     def of_blocks(self, blocks: Sequence[Array], weights: Array, runtime: Runtime) -> Array:
         """As `total`, for one design whose blocks may differ in size and trials: (draws, p, p)."""
         stacks = _stacks(blocks, weights, self.responses.trials_column if self.responses else None)

@@ -6,10 +6,12 @@ import numpy as np
 
 from designer.search.active_set import Constraints
 from designer.search.lbfgs import Indices, maximise
+from designer.search.problem import Weighing
 from designer.search.variables import Variables
 from designer.study.layout import BlockLayout
 from surrogates.protocol import Array
 
+_MOST_STEPS = 300  # a guard: the tolerance ends nearly every climb first
 _MOST_RESTARTS = 5  # each with the constraints as seen from where the last climb ended
 _RESTING = 1e-7  # a run this near to a constraint rests on it
 _LEAST_SHARE = 0.2  # of an equal weight; a lighter block is scaled as if it had this, or it would leap
@@ -46,7 +48,7 @@ def climb(
     tolerance: float,
     *,
     free_weights: bool = False,
-    most_steps: int = 300,
+    most_steps: int = _MOST_STEPS,
     relative: float = 0.0,
 ) -> Climbed:
     """Improve allowed designs, and keep them allowed. The tolerances are those of `maximise`."""
@@ -79,6 +81,19 @@ def climb(
         if not (is_resting & (layout.excess(moved) < -2 * _RESTING)).any():
             break
     return Climbed(moved, shares, value)
+
+
+def climb_weights(weighing: Weighing, weights: Array, tolerance: float) -> tuple[Array, float]:
+    """As `climb`, for the weights alone of one design."""
+
+    def evaluate(point: Array, _: Indices) -> tuple[Array, Array]:
+        weighing.problem.runtime.tick()
+        mass = max(point.sum(), 1e-12)
+        value, gradient = weighing.value_and_gradient(point[0] / mass)
+        return np.array([value]), (gradient[None] - gradient @ point[0] / mass) / mass
+
+    point, value = maximise(evaluate, weights[None], np.ones((1, len(weights))), tolerance, _MOST_STEPS)
+    return point[0] / point.sum(), float(value[0])
 
 
 class _Packing(NamedTuple):

@@ -1,5 +1,6 @@
-"""The two things that a search climbs: a design's criterion, and a block's sensitivity."""
+"""What a search climbs: a design's criterion, and a block's sensitivity."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from designer.methods.variants import Method
 from designer.objective.definition import Objective
 from designer.objective.information import BlockInformation
 from designer.objective.samples import representatives
+from designer.search.lbfgs import Indices
 from designer.study import Draws
 from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
@@ -50,6 +52,12 @@ class Problem:
     def serial(self) -> "Problem":
         """For a task, which must not wait on the threads that run it."""
         return replace(self, runtime=self.runtime.serial())
+
+    def on_draws(self, chosen: Indices, weight: Array) -> "Problem":
+        """With only those of its draws, and these weights for them."""
+        draws = replace(self.information.draws.take(chosen), weight=weight)
+        fixed = self.fixed[chosen] if isinstance(self.fixed, np.ndarray) else self.fixed
+        return replace(self, information=replace(self.information, draws=draws), fixed=fixed)
 
     @property
     def relaxed(self) -> "Problem | None":
@@ -98,6 +106,25 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Weighing:
+    """A problem's Φ in the weights alone, for one design whose blocks stay as they are. It needs no Q."""
+
+    problem: Problem
+    each: Array  # (blocks, draws × p × p) what each adds at a weight of 1
+
+    @classmethod
+    def of(cls, problem: Problem, x: Array) -> "Weighing":
+        return cls(problem, problem.contributions(x, np.ones(len(x))).reshape(len(x), -1))
+
+    def value_and_gradient(self, weights: Array) -> tuple[float, Array]:
+        problem, prior_weight = self.problem, self.problem.information.draws.weight
+        p = math.isqrt(self.each.shape[1] // len(prior_weight))
+        total = problem.fixed + (weights @ self.each).reshape(-1, p, p)
+        value, derivative = problem.criterion.value_and_derivative(total, prior_weight)
+        return float(value), self.each @ derivative.ravel()
+
+
+@dataclass(frozen=True)
 class Sensitivity:
     """log d(ζ) at one design, as a function of designs of one block ζ.
 
@@ -124,11 +151,8 @@ class Sensitivity:
 
     def thinned(self, count: int, rng: np.random.Generator) -> "Sensitivity":
         """An estimate from `count` of the draws, whose peaks lie near these."""
-        information = self.problem.information
-        chosen, share = representatives(information.draws, self.importance, count, rng)
-        problem = replace(
-            self.problem, information=replace(information, draws=information.draws.take(chosen))
-        )
+        chosen, share = representatives(self.problem.information.draws, self.importance, count, rng)
+        problem = self.problem.on_draws(chosen, share)
         derivative = self.derivative[:, chosen] * (share / self.importance[chosen])[:, None, None]
         return replace(self, problem=problem, derivative=derivative, importance=share)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.problem import Problem
+from designer.search.problem import Problem, Weighing
 from designer.study.design import Support
 from surrogates.protocol import Array
 
@@ -20,27 +20,26 @@ def pruned(problem: Problem, design: Support) -> Support:
 
     This is for an objective with jumps, which halt a climb and leave it a clutter of near copies.
     """
-    each = problem.contributions(design.x, np.ones(len(design.x)))
+    each = Weighing.of(problem, design.x).each
     kept = np.arange(len(each))
-    weights, best = _reweighed(problem, each, design.weights)
+    weights, best = _reweighed(Weighing(problem, each), design.weights)
     while len(kept) > 1:
         rest = np.argsort(-weights, kind="stable")[:-1]
-        fewer, value = _reweighed(problem, each[kept[rest]], weights[rest])
+        fewer, value = _reweighed(Weighing(problem, each[kept[rest]]), weights[rest])
         if value < best - _MOST_LOSS:
             break
         kept, weights, best = kept[rest], fewer, max(best, value)
     return Support(design.x[kept], weights)
 
 
-def _reweighed(problem: Problem, each: Array, weights: Array) -> tuple[Array, float]:
-    """The multiplicative algorithm of Silvey, Titterington and Torsney (1978), on (blocks, draws, p, p)."""
-    gain = np.ones(len(each))
+def _reweighed(weighing: Weighing, weights: Array) -> tuple[Array, float]:
+    """The multiplicative algorithm of Silvey, Titterington and Torsney (1978)."""
+    gain = np.ones(len(weights))
     for _ in range(_UPDATES):
         weights = weights * gain / (weights @ gain)
-        total = problem.fixed + np.tensordot(weights, each, 1)
-        value, derivative = problem.criterion.value_and_derivative(total, problem.information.draws.weight)
-        gain = np.maximum(np.tensordot(each, derivative, 3), 1e-300) ** _DAMPING
-    return weights, float(value)
+        value, gradient = weighing.value_and_gradient(weights)
+        gain = np.maximum(gradient, 1e-300) ** _DAMPING
+    return weights, value
 
 
 def as_one_block(problem: Problem, design: Support, value: float) -> Support:

@@ -11,7 +11,7 @@ from designer.search.problem import Problem
 from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
 from designer.search.weighted import Optimum, optimise_weighted
-from designer.search.whole import optimise_whole
+from designer.search.whole import annealed_start, optimise_whole
 from designer.study import Draws
 from designer.study.design import Support
 from surrogates.runtime import Runtime
@@ -46,6 +46,8 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
             draws = fixed or sample
             break
     problem = Problem.of(objective, method, draws, runtime)
+    if start is None and options.blocks is not None:
+        start = annealed_start(problem, options.blocks, rng)
     if method.kind.has_jumps:
         optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
         optimum = optimum._replace(design=pruned(problem, optimum.design))

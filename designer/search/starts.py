@@ -107,8 +107,8 @@ def _matched_in_eta(problem: Problem, x: Array, support: Array, rng: np.random.G
         moved = layout.scale.from_unit(unit[..., None].repeat(factors, axis=-1))
         return np.where(is_moved, on_levels(region, moved, 0.5), x[:, :, None])
 
-    # Without arithmetic, η is linear in each factor, and the ends of its range tell all.
-    grid, refinements = (_GRID, _REFINEMENTS) if model.arithmetic else (1, 1)
+    # Without arithmetic or an offset, η is linear in each factor, and the ends of its range tell all.
+    grid, refinements = (_GRID, _REFINEMENTS) if model.arithmetic or model.has_offset else (1, 1)
     low, width = np.zeros((count, m, 1)), 1.0
     for _ in range(refinements):
         width /= grid

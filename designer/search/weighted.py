@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.search.climb import climb
+from designer.search.climb import climb, climb_weights
 from designer.search.peaks import MOST_RUNS_SWEPT, SHORT_ASCENT, Effort, Peaks, confirm_peaks, find_peaks
-from designer.search.problem import Problem
+from designer.search.problem import Problem, Weighing
 from designer.search.pruning import as_one_block
 from designer.study.design import Support
 from designer.study.layout.moves import random_blocks
@@ -28,6 +28,7 @@ _STALLED_ROUNDS = 4  # a search ends if so many gain under a hundredth of its ta
 _LEAST_WEIGHT = 1e-6  # a lighter block is dropped
 _ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging blocks is tried
 _FEW_NUMBERS = 5000  # settings × draws
+_MOST_NUMBERS_KEPT = 1 << 22  # in the information of blocks that cannot move; 32 MB
 _LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
 _MANY_SETTINGS = 2_000  # see `is_large`
 _MANY_BLOCKS = 8  # see `is_rugged`
@@ -36,6 +37,7 @@ _QUICK_DRAWS, _THOROUGH_DRAWS = 8, 16  # on which peaks are located; four times 
 _THOROUGH_SCREENING = 1e-4  # nominal seconds for each start
 _CHEAP_BLOCK = 1e-5  # nominal seconds; under it, more starts in a batch cost next to nothing
 _THOROUGH_STARTS, _RUGGED_STARTS = 3, 9  # times the quick search's
+_GROWTH, _GROWTH_ON_LEVELS = 0.5, 2.0  # the most blocks added in a round, for each that there is
 _NEW_SHARES = 0.5 * 0.3 ** np.arange(10)  # tried for the blocks that are added
 
 
@@ -117,9 +119,17 @@ def _finished(problem: Problem, design: Support) -> Support:
 
 
 def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Support, float]:
-    x, weights, value = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
-    order = np.argsort(-weights[0], kind="stable")[: np.sum(weights > _LEAST_WEIGHT)]
-    return Support(x[0, order], weights[0, order] / weights[0, order].sum()), value[0]
+    numbers = len(design.x) * len(problem.information.draws) * len(problem.information.basis) ** 2
+    if problem.layout.region.is_continuous.any() or numbers > _MOST_NUMBERS_KEPT:
+        top = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
+        x, weights, value = top.x[0], top.weights[0], top.value[0]
+    else:
+        x, (weights, value) = (
+            design.x,
+            climb_weights(Weighing.of(problem, design.x), design.weights, tolerance),
+        )
+    order = np.argsort(-weights, kind="stable")[: np.sum(weights > _LEAST_WEIGHT)]
+    return Support(x[order], weights[order] / weights[order].sum()), value
 
 
 def _polish_tolerance(gap: float, values: list[float]) -> float:
@@ -177,9 +187,11 @@ def _first_design(problem: Problem, rng: np.random.Generator) -> Support:
 
 def _with_peaks(problem: Problem, design: Support, peaks: Peaks, target: float) -> Support:
     """Add the highest peaks, with the best of a few weights."""
-    new: Array = peaks.x[peaks.log_d > max(target / 2, 0.1 * min(peaks.log_d[0], 1))][
-        : 3 + len(design.x) // 2
-    ]
+    # Blocks on levels cannot climb to take a neighbour's place, and cost little to weigh.
+    most = 3 + int(
+        len(design.x) * (_GROWTH if problem.layout.region.is_continuous.any() else _GROWTH_ON_LEVELS)
+    )
+    new: Array = peaks.x[peaks.log_d > max(target / 2, 0.1 * min(peaks.log_d[0], 1))][:most]
     old_total = problem.total(design.x[None], design.weights[None])
     new_total = problem.total(new[None], np.full((1, len(new)), 1 / len(new)))
     mixed = old_total + _NEW_SHARES[:, None, None, None] * (new_total - old_total)

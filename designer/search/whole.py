@@ -1,6 +1,7 @@
 """Designs with a whole number of blocks, optimised as such from rounded and from random starts.
 
 Each start alternates a climb of all its settings with coordinate exchange (Meyer and Nachtsheim, 1995).
+Where `annealing` applies, it gives each group of starts its last.
 """
 
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from designer.search.annealing import Annealing
 from designer.search.climb import Climbed, climb
 from designer.search.exchange import exchange_runs, take_best
 from designer.search.lbfgs import Indices
@@ -23,6 +25,8 @@ _MOST_STARTS = 32  # unless more are asked for
 # Unless more are asked for, so many groups that all end level show that the best is easy to find.
 _AGREEING_GROUPS = 3
 _SECONDS_FOR_STARTS = 3.0  # nominal
+_SHARE_FOR_ANNEALING = 0.05  # of that time; one annealed start beats dozens of the others
+_MIXED_GROUPS = 2  # have the other starts beside an annealed one, lest its stand-in mislead
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
 _LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat
 _SHORTFALL_PER_SECOND = 1e-3  # that is worth a search
@@ -30,6 +34,7 @@ _MOST_SWEEPS = 8  # over all the blocks of a start
 _WHOLE_BLOCKS_TRIED = 8  # in each block's place
 _SAME_BLOCK = 0.02  # on the unit scales
 _TOLERANCES = (1e-7, 2e-5)  # limits to a start's, which is a thousandth of what rounding loses
+_LEAST_GAIN = 1e-12  # less is rounding, as between mirror images
 _FINISH = 30  # a winner is climbed this many times as finely
 _SECONDS_PER_CALL = 1e-4  # nominal, of Python
 
@@ -46,12 +51,21 @@ class _Search:
     blocks: int
     seed: int
     tolerance: float
+    annealing: Annealing | None
+    enough: float  # a Φ that no whole design beats by much
 
     def best_of_group(self, group: int) -> Climbed:
         rng, rough = np.random.default_rng([self.seed, group]), self.rough
         starts = self.rounded.x[None], self.rounded.weights[None]
         if _moves_separately(self.support, self.blocks):
             starts = _starts(rough, self.support, self.blocks, rng, is_first=group == 0)
+        if self.annealing and (annealed := self.annealing.annealed(rng, self.enough)) is not None:
+            x, weights = annealed[None], starts[1][:1]
+            if self.annealing.is_faithful:
+                return Climbed(x, weights, self.problem.value(x, weights))
+            starts[0][-1] = annealed
+            if group >= _MIXED_GROUPS and self.annealing.has_every_draw:
+                starts = x, weights
         x, weights, value = climb(rough, *starts, self.tolerance)
         active = np.arange(len(x))
         for _ in range(_MOST_SWEEPS):
@@ -83,24 +97,35 @@ def optimise_whole(
     seconds = _seconds_per_group(
         rough.layout, rough.seconds_per_block, blocks if is_separate else len(rounded.x)
     )
-    enough = optimum.value - _LEAST_SHORTFALL
-    agreeing = _AGREEING_GROUPS if starts is None else 0
-    if starts is None:
-        starts = _default_starts(seconds)
-        enough -= _SHORTFALL_PER_SECOND * min(seconds, 2)
-    groups = 0 if best.value[0] > enough else -(-starts // _GROUP) if is_separate else 1
+    enough, agreeing = optimum.value - _LEAST_SHORTFALL, _AGREEING_GROUPS if starts is None else 0
+    if best.value[0] > enough - (_SHORTFALL_PER_SECOND * min(seconds, 2) if starts is None else 0):
+        return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
+    annealing = Annealing.of(rough.serial(), blocks, optimum) if is_separate else None
+    if annealing and annealing.has_every_draw:
+        seconds = annealing.seconds / _SHARE_FOR_ANNEALING
+    starts = starts or _default_starts(seconds)
+    groups = -(-starts // _GROUP) if is_separate else 1
     donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
     serial = problem.serial(), rough.serial()
-    search = _Search(*serial, support, rounded, donors, blocks, seed, tolerance)
+    search = _Search(*serial, support, rounded, donors, blocks, seed, tolerance, annealing, enough)
     values = []
     for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
         runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
-        best = found if found.value[0] > best.value[0] else best
+        best = found if found.value[0] > best.value[0] + _LEAST_GAIN else best
         values.append(found.value[0])
         have_agreed = group == agreeing and min(values) > best.value[0] - tolerance
-        if have_agreed or best.value[0] > optimum.value - _LEAST_SHORTFALL:
+        if have_agreed or best.value[0] > enough:
             break
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
+
+
+def annealed_start(problem: Problem, blocks: int, rng: np.random.Generator) -> Support | None:
+    """A start for the weighted search. If it is balanced, it is the weighted optimum too, and ends both."""
+    if problem.layout.size == 1 or blocks > _SEPARATE_BLOCKS:
+        return None
+    annealing = Annealing.of(problem, blocks)
+    x = annealing.annealed(rng, np.inf) if annealing and annealing.is_faithful else None
+    return None if x is None else problem.layout.merged(Support(x, np.full(blocks, 1 / blocks)), 0)
 
 
 def nominal_whole_seconds(

@@ -22,7 +22,10 @@ def every_block(layout: BlockLayout, most: float) -> Array | None:
     if region.is_continuous.any() or math.prod(map(len, ticks)) > min(m * most, _MOST_RUNS):
         return None
     runs = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, len(ticks))
-    group = np.unique(runs * region.is_per_block + 0.0, axis=0, return_inverse=True)[1].ravel()
+    group = np.zeros(len(runs), np.intp)  # a number for each combination of the per-block settings
+    for settings in runs[:, region.is_per_block].T:
+        levels, level = np.unique(settings, return_inverse=True)
+        group = group * len(levels) + level
     # The runs at positions of one kind may change places, so they are chosen together, without order.
     positions = np.broadcast_to(region.positions, (m, len(ticks)))
     kinds = np.arange(m) if layout.is_ordered else np.broadcast_to(region.position_kinds, m)
