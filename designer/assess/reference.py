@@ -31,7 +31,9 @@ _LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
 _UNSEEN_GAP = 0.008
 _PEAKS_CONFIRMED = 4  # of a stand-in for exact Q, beside the design's own blocks
 _SAME_PEAK = 0.02  # on the unit scales
-_MOVED_PEAKS_GAP = 0.002  # exact Q has its peaks a little way from those
+_ROUGH_PEAK_MARGIN = 0.1  # of log d, by such a stand-in
+# Exact Q has its peaks a little way from those, and further the more the stand-in errs in the design's Φ.
+_MOVED_PEAKS_GAP, _GAP_PER_ERROR = 0.002, 0.3
 
 
 class Reference(NamedTuple):
@@ -109,14 +111,19 @@ def find_reference(
 def _estimated(check: Check, method: Method, optimum: Optimum, sensitivity: Sensitivity) -> Reference:
     """The peaks are the method's, and the check gives their heights."""
     design, layout = optimum.design, sensitivity.layout
-    x = np.concatenate([design.x, optimum.peaks.x[optimum.peaks.log_d > -_PEAK_MARGIN]])
+    x = np.concatenate([design.x, optimum.peaks.x[optimum.peaks.log_d > -_ROUGH_PEAK_MARGIN]])
     x = x[np.unique(layout.first_alike(x, _SAME_PEAK))][: len(design.x) + _PEAKS_CONFIRMED]
     log_d = sensitivity.at(x[None])[0]
     order, search_gap = np.argsort(-log_d, kind="stable"), max(float(optimum.peaks.log_d[0]), 0.0)
     gap = max(float(log_d.max()), search_gap)
     if check.objective.study.estimates_variance and not method.kind.aims_at_exact:
         gap += _loss_to_block_variances(sensitivity, design)  # which the method's peaks know nothing of
-    unseen = _UNSEEN_GAP * is_large(design) + _MOVED_PEAKS_GAP * (not optimum.peaks.is_exhaustive)
+    by_method = Problem.of(check.objective, method, check.draws, sensitivity.problem.runtime)
+    error = (
+        replace(by_method, criterion=sensitivity.problem.criterion).value_of(design)
+        - sensitivity.design_value
+    )
+    unseen = _UNSEEN_GAP * is_large(design) + _MOVED_PEAKS_GAP + _GAP_PER_ERROR * abs(error)
     peaks = Peaks(x[order], log_d[order])
     return Reference(method, design, sensitivity.design_value, gap + unseen, search_gap + unseen, peaks, True)
 
