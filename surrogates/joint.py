@@ -27,6 +27,7 @@ _ROUGH_OUTCOMES, _ROUGH_TOLERANCE = 1 << 12, 5e-3
 # Nominal costs. With one effect, the sum is over the outcomes of exact Q, but is not compiled.
 _SECONDS_PER_CALL, _SECONDS_PER_SUMMED_RUN, _SECONDS_PER_SAMPLED_RUN = 5e-4, 5e-6, 1e-6
 _TIMES_Q = 200
+_SECONDS_PER_DESIGN, _FEWEST_SAMPLES = 2.0, 512
 
 
 class JointInformation(NamedTuple):
@@ -41,9 +42,17 @@ class JointInformation(NamedTuple):
 
 
 def joint_information(
-    response: Response, eta: ArrayLike, z: ArrayLike, covariance: ArrayLike, seed: int = 0
+    response: Response,
+    eta: ArrayLike,
+    z: ArrayLike,
+    covariance: ArrayLike,
+    seed: int = 0,
+    samples: int = _SAMPLES,
 ) -> JointInformation:
-    """For predictors η + Z u, with `eta` (m,), `z` (m, r) and u ~ N(0, `covariance`)."""
+    """For predictors η + Z u, with `eta` (m,), `z` (m, r) and u ~ N(0, `covariance`).
+
+    With fewer `samples`, Monte Carlo also takes over from the sum at fewer outcomes.
+    """
     rows, designs = as_slope_batch(np.asarray(eta)[None], np.asarray(z)[None])
     eta, z = rows[0], designs[0]
     loadings = principal_axes(z @ square_root(covariance, z.shape[1]))
@@ -56,12 +65,26 @@ def joint_information(
             return JointInformation(
                 _bordered(exact_information(response).q(rows, sigma2)[0], border, z), True
             )
-    if response.outcome_count(m) <= _MOST_OUTCOMES.get(rank, _ROUGH_OUTCOMES):
+    if response.outcome_count(m) <= min(_MOST_OUTCOMES.get(rank, _ROUGH_OUTCOMES), 2 * samples):
         return JointInformation(
             _summed(response, blocks, z, *every_outcome(response, m)), rank in _TOLERANCES
         )
-    simulated = JointMonteCarlo(response, _SAMPLES, seed).estimates(rows, loadings[None], z[None], 1)
+    simulated = JointMonteCarlo(response, samples, seed).estimates(rows, loadings[None], z[None], 1)
     return JointInformation(simulated[0, 0], False)
+
+
+def affordable_samples(response: Response, runs: int, effects: int) -> int:
+    """For each block of a design whose distinct blocks have so many runs in all."""
+    if not response.parameters:
+        return _SAMPLES
+    each = (
+        runs
+        * 6 ** (effects - 1)
+        * _SECONDS_PER_SAMPLED_RUN
+        * response.seconds_per_term
+        / Response.seconds_per_term
+    )
+    return int(2 ** np.floor(np.log2(np.clip(_SECONDS_PER_DESIGN / each, _FEWEST_SAMPLES, _SAMPLES))))
 
 
 def joint_cost(response: Response, block_size: int, effects: int, sigma2: float) -> float:

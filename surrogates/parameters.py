@@ -21,6 +21,7 @@ class Parameter(NamedTuple):
     high: float
     small: float  # on the working scale, less than this is all but 0
     is_reciprocal: bool = False  # whether the working scale is 1 / value
+    is_run_variance: bool = True  # whether its working value adds to the variance of a run's predictor
 
     @property
     def wanted(self) -> str:
@@ -52,7 +53,13 @@ RESIDUAL_VARIANCE = Parameter(
     "residual_variance", "the residual variance", "the variance of a run within its block", 1e-30, 1e30, 0
 )
 NATURAL_RESPONSE = Parameter(
-    "natural_response", "the natural response", "the share that responds untreated", 0, 0.99, 1e-2
+    "natural_response",
+    "the natural response",
+    "the share that responds untreated",
+    0,
+    0.99,
+    1e-2,
+    is_run_variance=False,
 )
 RUN_SIGMA2 = Parameter("run_sigma2", "the run variance", "the variance of an effect on each run", 0, 25, 1e-2)
 PARAMETERS: Mapping[str, Parameter] = {

@@ -91,11 +91,12 @@ def _runs(result: "Result") -> Iterator[list[str]]:
 
 def _echo_precision(precision: "Precision") -> None:
     from designer.assess.power_table import rows_of
+    from designer.assess.precision import estimation_in_words
 
-    variance = "estimated" if precision.sigma2_estimated else "known"
+    estimation = estimation_in_words(precision, "σ²")
     click.echo(
         f"\nWith {precision.blocks:,} block{'s' * (precision.blocks > 1)}, at the prior mean (large-sample "
-        f"figures; σ² {variance}; {'t and F' if precision.factors else 't'} tests at {precision.alpha:g}):"
+        f"figures; {estimation}; {'t and F' if precision.factors else 't'} tests at {precision.alpha:g}):"
     )
     is_averaged = precision.assurance_draws > 1
     rows = [

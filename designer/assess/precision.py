@@ -1,21 +1,32 @@
 """Large-sample standard errors, and the power of each term's test.
 
 The criterion takes σ² as known, but an analyst estimates it, and the coefficients then lose
-precision. So these come from the information on the coefficients and the variances together.
+precision. So these come from the information on the coefficients, the variances and the response's own
+parameters together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from designer.assess.power.assurance import Assurance, assurance
 from designer.assess.power.doubts import warn_of_power
 from designer.assess.power.hypotheses import f_power, normal_power, sizes_of, wald_statistics
-from designer.assess.power.information import DesignInformation, has_lone_trials
+from designer.assess.power.information import DesignInformation
+from designer.assess.power.nuisance import (
+    SIGMA2,
+    has_lone_trials,
+    has_no_block_effect,
+    in_words,
+    is_run_variance_confounded,
+    run_variance_of,
+)
 from designer.assess.power.size import Sizer
 from designer.objective.definition import Objective
+from designer.study import Study
 from designer.study.design import Design
 from designer.study.messages import listed
+from surrogates.parameters import PARAMETERS
 from surrogates.runtime import Runtime
 
 
@@ -49,7 +60,8 @@ class Precision:
     """For `blocks` blocks, tests at level `alpha`, and the blocks needed to reach `target_power`.
 
     Assurance is a mean over `assurance_draws` draws from the prior. The standard errors are exact at
-    `assurance_exact_draws` of them, and approximate at the rest.
+    `assurance_exact_draws` of them, and approximate at the rest. `parameters_estimated` says of each of the
+    response's own parameters whether the figures allow for estimating it.
     """
 
     terms: dict[str, TermPrecision]
@@ -60,6 +72,7 @@ class Precision:
     factors: dict[str, FactorPrecision]
     assurance_draws: int
     assurance_exact_draws: int
+    parameters_estimated: dict[str, bool] = field(default_factory=dict)
 
 
 def measure_precision(objective: Objective, design: Design, runtime: Runtime) -> Precision:
@@ -93,30 +106,68 @@ def precision_from(information: DesignInformation, design: Design, runtime: Runt
         sum(design.counts or (1,)),
         options.alpha,
         options.power,
-        information.is_variance_estimated,
+        SIGMA2 not in information.known,
         factors,
         averaged.draws,
         averaged.exact_draws,
+        {name: name not in information.known for name in study.response.parameters},
     )
-    _warn_of_variance(precision, information.objective, design, runtime)
+    _warn_of_known(study, design, information.known, runtime)
+    _warn_of_untested(precision, design, runtime)
     if design.counts:
         warn_of_power(information, design, runtime.warn)
     return precision
 
 
-def _warn_of_variance(precision: Precision, objective: Objective, design: Design, runtime: Runtime) -> None:
-    study = objective.study
-    has_no_variance = has_lone_trials(study.response, design) and study.prior.sigma2_support[1] == 0
-    if not precision.sigma2_estimated and not has_no_variance:
+def estimation_in_words(precision: Precision, block_variance: str = "the block variance") -> str:
+    """What the figures allow for estimating, and what they take as known."""
+    flags = {SIGMA2: precision.sigma2_estimated, **precision.parameters_estimated}
+    groups = {
+        state: [name for name in flags if flags[name] == (state == "estimated")]
+        for state in ("estimated", "known")
+    }
+    return ", ".join(f"{in_words(names, block_variance)} {state}" for state, names in groups.items() if names)
+
+
+def _warn_of_known(study: Study, design: Design, known: frozenset[str], runtime: Runtime) -> None:
+    run_variance = run_variance_of(study.response)
+    is_confounded = run_variance is not None and is_run_variance_confounded(study.model, design)
+    for name in (name for name in (SIGMA2, *study.response.parameters) if name in known):
+        other, remedy = "the coefficients", "use larger blocks or more of them"
+        if (
+            name == SIGMA2
+            and has_no_block_effect(study)
+            and (is_confounded or has_lone_trials(study, design))
+        ):
+            continue
+        if name == run_variance and is_confounded:
+            if not PARAMETERS[name].is_reciprocal:  # a normal effect, as the block's is
+                runtime.warn(
+                    f"this design cannot tell {in_words([name])} from the block variance, so it counts as "
+                    "known; the standard errors and power allow for estimating their sum, which is all that "
+                    "they depend on. To tell them apart, use larger blocks"
+                )
+                continue
+            other, remedy = "the block variance", "use larger blocks"
+        elif not (name == SIGMA2 or PARAMETERS[name].is_run_variance):
+            remedy = "add control runs at dose 0, or more doses"
         runtime.warn(
-            "this design cannot tell the block variance from the coefficients, so the standard errors and "
-            "power take it as known; to estimate it, use larger blocks or more of them"
+            f"this design cannot tell {in_words([name])} from {other}, so the standard errors and "
+            f"power take it as known; to estimate it, {remedy}"
         )
+
+
+def _warn_of_untested(precision: Precision, design: Design, runtime: Runtime) -> None:
     untested = [
         name for name, term in precision.terms.items() if term.degrees_of_freedom == 0 and name != "intercept"
     ]
     if untested and design.counts:
+        units = (
+            "blocks or runs"
+            if any(PARAMETERS[name].is_run_variance for name in precision.parameters_estimated)
+            else "blocks"
+        )
         runtime.warn(
             f"so few blocks leave no degrees of freedom to test {listed(untested)}, whose effect cannot then "
-            "be told from chance differences between blocks; use more blocks"
+            f"be told from chance differences between {units}; use more blocks"
         )

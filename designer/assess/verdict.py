@@ -128,8 +128,12 @@ def _on_errors(findings: Findings) -> str | None:
     """A design that cannot estimate the variances is given standard errors that take them as known."""
     if findings.precision is None or findings.precision.sigma2_estimated or not _is_estimable(findings):
         return None
+    study = findings.study
+    if study.response.parameters and study.block_size == 1 and study.prior.sigma2_support[1] == 0:
+        return None  # the study has no blocks to speak of
+    variances = "σ²" if study.model.effects.is_lone_intercept else "the variances"
     return (
-        f"The standard errors and power flatter it: it cannot estimate {_variances(findings)}, so they "
+        f"The standard errors and power flatter it: it cannot estimate {variances}, so they "
         "hold only for an analyst who has that from elsewhere."
     )
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from importlib import resources
 
-from designer.assess.power.information import has_lone_trials
+from designer.assess.power.nuisance import has_lone_trials
 from designer.io.tables.labels import Levels
 from designer.study import Factor, Study
 from designer.study.design import Design
@@ -70,7 +70,7 @@ def _block_from(group: str) -> list[str]:
 
 
 def _has_no_variance(study: Study, design: Design) -> bool:
-    return has_lone_trials(study.response, design) or design.counts == (1,)
+    return has_lone_trials(study, design) or design.counts == (1,)
 
 
 def _tests() -> str:

@@ -6,6 +6,7 @@ differ between the two.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from designer.assess.power.hypotheses import f_power, sizes_of, wald_statistics
 from designer.assess.power.information import DesignInformation
+from designer.assess.power.satterthwaite import working_weights
 from designer.criteria.inverse import invert
 from designer.objective.definition import Objective
 from designer.objective.samples import thin
@@ -20,6 +22,7 @@ from designer.study import Draws, Study
 from designer.study.design import Design
 from surrogates.errors import OutOfReachError
 from surrogates.joint import joint_cost
+from surrogates.parameters import PARAMETERS
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
@@ -28,6 +31,7 @@ _WORK = 2e8  # draws × runs × coefficients², in the linear model
 _SECONDS = 0.02  # nominal, for all the exact errors
 _FEW_EXACT, _MOST_SECONDS = 4, 0.06  # the first few matter most, so they may take longer
 _SECONDS_PER_DRAW = 1e-3  # nominal, beside those of its blocks
+_ENTRIES_AT_ONCE = 1 << 18
 _NODES = 5  # of Gauss–Hermite quadrature, for a run's mean weight
 _WEIGHT_RANGE = 1e-12, 1e12  # keeps the linear model's information finite and of full rank
 
@@ -49,14 +53,21 @@ def assurance(at_mean: DesignInformation, design: Design, runtime: Runtime) -> A
         runtime.progress("Averaging power, draws", k, affordable)
         draw = draws.take(np.array([k]))
         try:
-            errors = DesignInformation.at(draw, objective, design, Runtime()).errors(copies)
+            errors = replace(
+                DesignInformation.at(draw, objective, design, Runtime()), known=at_mean.known
+            ).errors(copies)
         except OutOfReachError:  # an extreme draw, which is then scaled as the others are
             continue
         if errors.is_estimable:
             exact.append((draw, errors))
 
     beta, covariance = zip(*((draw.beta[0], draw.covariance[0]) for draw, _ in exact), strict=True)
-    anchors = Draws(np.array(beta), np.array(covariance), np.full(len(exact), 1 / len(exact)))
+    parameters = {
+        name: np.array([draw.parameters[name][0] for draw, _ in exact]) for name in draws.parameters
+    }
+    anchors = Draws(
+        np.array(beta), np.array(covariance), np.full(len(exact), 1 / len(exact)), False, parameters
+    )
     nearest = _nearest(study, design, draws, anchors)
     covariances = (
         np.array([errors.covariance for _, errors in exact])[nearest],
@@ -83,31 +94,56 @@ def _prior_draws(study: Study, design: Design) -> Draws:
 def _affordable(study: Study, design: Design, draws: Draws) -> int:
     """How many draws get exact errors. A lone draw is the prior mean, which has them already."""
     effects, sigma2 = len(study.model.effects.names), float(draws.weight @ draws.sigma2)
-    costs = (joint_cost(study.response, len(block), effects, sigma2) for block in design.blocks)
+    costs = (joint_cost(study.response_in(block), len(block), effects, sigma2) for block in design.blocks)
     seconds = _SECONDS_PER_DRAW + sum(costs)
     count = max(int(_SECONDS / seconds), min(int(_MOST_SECONDS / seconds), _FEW_EXACT))
     return min(count, len(draws)) if len(draws) > 1 else 0
 
 
 def _nearest(study: Study, design: Design, draws: Draws, anchors: Draws) -> NDArray[np.intp]:
-    """For each draw, the anchor that is most alike in the runs' predictors and the block effect's spread."""
+    """For each draw, the anchor that is most alike in the runs' predictors and the effects' spreads."""
     terms = study.model.matrix(np.concatenate(design.blocks))
     triangle = np.asarray(np.linalg.qr(terms / math.sqrt(len(terms)), "r"))
-    here, there = (np.column_stack([each.beta @ triangle.T, each.sigma2**0.5]) for each in (draws, anchors))
-    return np.array([((here - place) ** 2).sum(1) for place in there]).argmin(0)
+
+    def places(each: Draws) -> Array:
+        own = (PARAMETERS[name].working(values) for name, values in each.parameters.items())
+        spreads = np.column_stack([each.sigma2, *own]) ** 0.5
+        if study.response.link_function.is_linear:  # only the ratio of the variances moves the df
+            return spreads / np.linalg.norm(spreads, axis=1, keepdims=True)
+        return np.hstack([each.beta @ triangle.T, spreads])
+
+    here = places(draws)
+    return np.array([((here - place) ** 2).sum(1) for place in places(anchors)]).argmin(0)
 
 
 def _linear_covariance(objective: Objective, design: Design, draws: Draws) -> Array:
     """(Σ Xᵀ (W⁻¹ + Z G Zᵀ)⁻¹ X)⁻¹ at each draw, with each run's weight averaged over its random effects."""
-    study, basis = objective.study, objective.basis
-    nodes, masses = np.polynomial.hermite_e.hermegauss(_NODES)
+    model, basis = objective.study.model, objective.basis
+    ends = np.cumsum([len(block) for block in design.blocks])[:-1]
+    by_block = np.split(_mean_weights(objective.study, np.concatenate(design.blocks), draws), ends, axis=1)
     total = np.zeros((len(draws), *basis.shape))
-    for block, share in zip(design.blocks, design.weights, strict=True):
-        terms = study.model.matrix(block)
-        x, loadings = terms @ basis, study.model.effects.matrix(terms) @ draws.covariance_roots
-        nu = (draws.beta @ terms.T)[..., None] + np.linalg.norm(loadings, axis=-1)[..., None] * nodes
-        weights = np.clip(study.response.weights(nu)[0] @ masses / masses.sum(), *_WEIGHT_RANGE)[..., None]
+    for block, share, own in zip(design.blocks, design.weights, by_block, strict=True):
+        terms, weights = model.matrix(block), own[..., None]
+        x, loadings = terms @ basis, model.effects.matrix(terms) @ draws.covariance_roots
         cross = loadings.mT @ (weights * x)
         inner = invert(np.eye(loadings.shape[-1]) + loadings.mT @ (weights * loadings)).inverse
         total += share * (x.T @ (weights * x) - cross.mT @ inner @ cross)
     return basis @ invert(total).inverse @ basis.T
+
+
+def _mean_weights(study: Study, runs: Array, draws: Draws) -> Array:
+    """As (draws, runs)."""
+    nodes, masses = np.polynomial.hermite_e.hermegauss(_NODES)
+    terms, offset, typical = study.model.matrix(runs), study.model.offset(runs), study.response_in(runs)
+    z, weights = study.model.effects.matrix(terms), np.empty((len(draws), len(runs)))
+    at_once = max(1, _ENTRIES_AT_ONCE // len(runs))
+    for kind in np.unique(draws.parameter_kinds).tolist():
+        response, alike = (
+            typical.changed(**draws.parameters_at(kind)),
+            np.flatnonzero(draws.parameter_kinds == kind),
+        )
+        for some in np.split(alike, range(at_once, len(alike), at_once)):
+            spreads = np.linalg.norm(z @ draws.covariance_roots[some], axis=-1)
+            nu = draws.beta[some] @ terms.T + offset + spreads * nodes[:, None, None]
+            weights[some] = np.tensordot(masses / masses.sum(), working_weights(response, nu), 1)
+    return weights if typical.link_function.is_linear else np.clip(weights, *_WEIGHT_RANGE)

@@ -10,10 +10,13 @@ import numpy as np
 from designer.assess.power.experiment import Experiment
 from designer.assess.power.hypotheses import normal_power
 from designer.assess.power.information import DesignInformation
+from designer.assess.power.nuisance import SIGMA2
+from designer.assess.power.satterthwaite import working_weights
 from designer.assess.power.separation_risk import quick_draws, risk_of
 from designer.study import Study
 from designer.study.design import Design
 from designer.study.messages import listed
+from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
 from surrogates.runtime import Warn
 
@@ -30,19 +33,21 @@ _REMEDY = "check it with --simulate"
 def warn_of_power(information: DesignInformation, design: Design, warn: Warn) -> None:
     """For a design in whole blocks, at the prior mean. Only the gravest doubt is raised."""
     study = information.objective.study
+    doubt = None
     if _is_too_large(study, design):
         return
-    experiment = Experiment.at_prior_mean(study, design)
-    nu, y = quick_draws(experiment)
-    weights = study.response.weights(nu)[0].sum(1)
-    doubt = _missing_estimates(experiment, y) or _unsteady_errors(information, design, weights)
+    if not study.response.link_function.is_linear:  # then estimates always exist, and weights are fixed
+        experiment = Experiment.at_prior_mean(study, design)
+        nu, y = quick_draws(experiment)
+        weights = working_weights(experiment.response, nu).sum(1)
+        doubt = _missing_estimates(experiment, y) or _unsteady_errors(information, design, weights)
     if doubt := doubt or _unpooled_variances(information, design):
         warn(doubt)
 
 
 def warn_of_missing_estimates(study: Study, design: Design, warn: Warn) -> None:
     """That doubt alone, which needs no standard errors."""
-    if not _is_too_large(study, design):
+    if not (_is_too_large(study, design) or study.response.link_function.is_linear):
         experiment = Experiment.at_prior_mean(study, design)
         if doubt := _missing_estimates(experiment, quick_draws(experiment)[1]):
             warn(doubt)
@@ -58,8 +63,9 @@ def _missing_estimates(experiment: Experiment, y: Array) -> str | None:
     risk = risk_of(experiment, y)
     if sum(risk) < _MOST_MISSING:
         return None
+    has_floor = NATURAL_RESPONSE.name in experiment.response.parameters
     causes = (
-        (risk.separated, "the settings separate the responses"),
+        (risk.separated, "the settings separate the responses" + ", net of the natural response" * has_floor),
         (risk.within_blocks, "each block by itself is separated, so the block variance may grow without end"),
     )
     why = ", or ".join(cause for share, cause in causes if share >= _MOST_MISSING / 2)
@@ -80,7 +86,7 @@ def _unsteady_errors(information: DesignInformation, design: Design, weights: Ar
     names, alpha = np.array(study.model.names), study.options.alpha
     errors, known = (
         information.errors(copies),
-        replace(information, is_variance_estimated=False).errors(copies),
+        replace(information, known=information.known | {SIGMA2}).errors(copies),
     )
     variances = errors.covariance.diagonal()
     shifts = study.prior.mean().beta[0] ** 2 / variances

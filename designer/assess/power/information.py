@@ -3,24 +3,33 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designer.assess.power.hypotheses import Hypothesis, hypotheses_of
-from designer.assess.power.satterthwaite import MOST_DEGREES, Restricted, between_limits, per_block_columns
+from designer.assess.power.nuisance import SIGMA2, beyond_reach, run_variance_of, treated_runs
+from designer.assess.power.satterthwaite import (
+    MOST_DEGREES,
+    Restricted,
+    RunLevel,
+    between_limits,
+    per_block_columns,
+)
 from designer.criteria.inverse import invert
 from designer.objective.definition import Objective
-from designer.study import Draws
+from designer.study import Draws, Study
 from designer.study.design import Design
-from surrogates.joint import joint_information
+from surrogates.joint import affordable_samples, joint_information
 from surrogates.loadings import square_root
+from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
-from surrogates.response import Response
 from surrogates.runtime import Runtime
 
 _LEAST_SHARE = 1e-5  # of information; less may be the error of its integrals
+_LEAST_CHANCE = 1e-12  # controls would fix a natural response of 0 exactly
 
 
 class Errors(NamedTuple):
@@ -36,62 +45,71 @@ class DesignInformation:
     """A row for each distinct block, at one draw. X is on the objective's basis, and Q is exact."""
 
     objective: Objective
-    joint: Array  # (b, p + k, p + k) on the coefficients, and then the k distinct entries of G
+    joint: Array  # (b, n, n) on the coefficients, the distinct entries of G, and the response's parameters
     cross: Array  # (b, r, p) Zᵀ Q X
     random: Array  # (b, r, r) Zᵀ Q Z
+    runs: RunLevel  # not yet summed
     is_per_block: NDArray[np.bool_]  # (b, p)
-    is_variance_estimated: bool
+    is_treated: NDArray[np.bool_]  # (b,) whether it has more than controls
+    known: frozenset[str]  # what the errors do not allow for estimating
 
     @classmethod
     def at(cls, draw: Draws, objective: Objective, design: Design, runtime: Runtime) -> "DesignInformation":
-        """The variances count as known if the design cannot tell them from the coefficients."""
-        study, effects = objective.study, objective.study.model.effects
+        """The fewest parameters count as known that let the design tell the rest from the coefficients."""
+        study, model = objective.study, objective.study.model
         # In natural units the entries of G could be all but collinear, so Z gets orthonormal columns.
-        runs = effects.matrix(study.model.matrix(np.concatenate(design.blocks)))
+        runs = model.effects.matrix(model.matrix(np.concatenate(design.blocks)))
         triangle = np.linalg.qr(runs / math.sqrt(len(runs)), "r")
         root = triangle @ square_root(draw.covariance[0], len(triangle))
         to_effects, covariance = np.linalg.inv(triangle), root @ root.T
+        nuisance = model.effects.variances + len(study.response.parameters)
+        samples = affordable_samples(study.response, len(runs), len(triangle))
 
-        def of_block(block: Array) -> tuple[Array, Array, Array]:
-            terms = study.model.matrix(block)
-            x, z = terms @ objective.basis, effects.matrix(terms) @ to_effects
-            joint = joint_information(study.response, terms @ draw.beta[0], z, covariance).matrix
-            (m, p), variances = terms.shape, len(joint) - len(block)
-            chain = np.zeros((m + variances, p + variances))
-            chain[:m, :p], chain[m:, p:] = x, np.eye(variances)
-            return chain.T @ joint @ chain, z.T @ joint[:m, :m] @ x, z.T @ joint[:m, :m] @ z
+        def of_block(number: int) -> tuple[Array, ...]:
+            treated = treated_runs(model, design.blocks[number])
+            terms = model.matrix(treated)
+            x, z, (m, p) = terms @ objective.basis, model.effects.matrix(terms) @ to_effects, terms.shape
+            joint, chain = np.zeros(2 * (m + nuisance,)), np.zeros((m + nuisance, p + nuisance))
+            if m:
+                # With a seed for each block, the errors of few samples cancel.
+                seed = number if study.response.parameters else 0
+                response, eta = study.response_in(treated, draw), model.predictors(treated, draw.beta[0])
+                joint = joint_information(response, eta, z, covariance, seed, samples).matrix
+            chain[:m, :p], chain[m:, p:], q = x, np.eye(nuisance), joint[:m, :m]
+            whole, qx, qz = chain.T @ joint @ chain, q @ x, q @ z
+            _add_controls(whole, study, design.blocks[number], draw)
+            return whole, z.T @ qx, z.T @ qz, qz.T @ qx, qz.T @ qz, qx.T @ qx, qx.T @ q @ qx, (q * q).sum()
 
         parts = []
-        for part in runtime.split(of_block, design.blocks):
+        for part in runtime.split(of_block, range(len(design.blocks))):
             parts.append(part)
             runtime.progress("Standard errors, blocks", len(parts), len(design.blocks))
-        joint, cross, random = map(np.array, zip(*parts, strict=True))
-        is_per_block = per_block_columns(study.model, design.blocks)
-        known = cls(objective, joint, cross, random, is_per_block, is_variance_estimated=False)
-        if has_lone_trials(study.response, design):
-            return known
-        _, is_enough = _left_after_variances(np.tensordot(design.weights, joint, 1), cross.shape[-1])
-        return replace(known, is_variance_estimated=bool(is_enough))
+        joint, cross, random, *rest = map(np.array, zip(*parts, strict=True))
+        is_per_block = per_block_columns(model, design.blocks)
+        is_treated = np.array([not model.is_control(block).all() for block in design.blocks])
+        known = beyond_reach(study, design)
+        information = cls(objective, joint, cross, random, RunLevel(*rest), is_per_block, is_treated, known)
+        return information._with_fewest_known(np.tensordot(design.weights, joint, 1))
 
     @cached_property
     def hypotheses(self) -> list[Hypothesis]:
         return hypotheses_of(self.objective.study.model)
 
+    @property
+    def estimated(self) -> list[str]:
+        return [
+            name for name in (SIGMA2, *self.objective.study.response.parameters) if name not in self.known
+        ]
+
     def errors(self, copies: Array) -> Errors:
         """When each block is run `copies` (..., b) times."""
-        basis, p = self.objective.basis, self.cross.shape[-1]
-        total = np.tensordot(copies, self.joint, 1)
-        if self.is_variance_estimated:
-            information, is_enough = _left_after_variances(total, p)
-            restricted = Restricted.of(total[..., :p, :p], self.cross, self.random, copies, basis)
-            limits = between_limits(self.hypotheses, self.is_per_block, copies)
-            degrees = restricted.degrees_of_freedom(self.hypotheses, limits)
-        else:
-            information, is_enough = total[..., :p, :p], np.ones(copies.shape[:-1], np.bool_)
-            degrees = np.full((*copies.shape[:-1], len(self.hypotheses)), MOST_DEGREES)
+        total, basis = np.tensordot(copies, self.joint, 1), self.objective.basis
+        information, is_enough = self._left_for_coefficients(total)
         inverted = invert(information)
         return Errors(
-            basis @ inverted.inverse @ basis.T, degrees, is_enough & np.logical_not(inverted.is_singular)
+            basis @ inverted.inverse @ basis.T,
+            self._degrees(total, copies),
+            is_enough & np.logical_not(inverted.is_singular),
         )
 
     def can_estimate(self, copies: Array) -> bool:
@@ -100,18 +118,60 @@ class DesignInformation:
         total = np.tensordot(copies, self.joint[:, :p, :p], 1)
         return not invert(total, determinant_only=True).is_singular.any()
 
+    def _degrees(self, total: Array, copies: Array) -> Array:
+        p, runs, is_g_known = self.cross.shape[-1], None, SIGMA2 in self.known
+        if run_variance_of(self.objective.study.response) in self.estimated:
+            runs = RunLevel(self.runs.cross, *(np.tensordot(copies, part, 1) for part in self.runs[1:]))
+        elif is_g_known:
+            return np.full((*copies.shape[:-1], len(self.hypotheses)), MOST_DEGREES)
+        restricted = Restricted.of(
+            total[..., :p, :p],
+            self.cross,
+            self.random,
+            copies,
+            self.objective.basis,
+            runs,
+            is_g_known=is_g_known,
+        )
+        limits = between_limits(self.hypotheses, self.is_per_block, copies * self.is_treated)
+        return restricted.degrees_of_freedom(self.hypotheses, limits)
 
-def has_lone_trials(response: Response, design: Design) -> bool:
-    """One yes or no to a block says nothing of the block effect but through the link's shape."""
-    return response.outcome_count(max(map(len, design.blocks))) == 2
+    def _with_fewest_known(self, total: Array) -> "DesignInformation":
+        """The block variance is the last to be given up."""
+        names = sorted(self.estimated, key=lambda name: name == SIGMA2)
+        choices = (
+            replace(self, known=self.known.union(more))
+            for count in range(len(names) + 1)
+            for more in combinations(names, count)
+        )
+        return next(choice for choice in choices if choice._left_for_coefficients(total)[1])
+
+    def _left_for_coefficients(self, information: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """The information on them when the rest is estimated too, and whether each then has some.
+
+        Part of G may be beyond reach at no cost to them, as with the slope of a two-level, per-block factor.
+        """
+        study, p = self.objective.study, self.cross.shape[-1]
+        own, cross, rest = information[..., :p, :p], information[..., :p, p:], information[..., p:, p:]
+        if not self.estimated:
+            return own, np.ones(information.shape[:-2], np.bool_)
+        names = np.array(study.model.effects.variances * [SIGMA2] + list(study.response.parameters))
+        # Each has units of its own, which the entries of G share.
+        sizes = np.abs(np.diagonal(rest, axis1=-2, axis2=-1)) @ (names == names[:, None])
+        scales = np.isin(names, self.estimated) / np.sqrt(sizes + np.finfo(float).tiny ** 0.5)
+        cross, rest = cross * scales[..., None, :], scales[..., None] * rest * scales[..., None, :]
+        solved = np.linalg.pinv(rest, rtol=1e-10, hermitian=True) @ cross.mT
+        shares_lost = np.linalg.eigvals(solved @ invert(own).inverse @ cross).real
+        return own - cross @ solved, shares_lost.max(-1) < 1 - _LEAST_SHARE
 
 
-def _left_after_variances(information: Array, p: int) -> tuple[Array, NDArray[np.bool_]]:
-    """The information on the p coefficients when G is estimated too, and whether each then has some.
-
-    Part of G may be beyond reach at no cost to them, as with the slope of a two-level, per-block factor.
-    """
-    known, cross = information[..., :p, :p], information[..., :p, p:]
-    solved = np.linalg.pinv(information[..., p:, p:], rtol=1e-10, hermitian=True) @ cross.mT
-    shares_lost = np.linalg.eigvals(solved @ invert(known).inverse @ cross).real
-    return known - cross @ solved, shares_lost.max(-1) < 1 - _LEAST_SHARE
+def _add_controls(joint: Array, study: Study, block: Array, draw: Draws) -> None:
+    """They are binomial with the natural response as their chance, whatever the block."""
+    if len(controls := block[study.model.is_control(block)]):
+        response = study.response_in(controls, draw)
+        names, chance = (
+            list(response.parameters),
+            max(response.parameters[NATURAL_RESPONSE.name], _LEAST_CHANCE),
+        )
+        k = names.index(NATURAL_RESPONSE.name) - len(names)
+        joint[k, k] += sum(response.trials_in(len(controls))) / (chance * (1 - chance))

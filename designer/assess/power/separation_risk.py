@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from designer.assess.power.experiment import Experiment
 from designer.criteria.inverse import invert
+from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
 
 _MOST_EXPERIMENTS, _FEWEST_EXPERIMENTS = 400, 40
@@ -57,7 +58,8 @@ def _are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
     order = np.argsort(which.ravel())
     firsts = np.searchsorted(which.ravel()[order], np.arange(len(x)))
     sides = [
-        np.logical_or.reduceat(side[:, order], firsts, 1) for side in (y > 0, y < experiment.response.largest)
+        np.add.reduceat(side[:, order], firsts, 1) > 0
+        for side in (y - _floor(experiment, y), experiment.response.largest - y)
     ]
     rows, is_written = np.vstack([x, -x]), np.hstack(sides)
     open_cases, margins = np.arange(len(y)), np.zeros(is_written.shape)
@@ -74,6 +76,20 @@ def _are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
     return np.isin(np.arange(len(y)), open_cases)
 
 
+def _floor(experiment: Experiment, y: Array) -> Array | float:
+    """Equal runs that respond no more than this in all are best fitted with a predictor of −∞.
+
+    A natural response is taken from the controls, if there are any; its estimate is near that.
+    """
+    chance = experiment.response.parameters.get(NATURAL_RESPONSE.name, 0.0)
+    if not experiment.response.is_bounded:
+        return 0.0
+    trials, is_control = np.broadcast_to(experiment.response.largest, y.shape[1]), ~experiment.is_treated
+    if is_control.any():
+        return y[:, is_control].sum(1, keepdims=True) / trials[is_control].sum() * trials
+    return chance * trials
+
+
 def _count_separated_within(experiment: Experiment, y: Array) -> int:
     """Of rows of all-or-none responses, by a regression in which the random effects are fixed ones."""
     x, z, sizes = experiment.x, experiment.z, experiment.sizes
@@ -83,7 +99,7 @@ def _count_separated_within(experiment: Experiment, y: Array) -> int:
     for _ in range(_STEPS):
         if len(margins) == 0:
             break
-        misfit = _misfit(margins)
+        misfit = _misfit(margins) * experiment.is_treated
         weighted = np.dstack([(misfit * (1 - misfit))[..., None] * columns, signs * misfit])
         by_block = np.add.reduceat(z[:, :, None] * weighted[:, :, None], firsts, axis=1)
         solved = invert(by_block[..., :r] + _RIDGE * np.eye(r)).inverse @ by_block[..., r:]
@@ -97,7 +113,7 @@ def _count_separated_within(experiment: Experiment, y: Array) -> int:
         # When the blocks are separated the loss falls to 0, and each step promises a good part of it.
         is_ruled_out = np.vecdot(misfit, change) < _LEAST_PROMISE * misfit.sum(1)
         margins = margins + change
-        is_found = margins.min(1) > _LEAST_MARGIN
+        is_found = margins[:, experiment.is_treated].min(1) > _LEAST_MARGIN
         found, is_open = found + int(is_found.sum()), ~is_found & ~is_ruled_out
         margins, signs = margins[is_open], signs[is_open]
     return found

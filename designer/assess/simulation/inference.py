@@ -10,7 +10,7 @@ from scipy import special
 
 from designer.assess.power.experiment import Experiment
 from designer.assess.power.hypotheses import Hypothesis, sizes_of, wald_statistics
-from designer.assess.power.satterthwaite import Restricted, between_limits
+from designer.assess.power.satterthwaite import Restricted, between_limits, unit_matrices
 from designer.assess.simulation.fit import Fits
 from surrogates.protocol import Array
 
@@ -56,4 +56,6 @@ def _linearised(experiment: Experiment, y: Array, fits: Fits) -> tuple[Restricte
     # The true score is 0 but along the axes where G is at its bound, so only those keep the linear model's.
     bound = np.linalg.inv(np.eye(r) + random.mean(1) @ covariance / SINGULAR_SHARE)
     score = bound @ (pull @ pull.mT - random).sum(1) @ bound.mT
-    return Restricted.of(fixed, cross, random, np.ones(len(sizes)), experiment.to_terms), score
+    return Restricted.of(fixed, cross, random, np.ones(len(sizes)), experiment.to_terms), np.einsum(
+        "kij,nij->nk", unit_matrices(r), score
+    )

@@ -61,6 +61,8 @@ def check_experiments(study: Study, experiments: int) -> None:
     """The refusals that need no design, and so can come before a search."""
     if not np.issubdtype(type(experiments), np.integer) or not 1 <= experiments <= MAX_EXPERIMENTS:
         raise InputError(f"simulate is {experiments!r}; give a whole number from 1 to {MAX_EXPERIMENTS:,}")
+    if study.response.parameters or study.model.has_offset or study.trials_column is not None:
+        raise OutOfReachError("a simulation cannot yet fit this model; use the large-sample standard errors")
     effects = len(study.model.effects.names)
     if effects > MAX_EFFECTS:
         raise OutOfReachError(
