@@ -135,7 +135,7 @@ def _prepare(path: Path, design: Path | None, options: dict[str, Any]) -> "tuple
     outputs = Outputs(
         **{each.name: options.pop(each.name) for each in fields(Outputs) if each.name in options}
     )
-    outputs.check(inputs=[path, design, *(path.parent / name for name in study.given.prior.files.values())])
+    outputs.check(inputs=[path, design, *(path.parent / name for name in study.given.files)])
     return study, outputs
 
 

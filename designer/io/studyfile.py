@@ -2,13 +2,12 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from designer.io.tables.text import read_text
-from designer.study import Model, Study, build_study
+from designer.study import Factor, Model, Study, build_study
 from designer.study.messages import at
 from designer.study.prior import Estimates, GivenDraws
 from designer.study.schema import PriorSchema
@@ -20,11 +19,11 @@ MAX_BYTES = 16 << 20
 
 
 def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
-    """A file that [prior] names is relative to the study's file, or for a mapping to the working folder."""
+    """A file that it names is relative to the study's file, or for a mapping to the working folder."""
     if isinstance(source, Study):
         return source
     if not allow_files or not isinstance(source, str | os.PathLike):
-        return build_study(source, partial(_read_prior_files, Path()) if allow_files else None)
+        return build_study(source, _Files(Path()) if allow_files else None)
     path = Path(source)
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page
     with at(str(path)):
@@ -34,12 +33,22 @@ def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
             raise InputError(
                 f'this is not valid TOML: {error}; text, and keys such as "x1:x2", go in straight quotes'
             ) from None
-        return build_study(document, partial(_read_prior_files, path.parent))
+        return build_study(document, _Files(path.parent))
 
 
-def _read_prior_files(
-    folder: Path, given: PriorSchema, model: Model, warn: Callable[[str], None]
-) -> GivenDraws | Estimates:
-    from designer.io.priorfiles import read_prior_files
+class _Files(NamedTuple):
+    """Readers of tables are slow to import, and most studies name none."""
 
-    return read_prior_files(folder, given, model, warn)
+    folder: Path
+
+    def prior(self, given: PriorSchema, model: Model, warn: Callable[[str], None]) -> GivenDraws | Estimates:
+        from designer.io.priorfiles import read_prior_files
+
+        return read_prior_files(self.folder, given, model, warn)
+
+    def candidates(
+        self, name: str, factors: Sequence[Factor], warn: Callable[[str], None]
+    ) -> Mapping[str, Mapping[str, Any]]:
+        from designer.io.candidates import read_candidates
+
+        return read_candidates(self.folder / name, factors, warn)

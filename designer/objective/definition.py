@@ -11,7 +11,12 @@ from designer.criteria.base import Concave, Criterion
 from designer.criteria.determinant import Determinant
 from designer.criteria.profiled import Profiled
 from designer.criteria.regularised import Regularised
-from designer.objective.estimability import orthonormal_basis, require_defined, require_enough_blocks
+from designer.objective.estimability import (
+    orthonormal_basis,
+    require_defined,
+    require_enough_blocks,
+    require_estimable_layout,
+)
 from designer.objective.information import BlockInformation
 from designer.objective.responses import Responses
 from designer.study import Draws, Study
@@ -25,7 +30,6 @@ from surrogates.response import Response
 
 _PAIRS_PER_TERM = 32  # of random runs; so many all but surely show every term and level
 _LEAST_VARIANCE = 1e-6  # of a run's predictor, over the block's trials; it changes Q by less
-_TRIAL_BLOCKS = 64  # a rule on blocks is refused if none of so many can keep it
 # Second derivatives of Φ on a factor's unit scale, from a term's own size and from each squared slope of η.
 # They only scale the first step of a climb.
 _CURVATURE_OF_TERMS, _CURVATURE_OF_WEIGHTS = 4.0, 0.1
@@ -56,8 +60,8 @@ class Objective:
         if already_run:
             require_defined(study, already_run.blocks)
         require_enough_blocks(study, basis, pairs, already_run.blocks if already_run else ())
-        if study.layout.rules:
-            random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS)
+        if study.layout.rules or region.is_positional.any():
+            require_estimable_layout(study, basis, count, already_run.blocks if already_run else ())
         columns = model.lookup.columns_named(study.options.terms)
         criterion = CRITERIA[study.options.criterion].of(basis, columns)
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from designer.study import Draws, Model, Study
+from designer.study.layout.listing import every_block
+from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
@@ -65,6 +67,22 @@ def require_estimable(model: Model, basis: Array, blocks: Sequence[Array]) -> No
         raise InputError(
             f"the design cannot estimate the model, as its runs cannot tell apart the effects of: {names}; "
             "add blocks with other settings, or drop terms"
+        )
+
+
+def require_estimable_layout(study: Study, basis: Array, count: int, already_run: Sequence[Array]) -> None:
+    """Runs that could estimate the model may never come together in the blocks that are allowed."""
+    if (blocks := every_block(study.layout, count)) is None:
+        blocks = random_blocks(study.layout, np.random.default_rng(0), count)
+    terms = study.model.matrix(np.concatenate([*blocks, *already_run]))
+    if names := _confounded(study.model, terms, basis, _DESIGN_TOLERANCE):
+        keys = [
+            *(rule.key for rule in study.layout.rules),
+            *["by_position"] * int(study.region.is_positional.any()),
+        ]
+        raise InputError(
+            f"no design can estimate this model, as the blocks that keep {' and '.join(keys)} cannot tell "
+            f"apart the effects of: {names}; allow more kinds of block, or drop a term"
         )
 
 

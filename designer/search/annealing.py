@@ -64,6 +64,7 @@ class Annealing:
         if (
             not (problem.criterion.is_log_determinant and problem.information.model.effects.is_lone_intercept)
             or (region.is_continuous | ~region.is_per_run).any()
+            or problem.layout.is_ordered
         ):
             return None
         few = problem

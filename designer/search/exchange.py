@@ -36,7 +36,7 @@ def exchange_runs(
     runs: list[int | None] = list(range(layout.size))
     if most_runs and len(runs) > most_runs:
         runs = rng.choice(layout.size, most_runs, replace=False).tolist()
-    for run in [None] * bool(layout.region.is_per_block.any()) + runs:
+    for run in [None] * bool(layout.rules or layout.region.is_per_block.any()) + runs:
         choices = variations(layout, rng, x, run, donors)
         if beta is not None and run is not None and layout.model is not None:
             choices = np.concatenate(

@@ -13,9 +13,8 @@ _DIGITS = (4, 5, 6, 8)  # places kept below the leading one of a factor's range
 
 def round_settings(problem: Problem, design: Support) -> Support:
     """The coarsest rounding that is allowed and loses nothing; blocks by falling weight, runs in order."""
-    layout, (x, weights) = problem.layout, design
-    value = problem.value_of(design := _with_controls(problem, design))
-    x = design.x
+    design = _with_controls(problem, design)
+    layout, (x, weights), value = problem.layout, design, problem.value_of(design)
     for digits in _DIGITS:
         rounded = x.copy()
         for k in np.flatnonzero(layout.region.is_continuous):
@@ -27,6 +26,7 @@ def round_settings(problem: Problem, design: Support) -> Support:
             is_inside = (factor.low < x[..., k]) & (x[..., k] < factor.high)
             setting = setting.clip(factor.low, factor.high)
             rounded[..., k] = np.where(is_inside, setting, x[..., k]) + 0.0  # no −0
+        rounded = layout.mended(rounded)
         rounded = np.where(layout.allows(rounded)[:, None, None], rounded, x)
         if problem.value_of(Support(rounded, weights)) > value - _MOST_LOSS:
             x = rounded

@@ -58,4 +58,7 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
         affordable = [stage for stage in stages[:2] if stage.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]
         rough = (affordable or stages[:1] or [problem])[-1]
         design = optimise_whole(problem, rough, optimum, options.blocks, options.seed, options.starts)
-    return Found(round_settings(problem, design), optimum, draws)
+    design = round_settings(problem, design)
+    if not problem.layout.allows(design.x).all():
+        raise RuntimeError("the search has left the study's rules; please report this, with the study")
+    return Found(design, optimum, draws)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from designer.search.active_set import Constraints
 from designer.search.lbfgs import Indices
 from designer.study.layout import BlockLayout
+from designer.study.layout.rule import BlockRule, Linearised
 from surrogates.protocol import Array
 
 
@@ -44,22 +45,25 @@ class Variables:
         by_run = np.broadcast_arrays(self._numbers[:, None, columns], slope, self.layout.scale.rates[columns])
         shape = (*x.shape[:-2], self.layout.size * slope.shape[-2], len(columns))
         groups = [[part.reshape(shape) for part in by_run]]
-        for run, factor, slope in (rule.linearised(x) for rule in self.layout.rules):
-            groups.append([self._numbers[run, factor], *self._on_own_scale(x, run, factor, slope)])
+        for rule in self.layout.rules:
+            run, factor, slope = linearised = rule.linearised(x)
+            groups.append([self._numbers[run, factor], *self._on_own_scale(x, rule, linearised)])
         return Constraints(
             self.layout.excess(x), *(reduce(_stacked, part) for part in zip(*groups, strict=True))
         )
 
-    def _on_own_scale(self, x: Array, run: Indices, factor: Indices, slope: Array) -> tuple[Array, Array]:
-        """A rule is linear on the region's scale. Returns its slopes and rates on the layout's."""
-        own, regions = self.layout.scale, self.layout.region.scale
-        if len(own.origins) == len(regions.origins):
-            return slope, np.zeros(slope.shape)
-        ratio = (own.slope(x) / regions.slope(x)).reshape(*x.shape[:-2], -1)
+    def _on_own_scale(self, x: Array, rule: BlockRule, linearised: Linearised) -> tuple[Array, Array]:
+        """A rule's slopes and rates on the layout's unit scales. A factor with levels has neither."""
+        (run, factor, slope), own, regions = linearised, self.layout.scale, self.layout.region.scale
+        ratio, rates = np.broadcast_to(own.slope(x), x.shape), own.rates
+        if not rule.is_linear_in_settings:
+            ratio, rates = (
+                ratio / np.where(self.layout.region.is_continuous, regions.slope(x), 1),
+                rates - regions.rates,
+            )
         places = (run * x.shape[-1] + factor).reshape(*x.shape[:-2], -1)
-        return slope * np.take_along_axis(ratio, places, -1).reshape(slope.shape), (
-            own.rates - regions.rates
-        )[factor]
+        ratio = np.take_along_axis(ratio.reshape(*x.shape[:-2], -1), places, -1).reshape(slope.shape)
+        return slope * ratio * self.layout.region.is_continuous[factor], rates[factor]
 
     @cached_property
     def _columns(self) -> tuple[Indices, Indices]:

@@ -6,28 +6,40 @@ from dataclasses import replace
 import numpy as np
 
 from designer.criteria import CRITERIA
-from designer.study.constraints import Exclusion, linear_rows
 from designer.study.definition import Study
 from designer.study.factors import Factor
+from designer.study.files import StudyFiles
 from designer.study.formula import names_in_offsets, sides_of
-from designer.study.messages import at, quoted
+from designer.study.layout.moves import random_blocks
+from designer.study.messages import at
 from designer.study.model import Model
-from designer.study.prior_section import PriorFiles, read_prior
-from designer.study.region import Region
+from designer.study.prior_section import read_prior
+from designer.study.region_section import (
+    hints_on,
+    narrowed_factors,
+    read_candidates,
+    read_factors,
+    read_region,
+    require_one_each,
+)
 from designer.study.schema import FactorSchema, Options, StudySchema, plain, validated
 from surrogates.errors import InputError
 from surrogates.families import plain_response, possible_parameters, response_of
 from surrogates.families.run_effect import RunEffect
 from surrogates.parameters import NATURAL_RESPONSE, RUN_SIGMA2
-from surrogates.protocol import Array
 from surrogates.response import Response
 
+_TRIAL_BLOCKS = 64
 
-def build_study(document: object, files: PriorFiles | None) -> Study:
-    """`files` reads those that [prior] may name. Without it, none may be named."""
+
+def build_study(document: object, files: StudyFiles | None) -> Study:
+    """`files` reads those that it may name. Without it, none may be named."""
     given = validated(StudySchema, plain(document))
     cautions: list[str] = []
-    plain_one, factors = _stated_response(given, declared := _factors(given), cautions.append), list(declared)
+    plain_one, factors = (
+        _stated_response(given, declared := read_factors(given), cautions.append),
+        list(declared),
+    )
     with at("[model] formula"):
         absent = [name for name in names_in_offsets(given.model.formula) if name not in given.factors]
         for name in absent:
@@ -37,7 +49,13 @@ def build_study(document: object, files: PriorFiles | None) -> Study:
     factors += [Factor.recorded(name, given.model.block_size * [1.0]) for name in absent]
     if isinstance(plain_one.trials, tuple):
         factors.append(Factor.recorded(trials_name(factors), plain_one.trials))
-    region, possible = _region(given, factors), possible_parameters(plain_one)
+    candidates = read_candidates(given, factors, files, cautions.append)
+    region, possible = (
+        read_region(given, narrowed_factors(given, factors, candidates), candidates),
+        possible_parameters(plain_one),
+    )
+    factors = list(region.factors)
+    cautions += hints_on(given, declared)
     # Draws may hold the natural response, and they cannot be read without the model.
     may_have_controls = NATURAL_RESPONSE.name in possible and (
         given.prior.natural_response is not None
@@ -62,7 +80,10 @@ def build_study(document: object, files: PriorFiles | None) -> Study:
             Model.of(given.model.formula, factors, possible)  # refuses the logarithm of 0
     model = _with_run_effect(model, response, given.model.block_size, cautions.append)
     trials_column = len(factors) - 1 if isinstance(response.trials, tuple) else None
-    return Study(given, response, model, region, prior, tuple(cautions), trials_column, tuple(absent))
+    study = Study(given, response, model, region, prior, tuple(cautions), trials_column, tuple(absent))
+    if study.layout.rules:
+        random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS)  # refuses rules that clash
+    return study
 
 
 def with_recorded(
@@ -84,7 +105,7 @@ def with_recorded(
         study,
         response=response,
         model=_with_run_effect(model, response, study.block_size, lambda _: None),
-        region=_region(study.given, factors),
+        region=read_region(study.given, factors, study.region.candidates),
         trials_column=column,
         unknown_exposures=(),
     )
@@ -98,30 +119,12 @@ def trials_name(factors: Sequence[Factor]) -> str:
     return name
 
 
-def _factors(given: StudySchema) -> list[Factor]:
-    factors = []
-    for name, factor in given.factors.items():
-        with at(f"[factors] {name[:100]}"):
-            if factor.by_position is not None:
-                _require_one_each(factor.by_position, "by_position", given.model.block_size)
-            factors.append(Factor.of(name, factor))
-    return factors
-
-
-def _require_one_each(entries: Sequence[object], key: str, block_size: int) -> None:
-    if len(entries) != block_size:
-        raise InputError(
-            f"{key} has {len(entries)} entries, and block_size is {block_size}; give one for each run of a "
-            "block"
-        )
-
-
 def _stated_response(given: StudySchema, factors: Sequence[Factor], warn: Callable[[str], None]) -> Response:
     """With its trials, but not yet its parameters."""
     section = given.model
     with at("[model]"):
         if isinstance(section.trials, list):
-            _require_one_each(section.trials, "trials", section.block_size)
+            require_one_each(section.trials, "trials", section.block_size)
         response = plain_response(section.family, section.link, section.trials)
     with at("[model] formula"):
         has_trials = "trials" in section.model_fields_set
@@ -146,29 +149,6 @@ def _with_run_effect(model: Model, response: Response, block_size: int, warn: Ca
             "not as one on each run; write | block if that is meant, and if not, give [prior] run_sigma2"
         )
     return model
-
-
-def _region(given: StudySchema, factors: Sequence[Factor]) -> Region:
-    """With the constraints and exclusions of [design]."""
-    exclusions: list[Exclusion] = []
-    rows: list[Array] = []
-    rules: list[str] = []
-    for text in given.design.constraints:
-        with at(place := f"[design] constraints, {quoted(text)}"):
-            rows.extend(linear_rows(text, factors))
-        rules += (len(rows) - len(rules)) * [place]
-    for number, combination in enumerate(given.design.disallow, 1):
-        rules.append(place := f"[design] disallow, entry {number}")
-        with at(place):
-            exclusions.append(new := Exclusion.of(combination, factors))
-            if touched := [i for i, old in enumerate(exclusions, 1) if new.touches(old)]:
-                raise InputError(
-                    f"it and entry {touched[0]} meet at the end of an interval, so runs on the seam would be "
-                    "allowed; make the two overlap, or leave a gap"
-                )
-    region = Region(tuple(factors), np.reshape(rows, (-1, len(factors) + 1)), tuple(exclusions), tuple(rules))
-    region.sample(np.random.default_rng(0), 1, len(region.positions))  # refuses an empty region
-    return region
 
 
 def _check_terms(options: Options, model: Model) -> None:

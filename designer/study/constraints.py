@@ -48,7 +48,7 @@ def _magnified(row: Array, factors: Sequence[Factor]) -> Array:
 
 def _finest(factor: Factor) -> float:
     if factor.values is not None:
-        return float(np.diff(np.sort(factor.values)).min())
+        return float(np.diff(np.sort(factor.values)).min(initial=np.inf))
     return min(factor.high - factor.low, factor.low if factor.low > 0 else np.inf)
 
 

@@ -1,7 +1,8 @@
 """The things that an experimenter sets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from surrogates.protocol import Array
 LOGICAL_LEVELS = ("FALSE", "TRUE")  # as R spells and orders them
 _RESERVED = ("block", "run", "response", "intercept", "sigma2")
 _LONGEST_NAME = 100
+_MOST_STEPS = 20_000
 _NARROWEST_RANGE, _WIDEST_SCALE = 1e-9, 1e30
 
 
@@ -29,9 +31,28 @@ class Factor:
     is_logical: bool = False  # whether its levels were given as true and false
     positions: Array | None = None  # its setting in each run of every block, if that is fixed
     is_recorded: bool = False  # whether it is no factor of the study's, but a run's trials or exposure
+    is_monotone: bool = False  # whether it may never fall along a block
+    min_gap: float = 0.0  # between any two runs of a block
 
     @classmethod
     def of(cls, name: str, given: FactorSchema) -> "Factor":
+        factor = cls._with_settings(name, given)
+        if given.step is not None:
+            if given.range is None:
+                raise InputError("step goes with range; for a list of settings, give levels alone")
+            values = _steps(factor.low, factor.high, given.step)
+            factor = replace(factor, high=float(values[-1]), values=values)
+        if (given.monotone or given.min_gap) and (factor.per_block or factor.positions is not None):
+            raise InputError(
+                "monotone and min_gap are for a factor that is chosen run by run; leave them out, or else "
+                "per_block and by_position"
+            )
+        if given.min_gap and factor.levels is not None:
+            raise InputError("categories have no gaps; leave out min_gap, and see [design] repeats")
+        return replace(factor, is_monotone=given.monotone, min_gap=given.min_gap or 0.0)
+
+    @classmethod
+    def _with_settings(cls, name: str, given: FactorSchema) -> "Factor":
         _check_text(name, "the name")
         if name.casefold() in _RESERVED or name == "." or "`" in name:
             raise InputError("this name has another use in run sheets, priors or formulas; choose another")
@@ -93,6 +114,34 @@ class Factor:
             return int(setting)
         return float(setting) if self.levels is None else self.levels[int(setting)]
 
+    def setting(self, given: float | str | bool, *, is_bounded: bool = True) -> float:
+        """The inverse of `label`. If `is_bounded`, a number must be one that the factor can take."""
+        if self.levels is not None:
+            labels = list(map(self.label, range(len(self.levels))))
+            if isinstance(given, bool) == self.is_logical and given in labels:
+                return float(labels.index(given))
+            remedy = (
+                "write true or false, without quotes"
+                if self.is_logical
+                else suggestion(str(given), self.levels)
+            )
+            raise InputError(f"{quoted(given)} is not a level of {self.name}; {remedy}")
+        if isinstance(given, str | bool):
+            raise InputError(f"{self.name} is {quoted(given)}; give a number, without quotes")
+        if not is_bounded:
+            return float(given)
+        nearest = (
+            min(max(given, self.low), self.high)
+            if self.values is None
+            else self.values[np.abs(self.values - given).argmin()]
+        )
+        if abs(nearest - given) > _NARROWEST_RANGE * abs(given):
+            raise InputError(
+                f"{self.name} is {given:.10g}, which [factors] does not allow; the nearest setting is "
+                f"{nearest:.10g}"
+            )
+        return float(nearest)
+
     def ticks(self, count: int) -> Array:
         """Every level, or `count` settings across the range."""
         return np.linspace(self.low, self.high, count) if self.values is None else self.values
@@ -113,6 +162,18 @@ def _check_text(text: str, what: str) -> None:
         )
 
 
+def _steps(low: float, high: float, step: float) -> Array:
+    """From `low` on. Decimal arithmetic keeps 0.1 + 2 × 0.1 at 0.3."""
+    start, stride = Decimal(repr(low)), Decimal(repr(step))
+    count = (Decimal(repr(high)) - start) / stride * Decimal(1 + _NARROWEST_RANGE)
+    if not 1 <= count <= _MOST_STEPS + 1:
+        raise InputError(
+            f"step is {step:g}, and the range is {high - low:g} wide; give a step that fits into it 1 to "
+            f"{_MOST_STEPS:,} times"
+        )
+    return np.array([float(start + k * stride) for k in range(int(count) + 1)])
+
+
 def _checked_range(low: float, high: float) -> tuple[float, float]:
     size = max(abs(low), abs(high))
     if not low < high:
@@ -122,3 +183,14 @@ def _checked_range(low: float, high: float) -> tuple[float, float]:
             f"the range [{low}, {high}] is too extreme to compute with; shift or change its units"
         )
     return float(low), float(high)
+
+
+def run_of(
+    given: Mapping[str, float | str | bool], factors: Sequence[Factor], *, is_bounded: bool = True
+) -> Array:
+    """The settings of a run that a study names, with NaN for any factor that it leaves out."""
+    run = np.full(len(factors), np.nan)
+    for name, value in given.items():
+        k = column_of(name, factors)
+        run[k] = factors[k].setting(value, is_bounded=is_bounded)
+    return run

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from designer.study.distributions import Distribution
 from designer.study.draw_columns import DrawColumns
+from designer.study.files import StudyFiles
 from designer.study.messages import at
 from designer.study.model import Model
 from designer.study.prior import Estimates, GivenDraws, Prior
@@ -22,16 +22,8 @@ _NO_VARIANCE = Distribution.of(0.0)
 _TYPED_ROUNDING = 0.01  # of a correlation, from entries with two or three figures
 
 
-class PriorFiles(Protocol):
-    """Reads the files that a [prior] section names."""
-
-    def __call__(
-        self, given: PriorSchema, model: Model, warn: Callable[[str], None]
-    ) -> GivenDraws | Estimates: ...
-
-
 def read_prior(
-    given: PriorSchema, model: Model, link: Link, files: PriorFiles | None, warn: Callable[[str], None]
+    given: PriorSchema, model: Model, link: Link, files: StudyFiles | None, warn: Callable[[str], None]
 ) -> Prior:
     """Without `files`, no file may be named."""
     source = _coefficients(given, model, files, warn)
@@ -106,7 +98,7 @@ def _with_slopes(
 
 
 def _coefficients(
-    given: PriorSchema, model: Model, files: PriorFiles | None, warn: Callable[[str], None]
+    given: PriorSchema, model: Model, files: StudyFiles | None, warn: Callable[[str], None]
 ) -> tuple[Distribution, ...] | GivenDraws | Estimates:
     if files is None and given.files:
         raise InputError(
@@ -126,7 +118,7 @@ def _coefficients(
         with at("[prior] rows"):
             return _inline_draws(given.rows, model, lambda message: warn(f"[prior] rows: {message}"))
     assert files is not None
-    return files(given, model, warn)
+    return files.prior(given, model, warn)
 
 
 def _distributions(given: Mapping[str, float | DistributionSchema], model: Model) -> tuple[Distribution, ...]:

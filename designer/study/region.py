@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from designer.study.candidates import CandidateList
 from designer.study.constraints import Exclusion
 from designer.study.factors import Factor
 from designer.study.messages import at
@@ -28,22 +29,28 @@ class Region:
     factors: tuple[Factor, ...]
     rows: Array  # (constraints, factors + 1): a run needs row · (x, 1) ≤ 0
     exclusions: tuple[Exclusion, ...] = ()
-    rules: tuple[str, ...] = ()  # where the study states each of the rows, and then each exclusion
+    rules: tuple[str, ...] = ()  # where the study states each of the rows, each exclusion, and any candidates
+    candidates: CandidateList | None = None
 
     @property
     def is_constrained(self) -> bool:
-        return bool(len(self.rows) or self.exclusions)
+        return bool(len(self.rows) or self.exclusions or self.candidates)
 
     def excess(self, x: Array) -> Array:
         """By how much each rule is broken, as (..., rules); at most 0 where it is kept."""
         linear = x @ self.rows[:, :-1].T + self.rows[:, -1]
-        return np.concatenate([linear, *(rule.excess(x)[..., None] for rule in self.exclusions)], axis=-1)
+        others = [rule.excess(x) for rule in self.exclusions]
+        if self.candidates is not None:
+            others.append(np.where(self.candidates.holds(x), -1.0, 1.0))
+        return np.concatenate([linear, *(each[..., None] for each in others)], axis=-1)
 
     def excess_gradient(self, x: Array) -> Array:
         linear = np.broadcast_to(self.rows[:, :-1], (*x.shape[:-1], len(self.rows), x.shape[-1]))
-        return np.concatenate(
-            [linear, *(rule.gradient(x)[..., None, :] for rule in self.exclusions)], axis=-2
-        )
+        others = [
+            *(rule.gradient(x) for rule in self.exclusions),
+            *[np.zeros(x.shape)] * bool(self.candidates),
+        ]
+        return np.concatenate([linear, *(each[..., None, :] for each in others)], axis=-2)
 
     def allows(self, x: Array) -> NDArray[np.bool_]:
         return np.asarray((self.excess(x) <= SLACK).all(axis=-1))
@@ -140,8 +147,9 @@ class Region:
         x = np.unique(x[self.allows(x)], axis=0)  # or a sliver's corner would fill the pool
         if len(x) == 0:
             raise InputError(
-                "[design] constraints and disallow leave no room: no run within the factors' ranges was "
-                "found that meets them all; loosen one, or widen a range"
+                f"[design] constraints{', candidates' * bool(self.candidates)} and disallow leave no room: "
+                "no run within the factors' ranges was found that meets them all; loosen one, or widen a "
+                "range"
             )
         return x
 
@@ -187,7 +195,12 @@ class Region:
             rng.uniform(f.low, f.high, count) if f.values is None else rng.choice(f.values, count)
             for f in self.factors
         ]
-        return np.stack(columns, axis=1)
+        if self.candidates is None:
+            return np.stack(columns, axis=1)
+        x = self.candidates.placed_in(
+            np.stack(columns, axis=1), rng.integers(len(self.candidates.runs), size=count)
+        )
+        return x.clip(*self._box(1))  # a position may fix one of their factors
 
     @cached_property
     def is_continuous(self) -> NDArray[np.bool_]:

@@ -21,10 +21,18 @@ MAX_DRAWS = 100_000
 MAX_BLOCKS = 100_000
 MAX_TRIALS = 1_000_000
 MAX_BLOCK_SIZE = 512
+MAX_LISTED = 100_000  # candidate runs, or sequences
 _DEEPEST = 8
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 Share = Annotated[float, Field(gt=0, lt=1)]
+Setting = Number | str | bool
+Run = Annotated[dict[str, Setting], Field(min_length=1, max_length=50)]  # factors may be left out
+Candidates = Annotated[
+    Annotated[str, Tag("<file>")]
+    | Annotated[list[Run], Field(min_length=1, max_length=MAX_LISTED), Tag("<runs>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str) else "<runs>"),
+]
 _Count = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
 Trials = Annotated[
     Annotated[_Count, Tag("<one>")]
@@ -51,9 +59,12 @@ class FactorSchema(_Section):
     """One entry of [factors]."""
 
     range: list[Number] | None = Field(None, min_length=2, max_length=2)
-    levels: list[Number | str | bool] | None = Field(None, min_length=2, max_length=1000)
-    by_position: list[Number | str | bool] | None = Field(None, min_length=1, max_length=MAX_BLOCK_SIZE)
+    levels: list[Setting] | None = Field(None, min_length=2, max_length=1000)
+    by_position: list[Setting] | None = Field(None, min_length=1, max_length=MAX_BLOCK_SIZE)
     per_block: bool = False
+    monotone: bool = False
+    step: float | None = Field(None, gt=0, le=1e100)
+    min_gap: float | None = Field(None, gt=0, le=1e100)
 
 
 class DistributionSchema(_Section):
@@ -108,7 +119,12 @@ class Options(_Section):
     terms: list[str] = Field([], max_length=1000)
     variance: Literal["known", "estimated"] = "known"
     constraints: list[str] = Field([], max_length=200)
-    disallow: list[dict[str, Number | str | bool | list[Number | str | bool]]] = Field([], max_length=200)
+    disallow: list[dict[str, Number | str | bool | list[Setting]]] = Field([], max_length=200)
+    sequences: dict[str, Annotated[list[list[Setting]], Field(min_length=1, max_length=MAX_LISTED)]] = Field(
+        {}, max_length=50
+    )
+    include: list[Run] = Field([], max_length=MAX_BLOCK_SIZE)
+    candidates: Candidates | None = None
     repeats: bool = True
     seed: int = Field(0, ge=0, lt=2**63)
     starts: int | None = Field(None, ge=1, le=10_000)
@@ -126,6 +142,12 @@ class StudySchema(_Section):
     factors: dict[str, FactorSchema] = Field(min_length=1, max_length=50)
     prior: PriorSchema
     design: Options = Field(default_factory=Options.model_construct)
+
+    @property
+    def files(self) -> list[str]:
+        """The names of all that it reads."""
+        candidates = self.design.candidates
+        return [*self.prior.files.values(), *([candidates] if isinstance(candidates, str) else [])]
 
 
 Section = TypeVar("Section", bound=_Section)

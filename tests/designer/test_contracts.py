@@ -74,9 +74,9 @@ def test_a_methods_facts_are_true(kind):
     assert (built(kind, correlation="autoregressive")[1].q(eta, 3.0) != q).any() == kind.takes_correlation
 
 
-def study_of(formula="x + z", prior=None, **design):
+def study_of(formula="x + z", prior=None, z=None, **design):
     factors = {
-        "z": {"range": [0.1, 40]},
+        "z": {"range": [0.1, 40]} | (z or {}),
         "g": {"levels": ["a", "b"]},
         "t": {"range": [0, 1], "per_block": True},
     }
@@ -105,7 +105,13 @@ def test_random_effects_add_their_covariance_to_every_method(kind):
     np.testing.assert_allclose(effects.monte_carlo(response, 8192).q(eta, spread), exact, atol=1e-3)
 
 
-WITH_RULES = [study_of(repeats=False, constraints=["z + 10 * t <= 30"])]
+WITH_RULES = [
+    study_of(repeats=False, constraints=["z + 10 * t <= 30"]),
+    study_of(z={"monotone": True}),
+    study_of(z={"min_gap": 9}),
+    study_of(include=[{"z": 3, "g": "b"}, {"x": 0.5}]),
+    study_of(sequences={"g": [["a", "b", "a"], ["b", "b", "a"]]}),
+]
 
 
 @pytest.mark.parametrize("kind", BLOCK_RULES)
@@ -126,6 +132,7 @@ class TestBlockRule:
             assert layout.allows(np.array(blocks)).all()
             assert not np.ptp(np.array(blocks)[..., layout.region.is_per_block], axis=1).any()
         assert layout.allows(variations(layout, rng, x, 0, others)).any(axis=1).all()
+        np.testing.assert_array_equal(layout.mended(x), x)
 
     def test_its_linearisation_foretells_its_excess(self, layout):
         rng, variables = np.random.default_rng(0), Variables(layout)

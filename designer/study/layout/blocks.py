@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ class BlockLayout:
     region: Region
     size: int
     rules: tuple[BlockRule, ...] = ()
-    is_ordered: bool = False  # whether a block's information depends on the order of its runs
+    is_ordered: bool = False  # whether its information, or a rule, depends on the order of a block's runs
     model: Model | None = None  # whose terms the `scale` suits
 
     @cached_property
@@ -44,8 +45,14 @@ class BlockLayout:
     @cached_property
     def relaxed(self) -> "BlockLayout | None":
         """With its fine grids of levels as ranges, if it has any."""
-        region = None if self.model is None else relaxed_region(self.region, self.model)
+        is_listed = any(not rule.allows_between_levels for rule in self.rules)
+        region = None if self.model is None or is_listed else relaxed_region(self.region, self.model)
         return None if region is None else replace(self, region=region)
+
+    @cached_property
+    def listings(self) -> dict[str, Any]:
+        """What `listing` has found out, so that it need not start again."""
+        return {}
 
     @property
     def is_constrained(self) -> bool:
@@ -64,17 +71,25 @@ class BlockLayout:
             is_allowed &= (x == self.region.pinned(x)).all(axis=(-2, -1))
         return is_allowed & (self.excess(x) <= SLACK).all(axis=-1) if self.is_constrained else is_allowed
 
+    def mended(self, x: Array) -> Array:
+        """By each rule in turn. The result may still break one."""
+        for rule in self.rules:
+            x = rule.mended(x)
+        return x
+
     def breaches(self, block: Array) -> Iterator[str]:
         """In words, the rules that one block of any size breaks."""
         for k, factor in enumerate(self.region.factors):
             fixed = factor.positions
             if fixed is not None and not factor.is_recorded and sorted(block[:, k]) != sorted(fixed):
                 yield f"a block does not have each of the settings of {factor.name} that by_position gives"
-        yield from (rule.breach for rule in self.rules if (rule.excess(block) > SLACK).any())
+        yield from (
+            rule.breach for rule in self.rules if (rule.excess(self._in_positions(block)) > SLACK).any()
+        )
 
     def canonical(self, block: Array) -> Array:
         """One block, with its runs sorted as far as their order is free."""
-        return block if self.is_ordered else self._in_positions(block[np.lexsort(block.T[::-1])])
+        return self._in_positions(block if self.is_ordered else block[np.lexsort(block.T[::-1])])
 
     def randomised(self, block: Array, rng: np.random.Generator) -> Array:
         """One block, with its runs shuffled as far as their order is free."""

@@ -23,10 +23,12 @@ class DistinctRuns(BlockRule):
     region: Region
 
     breach = "a block repeats a run, or nearly, and [design] repeats is false"
+    key = "[design] repeats = false"
     spare_runs = 12
+    is_linear_in_settings = False
 
     @classmethod
-    def of(cls, region: Region, options: Options) -> Self | None:
+    def of(cls, region: Region, options: Options, size: int) -> Self | None:
         differ_by_position = 1 < len(set(region.position_kinds)) == len(region.position_kinds)
         return None if options.repeats or differ_by_position else cls(region)
 
@@ -41,7 +43,7 @@ class DistinctRuns(BlockRule):
         pairs = np.transpose(_pairs(x.shape[-2]))
         return Linearised(*np.broadcast_arrays(pairs, widest, sign * [-1, 1]))
 
-    def arranged(self, spare: Array, size: int) -> Array:
+    def arranged(self, spare: Array, size: int, rng: np.random.Generator) -> Array:
         region, x = self.region, self._first_apart(spare, size)
         if len(x) == 0:  # random runs jam with a quarter of a range unused; those on a lattice do not
             lattice = region.scale.from_unit((region.scale.to_unit(spare) / SEPARATION).round() * SEPARATION)

@@ -18,6 +18,8 @@ _ROUNDINGS = 8  # tried for each block
 
 def relaxed_region(region: Region, model: Model) -> Region | None:
     """With each fine grid as a range; None if there are none, or the model is undefined between levels."""
+    if region.candidates is not None:
+        return None
     factors = tuple(
         replace(f, values=None)
         if f.levels is None and f.positions is None and len(f.ticks(0)) > MOST_LEVELS_TRIED + 1

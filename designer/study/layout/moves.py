@@ -1,18 +1,53 @@
 """Random blocks, and random changes to blocks, for a search to start from or to try."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from designer.study.layout.blocks import BlockLayout
 from designer.study.layout.grids import MOST_LEVELS_TRIED
+from designer.study.layout.listing import every_block
 from designer.study.region import SLACK
+from surrogates.errors import InputError
 from surrogates.protocol import Array
 
 _BORROWED_RUNS = 4  # tried in each run's place
 _REPAIRS = 2  # a factor that gives way may break another constraint
+_ATTEMPTS, _FEWEST_PROPOSED = 5, 128  # to find blocks that keep several rules; each proposes twice as many
+_MOST_LISTED = 20_000  # blocks to draw from, where proposals mostly fail
+_MOST_NAMED = 4  # constraints, in a refusal
 
 
 def random_blocks(layout: BlockLayout, rng: np.random.Generator, count: int) -> Array:
     """`count` allowed blocks. Many settings lie at the ends of their ranges, as optimal ones do."""
+    if not layout.rules:
+        return _proposed(layout, rng, count)
+    if len(x := _allowed(layout, rng, count)) == 0:
+        culprits = [
+            rule for rule in layout.rules if len(_allowed(replace(layout, rules=(rule,)), rng, 1)) == 0
+        ]
+        keys = [*(rule.key for rule in culprits[:1] or layout.rules), *layout.region.rules[:_MOST_NAMED]]
+        raise InputError(
+            f"no block of {layout.size} runs was found that keeps {'all of ' * (len(keys) > 1)}"
+            f"{'; '.join(keys)}; loosen a rule, or change block_size"
+        )
+    return np.resize(x, (count, *x.shape[1:]))
+
+
+def _allowed(layout: BlockLayout, rng: np.random.Generator, count: int) -> Array:
+    """About `count` blocks that keep the rules; or fewer, if those are hard to meet."""
+    found = []
+    for attempt in range(_ATTEMPTS):
+        x = _proposed(layout, rng, count if attempt == 0 else max(count, _FEWEST_PROPOSED << attempt))
+        found.append(x[layout.allows(x)])
+        if 2 * sum(map(len, found)) >= count:
+            return np.concatenate(found)
+        if attempt == 0 and (listed := every_block(layout, _MOST_LISTED)) is not None:
+            return rng.permutation(listed)[:count]
+    return np.concatenate(found)
+
+
+def _proposed(layout: BlockLayout, rng: np.random.Generator, count: int) -> Array:
     region = layout.region
     x = region.sample(rng, count, layout.size * max((rule.spare_runs for rule in layout.rules), default=1))
     for per_block in (True, False):
@@ -25,7 +60,7 @@ def random_blocks(layout: BlockLayout, rng: np.random.Generator, count: int) -> 
         is_allowed = layout.region.allows(moved)[..., None]
         x = np.where(is_allowed.all(axis=1, keepdims=True) if per_block else is_allowed, moved, x)
     for rule in layout.rules:
-        x = rule.arranged(x, layout.size)
+        x = rule.arranged(x, layout.size, rng)
     return x
 
 
@@ -44,7 +79,7 @@ def crossovers(layout: BlockLayout, rng: np.random.Generator, parents: Array, fr
 def variations(
     layout: BlockLayout, rng: np.random.Generator, x: Array, run: int | None, donors: Array
 ) -> Array:
-    """Blocks (s, choices, m, factors) that differ from `x` in one run, or for None in a per-block factor.
+    """Blocks (s, choices, m, factors) that differ from `x` in one run, or for None in the whole block.
 
     A setting moves to another level, to the far end of its range, or anywhere; or a whole run is
     borrowed from the blocks `donors`. Not all are allowed.
@@ -66,6 +101,13 @@ def variations(
         borrowed = donors[divmod(rng.integers(len(donors) * m, size=(count, _BORROWED_RUNS)), m)]
         stacked[:, len(changes) :, run] = np.where(layout.region.is_per_run, borrowed, current[:, None])
     _repair(layout, rng, stacked[:, :, where])
+    if run is None:
+        return np.concatenate([stacked, *(rule.jumps(x, rng) for rule in layout.rules)], axis=1)
+    if (candidates := layout.region.candidates) is not None:
+        others = candidates.alternatives(current, rng)
+        listed = x[:, None].repeat(others.shape[1], axis=1)
+        listed[:, :, run] = np.where(layout.region.is_per_run, others, current[:, None])
+        return np.concatenate([stacked, listed], axis=1)
     return stacked
 
 
