@@ -1,5 +1,7 @@
 """Ordinary small experiments, on which the power is checked. Each set was listed before it was run."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 ARM = {"levels": ["control", "treated"], "per_block": True}
@@ -18,6 +20,7 @@ class Case(NamedTuple):
     factors: dict[str, Any]
     coefficients: tuple[float, ...]
     variance: float | list[list[float]]
+    parameters: Mapping[str, float] = MappingProxyType({})
 
 
 def clusters(control: list[int], treated: list[int]) -> list[list[dict[str, Any]]]:
@@ -34,6 +37,13 @@ def levels(names: str, **rest: Any) -> dict[str, Any]:
     return {"levels": list(names), **rest}
 
 
+def repeated(count: int, **settings: list[Any]) -> list[list[dict[str, Any]]]:
+    """Equal blocks, with these settings run by run."""
+    return count * [[dict(zip(settings, run, strict=True)) for run in zip(*settings.values(), strict=True)]]
+
+
+SPREAD, MEASURED = {"family": "negative-binomial"}, {"family": "gaussian"}
+DOSE, TWICE = {"range": [0, 16]}, 2 * ["control", "treated"]
 COUNT = {"family": "poisson"}
 TREATED = "arm[treated]"
 # fmt: off
@@ -102,5 +112,51 @@ FRESH = (
          model("feed", 2, **COUNT), {"feed": levels("ABC", per_block=True)}, (2, 0.5, 1), 0.06),
     Case("random treatment effect, 8 centres", TREATED, 8,
          model("arm + (1 + arm | block)", 2, trials=30), {"arm": PAIRED}, (-0.5, 0.8), [[0.3, 0], [0, 0.2]]),
+)
+# With offsets, unequal trials, and a response's own parameters.
+EXTENDED = (
+    Case("run effect: seeds, 4 blocks of 8 dishes", "gen[B]:extract[B]",
+         repeated(4, gen=list("AABBAABB"), extract=list("ABABABAB")),
+         model("gen * extract", 8, trials=40), {"gen": levels("AB"), "extract": levels("AB")},
+         (-0.451, -0.097, 0.527, 0.81), 0.1, {"run_sigma2": 0.055}),
+    Case("run effect: 6 pairs", TREATED, repeated(6, arm=TWICE[:2]),
+         model("arm", 2, trials=30), {"arm": PAIRED}, (-0.5, 1.1), 0.3, {"run_sigma2": 0.2}),
+    Case("run effect: 10 clusters, 3 periods", TREATED, clusters(5 * [3], 5 * [3]),
+         model("arm", 3, trials=20), {"arm": ARM}, (-1, 1), 0.15, {"run_sigma2": 0.1}),
+    Case("run effect: counts, 6 blocks", TREATED, repeated(6, arm=TWICE),
+         model("arm", 4, **COUNT), {"arm": PAIRED}, (1.5, 0.65), 0.2, {"run_sigma2": 0.2}),
+    Case("run effect of 0, 5 blocks", TREATED, repeated(5, arm=TWICE),
+         model("arm", 4, trials=15), {"arm": PAIRED}, (-0.3, 0.6), 0.2, {"run_sigma2": 0}),
+    Case("negative binomial: 6 blocks", TREATED, repeated(6, arm=TWICE),
+         model("arm", 4, **SPREAD), {"arm": PAIRED}, (2, -0.75), 0.2, {"theta": 3}),
+    Case("negative binomial: 12 wards", TREATED, clusters(6 * [4], 6 * [4]),
+         model("arm", 4, **SPREAD), {"arm": ARM}, (1.5, -0.9), 0.1, {"theta": 2}),
+    Case("negative binomial: sparse, 15 blocks", TREATED, repeated(15, arm=TWICE),
+         model("arm", 4, **SPREAD), {"arm": PAIRED}, (0.3, -1), 0.2, {"theta": 1}),
+    Case("negative binomial: 24 plots, no blocks", TREATED, clusters(12 * [1], 12 * [1]),
+         model("arm", 1, **SPREAD), {"arm": ARM}, (2.5, -0.8), 0, {"theta": 2}),
+    Case("natural response: 4 batches with controls", "prep[B]",
+         repeated(4, dose=[0, 2, 4, 8, 2, 4, 8], prep=list("AAAABBB")),
+         model("log(dose) + prep", 7, trials=15, link="probit"), {"dose": DOSE, "prep": levels("AB")},
+         (-2, 1.3, 0.5), 0.1, {"natural_response": 0.15}),
+    Case("natural response: no controls", "log(dose)", repeated(6, dose=[0.5, 2, 6, 16]),
+         model("log(dose)", 4, trials=10), {"dose": DOSE}, (-1.5, 0.8), 0.1, {"natural_response": 0.2}),
+    Case("natural response: steep, 3 batches", "log(dose)", repeated(3, dose=[0, 2, 4, 8]),
+         model("log(dose)", 4, trials=8, link="probit"), {"dose": DOSE},
+         (-3.5, 2.5), 0.1, {"natural_response": 0.24}),
+    Case("Gaussian: 10 clusters of 2 to 8", TREATED, clusters([2, 3, 4, 6, 8], [2, 2, 5, 7, 8]),
+         model("arm", 4, **MEASURED), {"arm": ARM}, (120, -12), 25, {"residual_variance": 100}),
+    Case("Gaussian: 4 varieties in 6 blocks of 2", "variety",
+         [[{"variety": a}, {"variety": b}] for a, b in ("AB", "AC", "AD", "BC", "BD", "CD")],
+         model("variety", 2, **MEASURED), {"variety": levels("ABCD")}, (10, 1, 2.5, 4), 2,
+         {"residual_variance": 1}),
+    Case("Gaussian: random slope, 8 blocks", "x", repeated(8, x=[-1, -0.3, 0.3, 1]),
+         model("x + (1 + x | block)", 4, **MEASURED), {"x": CODED}, (5, 0.8), [[1, 0.2], [0.2, 0.3]],
+         {"residual_variance": 0.5}),
+    Case("exposures, 10 people", TREATED, repeated(10, arm=TWICE[:2], days=[90, 365]),
+         model("arm + offset(log(days))", 2, **COUNT), {"arm": PAIRED, "days": {"levels": [90, 365]}},
+         (-4, 0.55), 0.3),
+    Case("trials by position, 8 herds", TREATED, repeated(8, arm=TWICE),
+         model("arm", 4, trials=[5, 10, 20, 40]), {"arm": PAIRED}, (-1.4, -0.6), 0.4),
 )
 # fmt: on

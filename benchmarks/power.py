@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import blockopt
 from benchmarks.common import print_table
-from benchmarks.experiments import FIRST, FRESH, Case
+from benchmarks.experiments import EXTENDED, FIRST, FRESH, Case
 from designer.study import Factor, Model
 from designer.study.schema import FactorSchema
 
@@ -33,14 +33,20 @@ def study_of(case: Case, *, is_null: bool = False) -> dict[str, Any]:
     factors = [Factor.of(name, FactorSchema(**given)) for name, given in case.factors.items()]
     coefficients = {
         name: 0 if is_null and case.tested in (name, name.partition("[")[0]) else value
-        for name, value in zip(Model.of(case.model["formula"], factors).names, case.coefficients, strict=True)
+        for name, value in zip(
+            Model.of(case.model["formula"], factors, has_controls=True).names, case.coefficients, strict=True
+        )
     }
     has_slopes = isinstance(case.variance, list)
     return {
         "model": case.model,
         "factors": case.factors,
-        "prior": {"coefficients": coefficients, "covariance" if has_slopes else "sigma2": case.variance},
-        "design": {} if has_slopes else {"method": "exact"},
+        "prior": {
+            "coefficients": coefficients,
+            "covariance" if has_slopes else "sigma2": case.variance,
+            **case.parameters,
+        },
+        "design": {"method": "averaged"} if case.parameters else {} if has_slopes else {"method": "exact"},
     }
 
 
@@ -76,7 +82,7 @@ def row(case: Case, outcome: Outcome) -> list[str]:
 
 def main() -> None:
     header = "experiment", "df", "printed", "simulated", "level", "z test's level", "no estimate", "warned"
-    for title, cases in ("The first set", FIRST), ("The fresh set", FRESH):
+    for title, cases in ("The first set", FIRST), ("The fresh set", FRESH), ("The other models", EXTENDED):
         outcomes = list(map(outcome_of, cases))
         print_table(header, map(row, cases, outcomes), title)
         warned, silent = ([each for each in outcomes if each.is_warned == flag] for flag in (True, False))

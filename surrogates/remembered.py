@@ -21,7 +21,7 @@ class Remembered:
         # Rounded, as BLAS gives η other last digits in another batch; and Q is then computed from the key.
         rows = np.column_stack([eta, spread.reshape(len(eta), -1)])
         fraction, exponent = np.frexp(np.where(np.abs(rows) < 1e-13, 0.0, rows))
-        rows = np.ldexp(np.rint(np.ldexp(fraction, 36)), exponent - 36)
+        rows = np.ldexp(np.rint(np.ldexp(fraction, 36)), exponent - 36, order="C")
         keys = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
         if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
             own, rest = np.split(rows[list(new.values())], [eta.shape[1]], axis=1)

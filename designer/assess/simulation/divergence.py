@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.assess.power.experiment import Experiment
-from designer.assess.simulation.likelihood import TOLERANCES, Likelihood, root_of
+from designer.assess.simulation.coordinates import in_root, root_of
+from designer.assess.simulation.likelihood import TOLERANCES, Likelihood
 from designer.criteria.inverse import invert
 from surrogates.likelihood.kernel import Indices
 from surrogates.protocol import Array
@@ -44,7 +45,7 @@ def have_no_maximum(experiment: Experiment, y: Array, theta: Array, best: Array)
         is_last = further >= largest
         further = np.where(is_last, np.maximum(largest, _GROWTH**0.5 * spread), further)
         theta[active, :p] *= np.sqrt((further**2 + _LINK_VARIANCE) / (spread**2 + _LINK_VARIANCE))[:, None]
-        theta[active, p:] *= (further / spread)[:, None]
+        theta[active, in_root(experiment)] *= (further / spread)[:, None]
         goal = best[active] - np.where(is_last, level, _CLEAR_FALL)
         is_high = _can_reach(likelihood, active, theta, goal, p)
         is_unbounded[active[is_high & is_last]] = True
@@ -61,7 +62,7 @@ def _can_reach(
     for _ in range(_MOST_STEPS):
         if len(rows) == 0:
             break
-        surface = likelihood.at(chosen[rows], theta[chosen[rows]] + step[rows], nudge=None)
+        surface = likelihood.at(chosen[rows], theta[chosen[rows]] + step[rows], sizes=None)
         is_better = surface.value > highest[rows]
         retreating, moved = rows[~is_better & np.isfinite(surface.value)], rows[is_better]
         step[retreating] /= 2

@@ -2,7 +2,8 @@
 
 With few blocks, maximum likelihood's G is biased low, and it is cut off at 0. So each test's variance is
 corrected by one step of REML without that bound, in the linear model about the fitted block effects. In a
-balanced design, that gives the tests of the analysis of variance.
+balanced design, that gives the tests of the analysis of variance. A linear model is already fitted by REML,
+so its step is 0 unless G is at its bound.
 """
 
 import numpy as np
@@ -10,8 +11,18 @@ from scipy import special
 
 from designer.assess.power.experiment import Experiment
 from designer.assess.power.hypotheses import Hypothesis, sizes_of, wald_statistics
-from designer.assess.power.satterthwaite import Restricted, between_limits, unit_matrices
-from designer.assess.simulation.fit import Fits
+from designer.assess.power.nuisance import run_variance_of
+from designer.assess.power.satterthwaite import (
+    Restricted,
+    RunLevel,
+    between_limits,
+    run_effect_variance,
+    unit_matrices,
+    working_weights,
+)
+from designer.assess.simulation.coordinates import as_analysed
+from designer.assess.simulation.fits import Fits
+from surrogates.parameters import PARAMETERS
 from surrogates.protocol import Array
 
 LEAST_RATIO = 0.01  # with unequal blocks, the step may take a variance to 0 or below
@@ -23,13 +34,17 @@ def p_values(experiment: Experiment, y: Array, fits: Fits, hypotheses: list[Hypo
     values, usable, sizes = np.ones((len(y), len(hypotheses))), fits.is_usable, sizes_of(hypotheses)
     if not usable.any():
         return values
-    fits = Fits._make(part[usable] for part in fits)
+    experiment, fits = as_analysed(experiment), Fits._make(part[usable] for part in fits)
     statistics = wald_statistics(hypotheses, fits.estimates, fits.covariance)
-    if experiment.is_variance_known:
+    if experiment.is_variance_known and not _free_run_variance(experiment):
         values[usable] = special.chdtrc(sizes, statistics)
         return values
-    restricted, score = _linearised(experiment, y[usable], fits)
-    limits = between_limits(hypotheses, experiment.is_per_block, np.ones(len(experiment.sizes)))
+    restricted, score = linearised(experiment, y[usable], fits)
+    limits = between_limits(
+        hypotheses,
+        experiment.is_per_block,
+        np.logical_or.reduceat(experiment.is_treated, experiment.firsts).astype(np.float64),
+    )
     degrees = restricted.degrees_of_freedom(hypotheses, limits)
     ratios = np.maximum(restricted.variance_ratios(hypotheses, score), LEAST_RATIO)
     tails = special.fdtrc(sizes, np.where(degrees > 0, degrees, 1), statistics / sizes / ratios)
@@ -37,25 +52,78 @@ def p_values(experiment: Experiment, y: Array, fits: Fits, hypotheses: list[Hypo
     return values
 
 
-def _linearised(experiment: Experiment, y: Array, fits: Fits) -> tuple[Restricted, Array]:
-    """REML for the working responses at the fit, and twice the score of maximum likelihood in G."""
-    x, z, sizes, r = experiment.x, experiment.z, experiment.sizes, len(experiment.root)
-    shifts = np.vecdot(z, (fits.modes @ fits.root.mT).repeat(sizes, axis=1))
-    nu = np.linalg.solve(experiment.to_terms, fits.estimates.T).T @ x.T + shifts
-    weights = experiment.response.weights(nu)[0]
-    residuals = weights * shifts + experiment.response.log_likelihood(y, nu, 1)[1]  # times the weights
-
-    # Each block's Zᵀ W [Z, X, residuals], and then the same with V⁻¹ for W, by Woodbury's identity.
-    weighted = np.concatenate([weights[..., None] * np.hstack([z, x]), residuals[..., None]], axis=-1)
-    plain = np.add.reduceat(z[:, :, None] * weighted[:, :, None], sizes.cumsum() - sizes, axis=1)
-    covariance = fits.root @ fits.root.mT
-    mixed = np.asarray(np.linalg.solve(np.eye(r) + plain[..., :r] @ covariance[:, None], plain), np.float64)
-    random, cross, pull = mixed[..., :r], mixed[..., r:-1], mixed[..., -1:]
-    fixed = x.T @ weighted[..., r:-1] - (plain[..., r:-1].mT @ covariance[:, None] @ cross).sum(1)
-
-    # The true score is 0 but along the axes where G is at its bound, so only those keep the linear model's.
-    bound = np.linalg.inv(np.eye(r) + random.mean(1) @ covariance / SINGULAR_SHARE)
-    score = bound @ (pull @ pull.mT - random).sum(1) @ bound.mT
-    return Restricted.of(fixed, cross, random, np.ones(len(sizes)), experiment.to_terms), np.einsum(
-        "kij,nij->nk", unit_matrices(r), score
+def linearised(experiment: Experiment, y: Array, fits: Fits) -> tuple[Restricted, Array]:
+    """REML for the working responses at usable fits, and twice the score of maximum likelihood."""
+    x, z, sizes, firsts, r = (
+        experiment.x,
+        experiment.z,
+        experiment.sizes,
+        experiment.firsts,
+        len(experiment.root),
     )
+    shifts = np.vecdot(z, (fits.modes @ fits.root.mT).repeat(sizes, axis=1))
+    nu = np.linalg.solve(experiment.to_terms, fits.estimates.T).T @ x.T + experiment.offset + shifts
+    weights, scores = _weights_and_scores(experiment, y, nu, fits.parameters)
+
+    def by_block(columns: Array) -> Array:
+        return np.add.reduceat(z[:, :, None] * columns[:, :, None], firsts, axis=1)
+
+    # By Woodbury's identity V⁻¹ = W − W Z P Zᵀ W, with P the covariance of a block's effects given its data.
+    root, weighted_z = fits.root[:, None], weights[..., None] * z
+    inner = np.eye(r) + root.mT @ by_block(weighted_z) @ root
+    posterior = root @ np.linalg.solve(inner, root.mT)
+
+    def solved(weighted: Array) -> Array:
+        """V⁻¹ times some columns, given W times them."""
+        return weighted - np.einsum(
+            "eni,enip->enp", weighted_z, (posterior @ by_block(weighted)).repeat(sizes, axis=1)
+        )
+
+    qz, qx, pulls = np.split(
+        solved(np.dstack([weighted_z, weights[..., None] * x, weights * shifts + scores])), [r, -1], axis=-1
+    )
+    random, pull, is_linear = by_block(qz), by_block(pulls), experiment.response.link_function.is_linear
+    # The true score is 0 but along the axes where G is at its bound, so only those keep the linear model's.
+    fading = 0 if is_linear else 1 / SINGULAR_SHARE
+    bound = np.linalg.inv(np.eye(r) + fading * random.mean(1) @ fits.root @ fits.root.mT)
+    score = np.einsum("kij,eij->ek", unit_matrices(r), bound @ (pull @ pull.mT - random).sum(1) @ bound.mT)
+    runs = None
+    if name := _free_run_variance(experiment):
+        variance = PARAMETERS[name].working(
+            fits.parameters[:, list(experiment.response.parameters).index(name)]
+        )
+        taken = np.einsum("eni,enij,enj->en", weighted_z, posterior.repeat(sizes, axis=1), weighted_z)
+        twice = posterior @ by_block(weights[..., None] * weighted_z)
+        trace = (weights * (weights - 2 * taken)).sum(1) + (twice * twice.mT).sum((1, 2, 3))
+        cross = np.add.reduceat(qz[..., None] * qx[:, :, None], firsts, axis=1)
+        runs = RunLevel(cross, qz.mT @ qz, qx.mT @ qx, qx.mT @ solved(weights[..., None] * qx), trace)
+        own = (pulls[..., 0] ** 2 - weights + taken).sum(1) / (1 + fading * weights.mean(1) * variance) ** 2
+        score = np.column_stack([score, own])
+    copies, is_known = np.ones(len(sizes)), experiment.is_variance_known
+    return Restricted.of(
+        x.T @ qx, by_block(qx), random, copies, experiment.to_terms, runs, is_g_known=is_known
+    ), score
+
+
+def _free_run_variance(experiment: Experiment) -> str | None:
+    name = run_variance_of(experiment.response)
+    return None if name in experiment.known else name
+
+
+def _weights_and_scores(
+    experiment: Experiment, y: Array, nu: Array, parameters: Array
+) -> tuple[Array, Array]:
+    """Of each run in ν. A weight is taken at the mean of any effect on the run, given its response."""
+    typical = experiment.response
+    if not typical.parameters:
+        return typical.weights(nu)[0], typical.log_likelihood(y, nu, 1)[1]
+    weights, scores = np.empty((2, *y.shape))
+    for k, row in enumerate(parameters.tolist()):
+        values = dict(zip(typical.parameters, row, strict=True))
+        if typical.link_function.is_linear:  # an estimate may pass the limits of a stated value
+            weights[k], scores[k] = 1 / row[0], (y[k] - nu[k]) / row[0]
+            continue
+        response = typical.changed(**values)
+        scores[k] = response.log_likelihood(y[k], nu[k], 1)[1]
+        weights[k] = working_weights(response, nu[k] + run_effect_variance(response) * scores[k])
+    return weights * experiment.is_treated, scores * experiment.is_treated

@@ -6,6 +6,7 @@ import numpy as np
 
 from designer.assess.power.experiment import Experiment
 from designer.assess.power.hypotheses import hypotheses_of
+from designer.assess.power.satterthwaite import run_effect_variance
 from designer.assess.simulation.fit import fit
 from designer.assess.simulation.inference import p_values
 from designer.assess.simulation.likelihood import TOLERANCES
@@ -61,8 +62,10 @@ def check_experiments(study: Study, experiments: int) -> None:
     """The refusals that need no design, and so can come before a search."""
     if not np.issubdtype(type(experiments), np.integer) or not 1 <= experiments <= MAX_EXPERIMENTS:
         raise InputError(f"simulate is {experiments!r}; give a whole number from 1 to {MAX_EXPERIMENTS:,}")
-    if study.response.parameters or study.model.has_offset or study.trials_column is not None:
-        raise OutOfReachError("a simulation cannot yet fit this model; use the large-sample standard errors")
+    require_few_effects(study)
+
+
+def require_few_effects(study: Study) -> None:
     effects = len(study.model.effects.names)
     if effects > MAX_EFFECTS:
         raise OutOfReachError(
@@ -91,13 +94,15 @@ def _require_small(study: Study, design: Design, experiments: int) -> int:
 
 
 def _require_moderate(experiment: Experiment) -> None:
+    if experiment.response.link_function.is_linear:  # its fit has no integrals, and its units are any
+        return
     spreads, effects = experiment.spreads(experiment.root), len(experiment.root)
     if spreads.max() ** 2 > MAX_VARIANCE[effects] * (1 + 1e-9):
         raise OutOfReachError(
             f"the random effects give a run the variance {spreads.max() ** 2:.4g}, and a simulation with "
             f"{effects} of them takes up to {MAX_VARIANCE[effects]:g}; check the units of the variances"
         )
-    log_count = np.max(experiment.x @ experiment.beta + 3 * spreads)
+    log_count = np.max(experiment.eta + 3 * np.sqrt(spreads**2 + run_effect_variance(experiment.response)))
     if experiment.response.link_function.is_exponential and log_count > math.log(MAX_COUNT):
         raise OutOfReachError(
             f"a simulated Poisson mean may be exp({log_count:.3g}), and a simulation takes up to "

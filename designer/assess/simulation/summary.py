@@ -50,7 +50,7 @@ class FactorSimulation:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Experiments drawn at the prior mean, and fitted by maximum likelihood with the variances estimated.
+    """Experiments drawn at the prior mean, and fitted with the variances and other parameters estimated.
 
     `separated` is the share in which the runs' settings predict the responses so well that the coefficients
     have no finite estimate. `failed` is the share of all that have no estimate for another reason, most often
