@@ -19,6 +19,7 @@ from designer.assess.power.nuisance import (
     has_no_block_effect,
     in_words,
     is_run_variance_confounded,
+    pooled_variance,
     run_variance_of,
 )
 from designer.assess.power.size import Sizer
@@ -140,14 +141,14 @@ def _warn_of_known(study: Study, design: Design, known: frozenset[str], runtime:
             and (is_confounded or has_lone_trials(study, design))
         ):
             continue
+        if name == pooled_variance(study, design):
+            runtime.warn(
+                f"this design cannot tell {in_words([name])} from the block variance, so it counts as known; "
+                "the standard errors and power allow for estimating their sum, which is all that they depend "
+                "on. To tell them apart, use larger blocks"
+            )
+            continue
         if name == run_variance and is_confounded:
-            if not PARAMETERS[name].is_reciprocal:  # a normal effect, as the block's is
-                runtime.warn(
-                    f"this design cannot tell {in_words([name])} from the block variance, so it counts as "
-                    "known; the standard errors and power allow for estimating their sum, which is all that "
-                    "they depend on. To tell them apart, use larger blocks"
-                )
-                continue
             other, remedy = "the block variance", "use larger blocks"
         elif not (name == SIGMA2 or PARAMETERS[name].is_run_variance):
             remedy = "add control runs at dose 0, or more doses"

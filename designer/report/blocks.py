@@ -80,10 +80,11 @@ def setting_plots(region: Region, design: Design) -> tuple[list[Plot], list[Key]
     kinds, keys = _kinds(factors, runs)
     row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(170 / len(chosen), max(620 / len(chosen), 16))
     size = np.clip(1.3 * row_height / max(sizes), 3.5, 7.5)
-    width = width_for(len(factors) + _has_map(factors))
+    shown = _plotted_factors(factors)
+    width = width_for(len(shown) + _has_map(factors))
 
     plots = []
-    for k, factor in enumerate(factors):
+    for k, factor in shown.items():
         axes = panel(width, 46 + round(row_height * len(chosen)))
         axes.grid(False, axis="y")
         axes.barh(range(0, len(chosen), 2), 1, 1, color=_STRIPE, transform=axes.get_yaxis_transform())
@@ -103,26 +104,34 @@ def map_plot(region: Region, design: Design) -> list[Plot]:
     if not _has_map(factors):
         return []
     axes, is_few = panel(MIDDLING, 250), len(design.blocks) <= len(COLOURS)
-    chosen = plotted_blocks(design)
+    chosen, shown = plotted_blocks(design), _plotted_factors(factors)
     for i in chosen:
         # Later blocks are smaller, so that a shared run shows them all.
         size = 10 - 4 * i / max(len(chosen) - 1, 1) if is_few else 5.5
-        x, y = design.blocks[i].T
+        x, y = design.blocks[i][:, list(shown)].T
         _dots(axes, x, y, i * is_few, size, i < design.already_run)
-    for k, side in enumerate("xy"):
+    for k, side in zip(shown, "xy", strict=True):
         _scale(axes, side, region, k, np.concatenate(design.blocks)[:, k])
     keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]
-    return [finished(axes, f"{factors[1].name} against {factors[0].name}", keys)]
+    return [finished(axes, " against ".join(factor.name for factor in reversed(shown.values())), keys)]
 
 
 def _has_map(factors: tuple[Factor, ...]) -> bool:
-    return len(factors) == 2 and not any(factor.levels for factor in factors)
+    shown = _plotted_factors(factors).values()
+    return len(shown) == 2 and not any(factor.levels for factor in shown)
+
+
+def _plotted_factors(factors: tuple[Factor, ...]) -> dict[int, Factor]:
+    """By their columns. What is only recorded, or never varies, is left to the tables."""
+    return {
+        k: factor for k, factor in enumerate(factors) if not factor.is_recorded and factor.low < factor.high
+    }
 
 
 def _kinds(factors: tuple[Factor, ...], runs: Array) -> tuple[Array, list[Key]]:
     """Runs take their colour from the first categorical factor that has few enough levels."""
     for k, factor in enumerate(factors):
-        if factor.levels and len(factor.levels) <= len(COLOURS) and len(factors) > 1:
+        if factor.levels and len(factor.levels) <= len(COLOURS) and len(_plotted_factors(factors)) > 1:
             labels = (f"{factor.name} = {level}" for level in factor.levels)
             return runs[:, k].astype(int), list(map(Key, labels, COLOURS, SYMBOLS))
     return np.zeros(len(runs), int), []

@@ -8,16 +8,22 @@ from importlib import metadata
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from designer.assess.findings import Findings
+from designer.assess.power.satterthwaite import MOST_DEGREES
 from designer.assess.power_table import rows_of
+from designer.assess.precision import estimation_in_words
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
 from designer.assess.verdict import bound_in_words, headline, verdict
 from designer.report import blocks, checks, power
 from designer.report.drawing import number, with_plain_ids
 from designer.report.glmer import analysis_script
 from designer.report.profiles import profile_plots
+from designer.report.r_fit import Analysis
+from designer.study.building import trials_name
 from designer.study.prior import GivenDraws
+from surrogates.parameters import PARAMETERS
 from surrogates.runtime import Runtime
 
 _LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn", "matplotlib")
@@ -48,7 +54,13 @@ def report_html(
         plotted=len(blocks.plotted_blocks(design)),
         block_plots=blocks.map_plot(region, design) + setting_plots,
         block_keys=setting_keys,
+        response=study.response_in(np.concatenate(design.blocks)),
         precision=precision,
+        estimation=estimation_in_words(precision),
+        assumed=power.assumed_in_words(findings, precision),
+        most_degrees=MOST_DEGREES,
+        r_function=Analysis(study, design).function,
+        trials_name=trials_name(study.stated_factors),
         effects=power.effects(findings, precision),
         power_in_words=power.power_in_words(findings, precision),
         power_plots=power.power_plots(findings, precision, sizer),
@@ -79,11 +91,18 @@ def _template() -> jinja2.Template:
         "percent": _percent,
         "thousands": "{:,}".format,
         "blocks": power.blocks,
+        "parameter": _parameter,
         "tabulated": tabulated,
         "literal": lambda value: json.dumps(value, ensure_ascii=False),
     }
     environment.filters |= filters
     return environment.get_template("report.html")
+
+
+def _parameter(name: str) -> str:
+    """As a heading. A lone symbol keeps its case."""
+    words = PARAMETERS[name].words
+    return words.removeprefix("the ").capitalize() if len(words) > 1 else words
 
 
 def _percent(share: float, places: int = 0) -> str:

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from designer.assess.findings import Findings
 from designer.assess.power.doubts import warn_of_missing_estimates
 from designer.assess.power.information import DesignInformation
+from designer.assess.power.nuisance import SIGMA2, in_words, pooled_variance
 from designer.assess.power.size import Sizer
 from designer.assess.precision import Precision, TermPrecision, precision_from
 from designer.report.drawing import (
@@ -46,6 +47,15 @@ def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision
     model, chosen = findings.study.model, findings.study.options.terms
     wanted = {model.names[j] for j in model.lookup.columns_named(chosen)} or {*model.names} - {"intercept"}
     return {name: term for name, term in precision.terms.items() if name in wanted and term.coefficient != 0}
+
+
+def assumed_in_words(findings: Findings, precision: Precision) -> str | None:
+    """As "θ is": what the power takes as known, unless that costs nothing."""
+    names = [SIGMA2] * (not precision.sigma2_estimated and findings.study.prior.sigma2_support[1] > 0)
+    names += [name for name, flag in precision.parameters_estimated.items() if not flag]
+    if (pooled := pooled_variance(findings.study, findings.design)) in names:
+        names.remove(pooled)
+    return f"{in_words(names)} {'are' if names[1:] else 'is'}" if names else None
 
 
 def power_in_words(findings: Findings, precision: Precision) -> str:

@@ -173,6 +173,10 @@ class Model:
 
     def r_formula(self) -> str:
         """The right-hand side, for lme4."""
+        return "{} + ({} | block)".format(*self.r_parts())
+
+    def r_parts(self) -> tuple[str, str]:
+        """The fixed terms with any offset, and those that have random effects."""
 
         def written(terms: list[Term]) -> list[str]:
             order = list(self.formula.variables)
@@ -183,7 +187,7 @@ class Model:
             for terms in (self.formula.fixed, self.formula.random)
         )
         offset = "" if self.formula.offset is None else f" + offset({self.formula.offset.tree})"
-        return f"{fixed.removeprefix('1 + ')}{offset} + ({random} | block)"
+        return fixed.removeprefix("1 + ") + offset, random
 
     def _in_r(self, name: str) -> str:
         variable = self.formula.variables[name]

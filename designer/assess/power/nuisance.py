@@ -33,6 +33,13 @@ def run_variance_of(response: Response) -> str | None:
     return next((name for name in response.parameters if PARAMETERS[name].is_run_variance), None)
 
 
+def pooled_variance(study: Study, design: Design) -> str | None:
+    """That of a normal effect on each run, if the design shows only its sum with the block's."""
+    name = run_variance_of(study.response)
+    is_normal = name is not None and not PARAMETERS[name].is_reciprocal
+    return name if is_normal and is_run_variance_confounded(study.model, design) else None
+
+
 def has_no_block_effect(study: Study) -> bool:
     return study.model.effects.is_lone_intercept and study.prior.sigma2_support[1] == 0
 

@@ -24,7 +24,10 @@ def as_analysed(experiment: Experiment) -> Experiment:
             root @ root.T + (run_effect_variance(response) + 1e-6) * np.eye(len(root))
         )
         return replace(
-            experiment, response=response.unmixed, root=np.asarray(pooled, np.float64), known=experiment.known - {RUN_SIGMA2.name}
+            experiment,
+            response=response.unmixed,
+            root=np.asarray(pooled, np.float64),
+            known=experiment.known - {RUN_SIGMA2.name},
         )
     if not response.link_function.is_linear:
         return experiment

@@ -1,10 +1,8 @@
 """The simulation's t and F tests, against the analysis of variance, and against the report's R script."""
 
-import shutil
 import subprocess
 
 import numpy as np
-import pytest
 from scipy import stats
 
 from designer.assess.power.experiment import Experiment
@@ -15,6 +13,7 @@ from designer.io.studyfile import load_study
 from designer.report.glmer import analysis_script
 from designer.study.design import Design
 from tests.designer.corners import CORNERS, SLOPES, objective_of
+from tests.r import require_r
 from tests.studies import coded
 
 LOTS = [np.full((1, 1), float(lot)) for lot in range(3)]
@@ -51,9 +50,7 @@ def test_a_random_slope_gets_the_t_test_of_the_blocks_slopes():
 
 
 def test_the_reports_script_makes_the_same_tests(tmp_path):
-    has_lme4 = ["Rscript", "-e", 'quit(status = !nzchar(system.file(package = "lme4")))']
-    if shutil.which("Rscript") is None or subprocess.run(has_lme4).returncode:
-        pytest.skip("R with lme4 is not installed")
+    require_r("lme4")
     unequal = Design.whole([LOTS[0], *(lot.repeat(2, axis=0) for lot in LOTS), LOTS[2]], [1, 2, 3, 1, 2])
     partly_within = Design.whole([CORNERS[:2], CORNERS[1:], CORNERS[[0, 2]]], [2, 3, 2])
     cases = [

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shutil
 import subprocess
 
 import numpy as np
@@ -15,6 +14,7 @@ from designer.report.glmer import analysis_script
 from designer.study import Factor, Model
 from designer.study.design import Design
 from designer.study.schema import FactorSchema
+from tests.r import require_r
 
 X, LOT = {"range": [-1, 1]}, {"levels": ["z", "NA", "a"]}
 ODD = {
@@ -80,9 +80,7 @@ def write_experiment(folder, study, count):
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
-    has_lme4 = ["Rscript", "-e", 'quit(status = !nzchar(system.file(package = "lme4")))']
-    if shutil.which("Rscript") is None or subprocess.run(has_lme4).returncode:
-        pytest.skip("R with lme4 is not installed")
+    require_r("lme4")
     cases = {}
     for name, (model, factors, blocks) in CASES.items():
         folder, study = tmp_path_factory.mktemp("fit"), study_of(model, factors)

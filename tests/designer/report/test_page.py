@@ -70,7 +70,7 @@ KINDS = {
     ),
     "simulated Ds": (
         lambda: design(study({"criterion": "Ds", "terms": ["z"]}, trials=5), blocks=2, simulate=10),
-        ["2 blocks of 4 runs", "In 10 simulated experiments", "cbind(response, 5 - response)"],
+        ["2 blocks of 4 runs", "In 10 simulated experiments", "runs$trials <- 5"],
     ),
     "augmented": (
         lambda: design(study(), blocks=3, augment=FACTORIAL, method="mql"),
@@ -87,7 +87,7 @@ KINDS = {
     ),
     "slopes": (
         lambda: design(study(prior=SLOPES, formula="x + z + (x | block)", family="poisson")),
-        ["there is no bound", "(1 + x | block)"],
+        ["the bound is", "(1 + x | block)"],
     ),
     "Poisson, point prior": (
         lambda: design(study(prior=POINT, family="poisson"), blocks=2),
