@@ -17,6 +17,7 @@ from designer.search.problem import Problem
 from designer.search.weighted import optimise_weighted
 from designer.study import Draws, Study
 from designer.study.design import Design, Support
+from designer.study.layout import BlockLayout
 from surrogates.errors import OutOfReachError
 from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Runtime
@@ -27,6 +28,8 @@ _SCORING_DRAWS, _SEARCH_DRAWS = (4096, 512, 128, 32, 8), (128, 64, 32, 16, 8)  #
 # Estimating σ² never adds information. So if the optimum for a known σ² loses little by it, no design gains.
 _NEGLIGIBLE_LOSS, _SMALL_LOSS = 0.01, 0.04  # the second is enough where a search is dear
 _GAP = 0.01  # at which the search stops; the criterion is flat at its optimum, so far less is lost
+_ROUNDING = 1e-4  # of settings on their unit scales, and of weights; it changes the loss by less
+_ACCURACY = _GAP / 10  # of Q in that search; its design is then scored in full
 
 
 class VarianceEstimated(NamedTuple):
@@ -67,8 +70,12 @@ def with_variance_estimated(
         )
         return with_known - float(loss)
 
-    ceiling, best = reference.value, with_estimated(optimum, reference.value)
     own = [(with_known, with_estimated(design, with_known)) for design, with_known in scored]
+    ceiling = reference.value
+    if _is_rounding_of(designs[0], reference.design, problem.layout):
+        best = ceiling - own[0][0] + own[0][1]
+    else:
+        best = with_estimated(optimum, ceiling)
     room = ceiling + reference.gap - best
     is_settled = room < _SMALL_LOSS
     if room > _NEGLIGIBLE_LOSS and (found := _search(objective, method, draws, reference.design, runtime)):
@@ -83,6 +90,14 @@ def with_variance_estimated(
         )
         for with_known, estimated in own
     ]
+
+
+def _is_rounding_of(design: Design, optimum: Support, layout: BlockLayout) -> bool:
+    """Whether it is the same weighted design, but for its order and its last digits."""
+    if design.already_run or [len(block) for block in design.blocks] != [layout.size] * len(optimum.x):
+        return False
+    first = layout.first_alike(np.concatenate([optimum.x, design.blocks]), _ROUNDING)
+    return bool(np.abs(np.bincount(first, np.append(optimum.weights, -design.weights))).max() < _ROUNDING)
 
 
 def _joint_method(check: Check, study: Study, designs: list[Design]) -> tuple[Method, Draws] | None:
@@ -115,6 +130,8 @@ def _search(
     seconds = search_seconds(objective.study, method.seconds_per_q, draws=1)
     if (few := _affordable(draws, seconds, _SEARCH_DRAWS, _SEARCH_SECONDS)) is None:
         return None
+    if objective.study.model.effects.is_lone_intercept:  # a singular G would magnify the errors
+        method = method_for(method.kind, objective.study, accuracy=_ACCURACY)
     problem = Problem.of(objective, method, few, runtime)
     return optimise_weighted(problem, np.random.default_rng(0), start, least_gap=_GAP, thorough=False).design
 

@@ -11,7 +11,7 @@ from designer.methods.choice import exact_search_seconds
 from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
 from designer.search.duration import expected_seconds
-from designer.search.peaks import Peaks, confirm_peaks, find_peaks, listed_peaks
+from designer.search.peaks import Peaks, confirm_ranked_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
 from designer.search.weighted import Optimum, efforts, is_large, is_rugged, optimise_weighted
@@ -97,7 +97,7 @@ def find_reference(
     if peaks is None and agrees_with_exact:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
         near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
-        peaks = confirm_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
+        peaks = confirm_ranked_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
     elif peaks is None:
         effort = efforts(sensitivity.problem, optimum.design)[1]
         peaks = find_peaks(sensitivity, optimum.design.x, rng, effort, 10 * _PEAK_TOLERANCE)

@@ -58,14 +58,16 @@ def variants_of(kind: MethodKind, study: Study) -> list[Method]:
     return [method_for(kind, study, rho) for rho in _RHO_GRID if rho < limit]
 
 
-def method_for(kind: MethodKind, study: Study, rho: float | None = None) -> Method:
-    """Refuses a method that cannot serve the study."""
+def method_for(
+    kind: MethodKind, study: Study, rho: float | None = None, accuracy: float | None = None
+) -> Method:
+    """Refuses a method that cannot serve the study. `accuracy` is of an exact route, for a rough search."""
     seed = study.options.seed + 1  # the check's numbers have seed 0
     if study.estimates_variance and not kind.can_be_joint:
         raise needs_joint_method(kind.name)
     options, effects = study.options, study.model.effects
     settings = Settings(
-        effects.search_accuracy,
+        accuracy or effects.search_accuracy,
         rho,
         options.correlation,
         _SEARCH_SAMPLES,

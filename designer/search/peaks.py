@@ -25,7 +25,6 @@ _FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
 _CONTENDING = 0.02  # of log d; a block further below the highest will not climb past it
-_TOO_FEW_TO_CHOOSE = 2  # blocks; a climb's first step scores them anyway
 _STARTS_PER_KNOWN = 3  # for each of so many starts, a peak of an earlier design is climbed again
 _SAME_PEAK = 0.02  # on the unit scales
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
@@ -103,13 +102,24 @@ def confirm_peaks(
     sensitivity: Sensitivity, x: Array, most: int, tolerance: float, rng: np.random.Generator
 ) -> Peaks:
     """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
-    search = _LocalSearch(sensitivity, tolerance, FULL_ASCENT)
-    if len(x) <= min(most, _TOO_FEW_TO_CHOOSE):
-        return search.peaks(x, 0, x, rng)
     scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
     count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
-    climbed = search.peaks(scored.x[:count], 0, x, rng)
+    climbed = _LocalSearch(sensitivity, tolerance, FULL_ASCENT).peaks(scored.x[:count], 0, x, rng)
     return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
+
+
+def confirm_ranked_peaks(
+    sensitivity: Sensitivity, x: Array, most: int, tolerance: float, rng: np.random.Generator
+) -> Peaks:
+    """As `confirm_peaks`, for blocks in nearly the right order. A climb scores its starts anyway."""
+    search = _LocalSearch(sensitivity, tolerance, FULL_ASCENT)
+    first, rest = search.peaks(x[:most], 0, x, rng), x[most:]
+    if len(rest) == 0:
+        return first
+    scored = _distinct(sensitivity, rest, sensitivity.at(rest[None])[0])
+    if count := min(most, int(np.sum(scored.log_d > first.log_d[-1] - tolerance))):
+        first = _joined(sensitivity, first, search.peaks(scored.x[:count], 0, x, rng))
+    return _joined(sensitivity, first, scored)
 
 
 def _thinned(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) -> Sensitivity:
