@@ -15,6 +15,7 @@ from surrogates.protocol import Array
 # Of blocks (n, m, factors), each of which would replace the block with that index.
 Score: TypeAlias = Callable[[Array, Indices], Array]
 
+_SHORTLIST = 2  # choices that pass a screen; most lose far more than its error
 _LEAST_GAIN = 1e-9  # less may be rounding
 
 
@@ -27,6 +28,7 @@ def exchange_runs(
     donors: Array,
     most_runs: int | None = None,
     beta: Array | None = None,
+    screen: Score | None = None,
 ) -> tuple[Array, Array]:
     """One sweep of coordinate exchange over blocks (s, m, factors), whose scores are `value`.
 
@@ -42,20 +44,28 @@ def exchange_runs(
             choices = np.concatenate(
                 [choices, along_contour(layout, layout.model, beta, rng, choices, x, run)], axis=1
             )
-        x, value = take_best(score, layout, x, value, choices)
+        x, value = take_best(score, layout, x, value, choices, screen)
     return x, value
 
 
 def take_best(
-    score: Score, layout: BlockLayout, x: Array, value: Array, choices: Array
+    score: Score, layout: BlockLayout, x: Array, value: Array, choices: Array, screen: Score | None = None
 ) -> tuple[Array, Array]:
-    """Replace each block by the best of its choices (s, choices, m, factors), if allowed and better."""
+    """Replace each block by the best of its choices (s, choices, m, factors), if allowed and better.
+
+    A cheap, rough `screen` leaves only a few of the choices to be scored.
+    """
     if choices.shape[1] == 0:
         return x, value
     worthwhile = np.nonzero(_is_new(x, choices) & layout.allows(choices))
     if len(worthwhile[0]) == 0:
         return x, value
     values = np.full(choices.shape[:2], -np.inf)
+    if screen is not None:
+        values[worthwhile] = screen(choices[worthwhile], worthwhile[0])
+        least = np.sort(values)[:, -_SHORTLIST:][:, :1]
+        worthwhile = np.nonzero((values >= least) & (values > -np.inf))
+        values[:] = -np.inf
     values[worthwhile] = score(choices[worthwhile], worthwhile[0])
     rows, best = np.arange(len(x)), values.argmax(axis=1)
     is_better = values[rows, best] > value + _LEAST_GAIN

@@ -25,6 +25,7 @@ _FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
 _CONTENDING = 0.02  # of log d; a block further below the highest will not climb past it
+_DRAWS_PER_SCREENING_DRAW = 8  # of 64, enough to rank a run's exchanges
 _STARTS_PER_KNOWN = 3  # for each of so many starts, a peak of an earlier design is climbed again
 _SAME_PEAK = 0.02  # on the unit scales
 _SECONDS_PER_STEP = 1e-3  # of one task's starts; under it, Python's overhead would rule
@@ -59,6 +60,7 @@ class Effort(NamedTuple):
     fewest_draws: int  # on which the peaks are located, before all the draws give their heights
     screening: float = 0.0  # nominal seconds for each start, in scoring random blocks to choose it from
     ascent: Ascent = FULL_ASCENT
+    screens_exchanges: bool = False  # on a few of those draws
 
 
 def find_peaks(
@@ -82,8 +84,10 @@ def find_peaks(
         x = np.concatenate([x, _highest_apart(thinned, support, known, effort.starts // _STARTS_PER_KNOWN)])
     donors = np.concatenate([support, fresh[: len(support)]])
     if thinned is sensitivity:
-        return _LocalSearch(sensitivity, tolerance, effort.ascent).peaks(x, effort.exchanging, donors, rng)
-    rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.ascent)
+        return _LocalSearch(sensitivity, tolerance, effort.ascent, effort.screens_exchanges).peaks(
+            x, effort.exchanging, donors, rng
+        )
+    rough = _LocalSearch(thinned, max(tolerance, _THINNED_TOLERANCE), effort.ascent, effort.screens_exchanges)
     located = rough.peaks(x, effort.exchanging, donors, rng)
     return confirm_peaks(sensitivity, np.concatenate([support, located.x]), half, tolerance, rng)
 
@@ -148,6 +152,7 @@ class _LocalSearch(NamedTuple):
     sensitivity: Sensitivity
     tolerance: float
     ascent: Ascent
+    screens_exchanges: bool = False
 
     def peaks(self, x: Array, exchanging: float, donors: Array, rng: np.random.Generator) -> Peaks:
         """The local maxima that the starts `x` lead to. `donors` are blocks whose runs may be borrowed."""
@@ -194,7 +199,11 @@ class _LocalSearch(NamedTuple):
     ) -> Peaks:
         """The higher peaks that one sweep of exchanges leads to."""
         (x, log_d, rng), layout = work, self.sensitivity.layout
-        x, swept = exchange_runs(self._score, layout, rng, x, log_d, donors, MOST_RUNS_SWEPT, beta)
+        screen, draws = None, len(self.sensitivity.importance)
+        if self.screens_exchanges:
+            few = self.sensitivity.thinned(-(-draws // _DRAWS_PER_SCREENING_DRAW), rng)
+            screen = self._replace(sensitivity=few)._score
+        x, swept = exchange_runs(self._score, layout, rng, x, log_d, donors, MOST_RUNS_SWEPT, beta, screen)
         has_moved = swept > log_d + 10 * self.tolerance
         return self._climb(self.sensitivity, x[has_moved]) if has_moved.any() else Peaks(x[:0], log_d[:0])
 

@@ -155,11 +155,10 @@ def efforts(problem: Problem, design: Support) -> tuple[Effort, Effort]:
     starts = 4 + runs + 2 * len(problem.information.basis) + len(design.x) // 2
     if is_large(design):
         # So many peaks are all but level that a search on few draws would only chase their noise.
-        return Effort(
-            starts,
-            _QUICK_EXCHANGING,
-            min(4 * _QUICK_DRAWS, max(_QUICK_DRAWS, len(problem.information.draws) // 4)),
-        ), Effort(starts, 1.0, 4 * _THOROUGH_DRAWS)
+        hard, draws = Effort(starts, 1.0, 4 * _THOROUGH_DRAWS), len(problem.information.draws)
+        if draws >= 2 * hard.fewest_draws:  # a polish is then dear, and should be given many new blocks
+            return hard._replace(ascent=SHORT_ASCENT, screens_exchanges=True), hard
+        return Effort(starts, _QUICK_EXCHANGING, max(_QUICK_DRAWS, draws // 4), ascent=SHORT_ASCENT), hard
     has_levels = not problem.layout.region.is_continuous.all()
     is_cheap = problem.seconds_per_block < _CHEAP_BLOCK
     has_tied_levels = has_levels and len(problem.layout.region.rows) > 0  # then exchanges break constraints
