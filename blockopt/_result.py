@@ -7,8 +7,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from blockopt._runtime import open_runtime
 from designer.assess.findings import Findings
+from designer.assess.implied import Belief, Expected, beliefs, expected_responses
 from designer.assess.verdict import verdict
 from designer.io import require_writable, write_atomically
 from designer.methods.variants import SurrogateUse
@@ -17,6 +20,7 @@ from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
     from blockopt._profile import Profile
+    from designer.assess.power.targets import TargetPrecision
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
     from designer.study import Study
@@ -36,18 +40,21 @@ class Block:
         weight: Its share of the experiment.
         count: How often it is run, if the design has a whole number of blocks.
         already_run: Whether it was given as `augment`.
+        expected: Each run's mean response per trial, with a band for 95% of the prior.
     """
 
     runs: tuple[dict[str, float | str], ...]
     weight: float
     count: int | None = None
     already_run: bool = False
+    expected: tuple[Expected, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """As plain JSON values."""
         count = {} if self.count is None else {"count": self.count}
         done = {"already_run": True} if self.already_run else {}
-        return {"weight": self.weight, **count, **done, "runs": [dict(run) for run in self.runs]}
+        runs = {"runs": [dict(run) for run in self.runs], "expected": list(map(asdict, self.expected))}
+        return {"weight": self.weight, **count, **done, **runs}
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,8 @@ class Result:
         verdict: All that, in plain words.
         precision: Standard errors and power, for a whole number of blocks.
         simulation: What the simulated experiments showed, if any were asked for.
+        targets: The study's targets, with their standard errors and intervals.
+        prior: The mean and standard deviation of each coefficient and variance, as used.
         warnings: What the reader should know.
     """
 
@@ -96,6 +105,8 @@ class Result:
     _findings: Findings = field(repr=False, compare=False)
     bound_basis: str | None = None
     efficiency_variance_estimated: float | None = None
+    targets: "dict[str, TargetPrecision]" = field(default_factory=dict)
+    prior: dict[str, Belief] = field(default_factory=dict)
 
     @property
     def standard_errors(self) -> dict[str, float] | None:
@@ -110,6 +121,7 @@ class Result:
             "rho": self.rho,
             "criterion_se": self.criterion_se,
             "standard_errors": self.standard_errors,
+            "targets": {name: _listed(asdict(each)) for name, each in self.targets.items()} or None,
             "precision": self.precision and asdict(self.precision),
             "simulation": self.simulation and asdict(self.simulation),
         }
@@ -127,6 +139,7 @@ class Result:
             "efficiency_variance_estimated": self.efficiency_variance_estimated,
             "surrogate": self.surrogate and asdict(self.surrogate),
             **{key: value for key, value in optional.items() if value is not None},
+            "prior": {name: asdict(each) for name, each in self.prior.items()},
             "verdict": self.verdict,
             "warnings": list(self.warnings),
         }
@@ -219,6 +232,7 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
     """The public face of some findings, in the factors' own units."""
     study, design, method = findings.study, findings.design, findings.method
     reported = findings.criterion.reported
+    expected = iter(expected_responses(study, np.concatenate(design.blocks)))
     blocks = tuple(
         Block(
             tuple(
@@ -227,6 +241,7 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
             float(design.weights[i]),
             None if design.counts is None else design.counts[i],
             i < design.already_run,
+            tuple(next(expected) for _ in block),
         )
         for i, block in enumerate(design.blocks)
     )
@@ -250,4 +265,13 @@ def result_of(findings: Findings, warnings: Sequence[str]) -> Result:
         simulation=findings.simulation,
         warnings=tuple(warnings),
         _findings=findings,
+        targets=dict(findings.targets),
+        prior=beliefs(study),
     )
+
+
+def _listed(value: Any) -> Any:
+    """With lists for tuples, as JSON gives them back."""
+    if isinstance(value, dict):
+        return {key: _listed(item) for key, item in value.items()}
+    return list(value) if isinstance(value, tuple) else value

@@ -74,7 +74,7 @@ class Planner:
         # Blocks that are too large for an exact check are too large for an exact method.
         is_too_large = optimum.method.kind.aims_at_exact and not check.is_exact
         by_method = None if is_too_large else self._search_value(check, optimum.method, design)
-        findings = replace(optimum, design=design, score=score, search_value=by_method)
+        findings = replace(optimum, design=design, score=score, search_value=by_method, guard_cost=None)
         return _completed(self._with_variance_estimated([findings], are_allowed=False)[0], self.runtime)
 
     def compare(self, names: Sequence[str]) -> list[Compared]:
@@ -98,7 +98,17 @@ class Planner:
             study, method = self.objective.study.with_options(method=name), choices[name].methods[best]
             by_method = self._search_value(check, method, design)
             rivals.append(
-                Findings(study, check, design, method, choices[name].reason, score, by_method, reference)
+                Findings(
+                    study,
+                    check,
+                    design,
+                    method,
+                    choices[name].reason,
+                    score,
+                    by_method,
+                    reference,
+                    guard_cost=searches[name][best][0].guard_cost,
+                )
             )
         compared = []
         for name, findings in zip(names, self._with_variance_estimated(rivals), strict=True):
@@ -182,9 +192,10 @@ class Planner:
             self.runtime,
             agrees_with_exact=method.kind.aims_at_exact and agrees,
         ).raised_to(score.value)
-        return Findings(
+        findings = Findings(
             self.objective.study, check, design, method, choice.reason, score, by_method, reference
         )
+        return replace(findings, guard_cost=searches[best].guard_cost)
 
     def _search_each(self, methods: list[Method]) -> list[Found]:
         if len(methods) == 1:
@@ -209,24 +220,30 @@ class Planner:
             total = Problem.of(self.objective, method, check.draws, self.runtime).total_of(design)
         except DomainError:
             return None
-        return float(self.objective.scored_criterion.value(total, check.draws.weight))
+        return float(check.criterion.value(total, check.draws.weight))
 
 
 def _is_too_coarse(findings: Findings) -> bool:
     reference = findings.reference
     lost = reference.gap - reference.search_gap
-    shortfall = 1 - findings.efficiency if findings.design.counts is None else 0
+    shortfall = 1 - findings.efficiency - (findings.guard_cost or 0) if findings.design.counts is None else 0
     return max(findings.disagreement, lost, shortfall) > MOST_DISAGREEMENT
 
 
 def _completed(findings: Findings, runtime: Runtime) -> Findings:
     """With what is said of every design, whoever found it."""
     warn_of_reference(findings, runtime.warn)
-    if findings.design.counts is None:
+    study, design = findings.study, findings.design
+    if design.counts is None and not study.targets:
         return findings
-    from designer.assess.precision import measure_precision
+    from designer.assess.power.information import DesignInformation
+    from designer.assess.power.targets import target_precision
+    from designer.assess.precision import precision_from
 
-    return replace(findings, precision=measure_precision(findings.objective, findings.design, runtime))
+    information = DesignInformation.at(study.prior.mean(), findings.objective, design, runtime)
+    precision = None if design.counts is None else precision_from(information, design, runtime)
+    targets = target_precision(information, design, runtime.warn) if study.targets else {}
+    return replace(findings, precision=precision, targets=targets)
 
 
 def _timed_search(objective: Objective, serial: Runtime, method: Method) -> tuple[Found, float]:

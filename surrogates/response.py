@@ -29,12 +29,26 @@ class Link(ABC):
     is_symmetric: ClassVar[bool]  # whether Q(−η) = Q(η)
     is_exponential: ClassVar[bool]  # whether the mean grows as exp ν, without bound
     is_linear: ClassVar[bool] = False  # whether ν is the mean itself, in the response's own units
+    mean_range: ClassVar[tuple[float, float]]  # whose ends are never reached
+    ratio_name: ClassVar[str | None] = None  # what exp of a difference in ν is called, if it means anything
     attenuation_scale: ClassVar[float | None]  # c of `attenuation`, if the link has one
     large_variance: ClassVar[float]  # the σ² from which marginal approximations overrate replicates
 
     @abstractmethod
     def mean(self, nu: Array) -> Array:
         """The mean response of one trial."""
+
+    @abstractmethod
+    def mean_slope(self, nu: Array) -> Array:
+        """The derivative of `mean`."""
+
+    @abstractmethod
+    def marginal_mean(self, eta: Array, variance: Array | float) -> Array:
+        """The mean of `mean` over a normal effect with this variance."""
+
+    @abstractmethod
+    def predictor(self, mean: Array, variance: Array | float = 0.0) -> Array:
+        """The inverse of `marginal_mean`, and so by default of `mean`."""
 
     def attenuation(self, sigma2: ArrayLike) -> Array:
         """The marginal coefficients over the conditional ones, 1 / √(1 + c² σ²)."""
@@ -193,6 +207,11 @@ class Response(ABC):
     def mean(self, nu: Array) -> Array:
         """The mean response of one trial."""
         return self.link_function.mean(nu)
+
+    def trial_variance(self, nu: Array) -> Array:
+        """The variance of one trial's response. The default is that of a yes or no, or a Poisson count."""
+        mean = self.mean(nu)
+        return mean * (1 - mean) if self.is_bounded else mean
 
     @property
     def unmixed(self) -> "Response":

@@ -1,11 +1,18 @@
 """Results, for a person at a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import click
 
 from blockopt._cli.common import echo_table
+from designer.assess.wording import (
+    derived_prior_in_words,
+    expected_in_words,
+    interval_in_words,
+    target_sentences,
+)
 from designer.criteria import CRITERIA
 
 if TYPE_CHECKING:
@@ -15,10 +22,15 @@ if TYPE_CHECKING:
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
 
+_MOST_ALIKE_LISTED = 3  # runs of one block; past that, each kind is printed once
+
 
 def echo_result(result: "Result") -> None:
-    share = "weight" if result.blocks[0].count is None else "times"
-    echo_table(("block", share, *result.blocks[0].runs[0]), _runs(result))
+    if result.targets:
+        _echo_targets(result)
+    _echo_design(result)
+    for sentence in derived_prior_in_words(result.prior, result._findings.study):
+        click.echo(sentence)
     if result.precision is not None:
         _echo_precision(result.precision)
     elif result.blocks[0].count is None:
@@ -80,13 +92,47 @@ def echo_profiles(profiles: "Mapping[str, Profile]") -> None:
         click.echo(f"{name}: {profile.summary}" if name else profile.summary)
 
 
-def _runs(result: "Result") -> Iterator[list[str]]:
-    for number, block in enumerate(result.blocks, 1):
+def _echo_targets(result: "Result") -> None:
+    study, is_whole = result._findings.study, result.precision is not None
+    header = ["target", "estimate", "standard error" + " of one block" * (not is_whole)]
+    header += [f"{100 - 100 * study.options.alpha:g}% interval", "power"] * is_whole
+    rows = [
+        [
+            name,
+            "" if target.estimate is None else f"{target.estimate:.4g}",
+            f"{target.standard_error:.3g}",
+            interval_in_words(target),
+            "" if target.power is None else f"{target.power:.0%}",
+        ][: len(header)]
+        for name, target in result.targets.items()
+    ]
+    columns = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    echo_table([header[k] for k in columns], ([row[k] for k in columns] for row in rows), left=(0,))
+    for name, target in result.targets.items():
+        click.echo(" ".join(target_sentences(name, target, study)))
+    click.echo()
+
+
+def _echo_design(result: "Result") -> None:
+    """Where a block has many alike runs, each kind is printed once, with its number."""
+    study, rows = result._findings.study, []
+    groups = [
+        [(run, len(list(alike))) for run, alike in groupby(zip(b.runs, b.expected, strict=True))]
+        for b in result.blocks
+    ]
+    is_counted = max(count for group in groups for _, count in group) > _MOST_ALIKE_LISTED
+    for number, (block, group) in enumerate(zip(result.blocks, groups, strict=True), 1):
         share = f"{block.weight:.4f}" if block.count is None else str(block.count)
         lead = [f"{number} (run)" if block.already_run else str(number), share]
-        for run in block.runs:
-            yield lead + [_setting(value) for value in run.values()]
-            lead = ["", ""]
+        for (run, expected), count in group:
+            for _ in range(1 if is_counted else count):
+                settings = map(_setting, run.values())
+                rows.append(
+                    [*lead, *[str(count)] * is_counted, *settings, expected_in_words(expected, study)]
+                )
+                lead = ["", ""]
+    share = "weight" if result.blocks[0].count is None else "times"
+    echo_table(("block", share, *["runs"] * is_counted, *result.blocks[0].runs[0], "expected"), rows)
 
 
 def _echo_precision(precision: "Precision") -> None:

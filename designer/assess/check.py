@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from designer.criteria.base import Concave
 from designer.criteria.inverse import invert
 from designer.criteria.profiled import on_coefficients
 from designer.objective.definition import Objective
@@ -83,6 +84,10 @@ class Check:
     def draws(self) -> Draws:
         return self.information.draws
 
+    @property
+    def criterion(self) -> Concave:
+        return self.objective.scored_at(self.draws)
+
     def score(self, design: Design, runtime: Runtime) -> Score:
         """A design without information on some coefficient is refused."""
         blocks, weights = design.blocks, design.weights
@@ -95,7 +100,7 @@ class Check:
         replicates = self._replicates(blocks, weights, runtime)
         total = replicates.mean(axis=0)
         without_one = (_REPLICATES * total - replicates) / (_REPLICATES - 1)
-        error = _jackknife(self.objective.scored_criterion.value(without_one, self.draws.weight))
+        error = _jackknife(self.criterion.value(without_one, self.draws.weight))
         return Score(self._value(total), math.hypot(error, self._sampling_error(total)))
 
     @property
@@ -109,7 +114,7 @@ class Check:
             return 0.0
         stretch, criterion = (
             np.arange(len(total)) * _REPLICATES // len(total),
-            self.objective.scored_criterion,
+            self.criterion,
         )
         weights = (self.draws.weight * (stretch != left_out) for left_out in range(_REPLICATES))
         return _jackknife(np.array([criterion.value(total, weight / weight.sum()) for weight in weights]))
@@ -128,7 +133,7 @@ class Check:
                     f"{estimated_in_words(self.objective.study, 'the block variance', 'or')} from the "
                     "coefficients; use larger blocks or more kinds of them, or leave out [design] variance"
                 )
-        return float(self.objective.scored_criterion.value(total, self.draws.weight))
+        return float(self.criterion.value(total, self.draws.weight))
 
     def _why_singular(self, total: Array, singular: list[int]) -> str:
         names, draw = self.objective.study.model.names, singular[0]

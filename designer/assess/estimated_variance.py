@@ -65,9 +65,9 @@ def with_variance_estimated(
     def with_estimated(design: Design, with_known: float) -> float:
         """What estimating σ² takes from Φ varies less over the prior than Φ, so fewer draws give it."""
         joint = problem.total_of(design)
-        loss = known.criterion.value(joint[:, :p, :p], draws.weight) - objective.scored_criterion.value(
-            joint, draws.weight
-        )
+        loss = known.criterion_at(draws).value(joint[:, :p, :p], draws.weight) - objective.scored_at(
+            draws
+        ).value(joint, draws.weight)
         return with_known - float(loss)
 
     own = [(with_known, with_estimated(design, with_known)) for design, with_known in scored]
@@ -81,7 +81,7 @@ def with_variance_estimated(
     if room > _NEGLIGIBLE_LOSS and (found := _search(objective, method, draws, reference.design, runtime)):
         rival = known.design_of(found, whole=False)
         total = check.information.of_blocks(rival.blocks, rival.weights, runtime)
-        value = float(known.criterion.value(total, check.draws.weight))
+        value = float(known.criterion_at(check.draws).value(total, check.draws.weight))
         best, is_settled = max(best, with_estimated(rival, value)), True
     best = max(best, *(estimated for _, estimated in own)) if are_allowed else best
     return [

@@ -1,7 +1,8 @@
 """Everything known of one design, from which results, run sheets and reports are written."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from designer.assess.check import Check, Score
@@ -14,6 +15,7 @@ from designer.study import Study
 from designer.study.design import Design
 
 if TYPE_CHECKING:
+    from designer.assess.power.targets import TargetPrecision
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
 
@@ -33,6 +35,8 @@ class Findings:
     variance_estimated: VarianceEstimated | None = None  # if the criterion takes σ² as known
     precision: "Precision | None" = None
     simulation: "Simulation | None" = None
+    targets: "Mapping[str, TargetPrecision]" = field(default_factory=dict)
+    guard_cost: float | None = None  # the efficiency given up for a design that can be analysed, if any
 
     @property
     def objective(self) -> Objective:

@@ -75,7 +75,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
 def local_values(check: Check, design: Design, draws: Draws, runtime: Runtime) -> Array:
     """Φ by the check's Q at each draw, as if it were the whole prior."""
     total = replace(check.information, draws=draws).of_blocks(design.blocks, design.weights, runtime)
-    return check.objective.scored_criterion.value(total[:, None], np.ones(1))
+    return check.objective.at_each(total, draws)
 
 
 def _methods(rivals: Sequence[Findings]) -> list[Method]:

@@ -186,7 +186,7 @@ def _are_independent(study: Study) -> NDArray[np.bool_]:
     if isinstance(given, GivenDraws):
         rows = given.beta if given.sigma2 is None else np.column_stack([given.beta, given.sigma2])
         is_independent[: rows.shape[1]] = seem_independent(rows) & (np.ptp(given.weight) == 0)
-    is_independent[:-1] &= study.prior.correlation_root is None
+    is_independent[:-1] &= study.prior.correlation_root is None and study.prior.guesses is None
     by_rows = given.parameters if isinstance(given, GivenDraws) else {}
     return np.append(is_independent, [name not in by_rows for name in study.prior.mean().parameters]).astype(
         bool

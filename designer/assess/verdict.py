@@ -25,10 +25,19 @@ class Headline(NamedTuple):
 def verdict(findings: Findings) -> str:
     """First by the study's own criterion; then, if that changes the picture, with σ² estimated."""
     caveat = _once_variance_is_estimated(findings)
-    is_final = not caveat and not _may_lose_unseen(findings)
-    subject = "This design" if is_final else f"With {_variances(findings)} taken as known, this design"
+    is_plain = not caveat and not _may_lose_unseen(findings)
+    is_final = is_plain and findings.guard_cost is None
+    subject = "This design" if is_plain else f"With {_variances(findings)} taken as known, this design"
     return " ".join(
-        filter(None, [_by_the_criterion(findings, subject, is_final=is_final), caveat, _on_errors(findings)])
+        filter(
+            None,
+            [
+                _by_the_criterion(findings, subject, is_final=is_final),
+                _on_guard(findings),
+                caveat,
+                _on_errors(findings),
+            ],
+        )
     )
 
 
@@ -69,7 +78,7 @@ def _answer(efficiency: float, bound: float | None) -> str:
 def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> str:
     """It says what follows in practice only if it `is_final`."""
     bound, efficiency = findings.efficiency_bound, findings.efficiency
-    as_efficient = f"as {findings.criterion.name}-efficient as the best"
+    as_efficient = f"as {findings.criterion.efficient} as the best"
     if efficiency > BEYOND_OPTIMUM:
         return f"{subject} is {percent_at_least(efficiency)} {as_efficient} one found in the study's region."
     if efficiency < _USELESS:
@@ -92,6 +101,15 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
             "scored them."
         )
     return f"{claim}. That bound rests on a search for better blocks, not on a proof."
+
+
+def _on_guard(findings: Findings) -> str | None:
+    if findings.guard_cost is None:
+        return None
+    return (
+        "The best design for the targets alone would tell too little of the rest of the model to be "
+        f"analysed, so this one gives up {findings.guard_cost:.1%} of their efficiency for that."
+    )
 
 
 def _may_lose_unseen(findings: Findings) -> bool:

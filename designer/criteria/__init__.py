@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 from designer.criteria.base import Criterion
 from designer.criteria.determinant import Determinant
+from designer.criteria.log_variance import PredictionVariance, TargetVariance
 from designer.criteria.subset import SubsetDeterminant
 from designer.criteria.trace import Trace
 
 CRITERIA: Mapping[str, type[Criterion]] = {
-    each.name: each for each in (Determinant, Trace, SubsetDeterminant)
+    each.name: each for each in (Determinant, Trace, SubsetDeterminant, TargetVariance, PredictionVariance)
 }

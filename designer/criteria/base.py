@@ -10,9 +10,22 @@ the study's own coefficients are `basis` times those.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from surrogates.protocol import Array
+
+
+class Estimands(Protocol):
+    """At some draws, matrices B, (draws or 1, p, p), such that a mean variance is tr(B M⁻¹) on that basis."""
+
+    def of_targets(self, basis: Array) -> list[Array]:
+        """One for each of the study's targets."""
+
+    def of_predictions(self, basis: Array) -> Array:
+        """For the predicted response, over the region."""
 
 
 class Concave(ABC):
@@ -29,6 +42,10 @@ class Concave(ABC):
         """Φ alone."""
         return self.value_and_derivative(information, prior_weight)[0]
 
+    def on_draws(self, chosen: NDArray[np.intp]) -> Self:
+        """For only those of its draws, if it depends on them."""
+        return self
+
 
 class Criterion(Concave):
     """A Φ that a study can name."""
@@ -38,11 +55,23 @@ class Criterion(Concave):
     takes_terms: ClassVar[bool]  # whether it needs [design] terms
     # What its optimum may all but give up on, with the remedy; None if its optimum is never singular.
     neglects: ClassVar[str | None]
+    takes_targets: ClassVar[bool] = False  # whether it needs [targets]
+    # The share of D that is mixed in where its optimum could hardly be analysed; 0 to leave that to the user.
+    guard: ClassVar[float] = 0.0
 
     @classmethod
     @abstractmethod
     def of(cls, basis: Array, columns: Sequence[int]) -> Self:
         """`columns` are those of the terms of interest, if it takes any."""
+
+    @property
+    def efficient(self) -> str:
+        """For the sentence "it is 99% as … as the best"."""
+        return f"{self.name}-efficient"
+
+    def at(self, estimands: Estimands) -> Self:
+        """Ready for the information at those draws. Most need nothing of them."""
+        return self
 
     @abstractmethod
     def reported(self, value: float) -> float:

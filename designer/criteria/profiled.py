@@ -1,8 +1,10 @@
 """Any criterion, for an analysis that must estimate the variances as well as the coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designer.criteria.base import Concave
 from designer.criteria.inverse import invert
@@ -23,6 +25,9 @@ class Profiled(Concave):
 
     inner: Concave
     p: int
+
+    def on_draws(self, chosen: NDArray[np.intp]) -> Self:
+        return replace(self, inner=self.inner.on_draws(chosen))
 
     def value(self, information: Array, prior_weight: Array) -> Array:
         return self.inner.value(on_coefficients(information, self.p), prior_weight)

@@ -1,7 +1,7 @@
 """What every search and check of one study shares, whatever the method and the prior draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from designer.objective.information import BlockInformation
 from designer.objective.responses import Responses
 from designer.study import Draws, Study
 from designer.study.design import Design, Support
+from designer.study.estimands import StudyEstimands
 from designer.study.layout import BlockLayout
 from designer.study.layout.moves import random_blocks
 from surrogates.errors import InputError
@@ -76,17 +77,25 @@ class Objective:
         floor = _LEAST_VARIANCE / trials * np.linalg.pinv(z.T @ z / len(z), hermitian=True)
         return cls(study, basis, criterion, curvature / study.block_size, floor, already_run)
 
-    @property
-    def scored_criterion(self) -> Concave:
-        """The criterion, as a function of the matrices that `information` gives."""
-        return self._for_information(self.criterion)
+    def criterion_at(self, draws: Draws) -> Criterion:
+        """As a function of the information on the coefficients, at these draws."""
+        return self.criterion.at(StudyEstimands(self.study, draws))
 
-    @property
-    def searched_criterion(self) -> Concave:
-        """The same, kept away from singular designs if its optimum may be one."""
+    def scored_at(self, draws: Draws) -> Concave:
+        """The same, as a function of the matrices that `information` gives."""
+        return self._for_information(self.criterion_at(draws))
+
+    def searched_at(self, draws: Draws, *, is_guarded: bool = False) -> Concave:
+        """The same, kept away from singular designs if its optimum may be one; well away, if `is_guarded`."""
         if self.criterion.neglects is None:
-            return self.scored_criterion
-        return self._for_information(Regularised(self.criterion, Determinant(self.basis)))
+            return self.scored_at(draws)
+        kept = Regularised(self.criterion_at(draws), Determinant(self.basis))
+        return self._for_information(replace(kept, share=self.criterion.guard) if is_guarded else kept)
+
+    def at_each(self, total: Array, draws: Draws) -> Array:
+        """Φ at each draw, as if it were the whole prior, from their information (draws, p, p)."""
+        criterion, one = self.scored_at(draws), np.ones(1)
+        return np.array([criterion.on_draws(i).value(total[i], one) for i in np.arange(len(draws))[:, None]])
 
     @property
     def new_share(self) -> float:

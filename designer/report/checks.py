@@ -67,7 +67,7 @@ def agreement(findings: Findings, runtime: Runtime) -> Agreement | None:
     draws = thin(check.draws, count)
     total = Problem.of(objective, method, draws, runtime).total_of(design)
     searched, checked = (
-        objective.scored_criterion.value(total[:, None], np.ones(1)),
+        objective.at_each(total, draws),
         local_values(check, design, draws, runtime),
     )
     excess = np.expm1(searched - checked)

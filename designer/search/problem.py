@@ -35,10 +35,10 @@ class Problem:
 
     @classmethod
     def of(cls, objective: Objective, method: Method, draws: Draws, runtime: Runtime) -> "Problem":
-        draws = draws.stratified if method.is_for_search else draws
+        criterion, draws = objective.searched_at(draws), draws.stratified if method.is_for_search else draws
         information = objective.information(method.information, method.seconds_per_q, draws, method.build)
         layout, done = objective.study.layout_for(method.name), objective.already_run
-        problem = cls(information, objective.searched_criterion, layout, objective.curvature, runtime)
+        problem = cls(information, criterion, layout, objective.curvature, runtime)
         if not done:
             return problem
         anywhere, share = (
@@ -57,7 +57,12 @@ class Problem:
         """With only those of its draws, and these weights for them."""
         draws = replace(self.information.draws.take(chosen), weight=weight)
         fixed = self.fixed[chosen] if isinstance(self.fixed, np.ndarray) else self.fixed
-        return replace(self, information=replace(self.information, draws=draws), fixed=fixed)
+        return replace(
+            self,
+            information=replace(self.information, draws=draws),
+            fixed=fixed,
+            criterion=self.criterion.on_draws(chosen),
+        )
 
     @property
     def relaxed(self) -> "Problem | None":

@@ -7,6 +7,7 @@ import numpy as np
 from designer.methods.variants import Method
 from designer.objective.definition import Objective
 from designer.objective.samples import search_draws
+from designer.search.guard import guarded, with_guard
 from designer.search.problem import Problem
 from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
@@ -29,6 +30,7 @@ class Found(NamedTuple):
     design: Support
     optimum: Optimum
     draws: Draws  # those that the search finished on
+    guard_cost: float | None = None  # the efficiency given up for a design that can be analysed, if any
 
 
 def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
@@ -53,12 +55,15 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
         optimum = optimum._replace(design=pruned(problem, optimum.design))
     else:
         optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
-    design = optimum.design
+    if safer := guarded(objective, problem, optimum, rng):
+        problem, *stages = (with_guard(objective, each) for each in (problem, *stages))
+    aim = safer.optimum if safer else optimum
+    design = aim.design
     if options.blocks is not None:
         affordable = [stage for stage in stages[:2] if stage.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]
         rough = (affordable or stages[:1] or [problem])[-1]
-        design = optimise_whole(problem, rough, optimum, options.blocks, options.seed, options.starts)
+        design = optimise_whole(problem, rough, aim, options.blocks, options.seed, options.starts)
     design = round_settings(problem, design)
     if not problem.layout.allows(design.x).all():
         raise RuntimeError("the search has left the study's rules; please report this, with the study")
-    return Found(design, optimum, draws)
+    return Found(design, optimum, draws, safer.cost if safer else None)

@@ -7,13 +7,15 @@ import numpy as np
 
 from designer.criteria import CRITERIA
 from designer.study.definition import Study
-from designer.study.factors import Factor
+from designer.study.factors import Factor, require_free_name
 from designer.study.files import StudyFiles
 from designer.study.formula import names_in_offsets, sides_of
 from designer.study.layout.moves import random_blocks
 from designer.study.messages import at
 from designer.study.model import Model
+from designer.study.prior import Prior
 from designer.study.prior_section import read_prior
+from designer.study.region import Region
 from designer.study.region_section import (
     hints_on,
     narrowed_factors,
@@ -22,68 +24,89 @@ from designer.study.region_section import (
     read_region,
     require_one_each,
 )
-from designer.study.schema import FactorSchema, Options, StudySchema, plain, validated
+from designer.study.schema import Options, StudySchema, plain, validated
+from designer.study.targets import Target, read_targets
 from surrogates.errors import InputError
 from surrogates.families import plain_response, possible_parameters, response_of
 from surrogates.families.run_effect import RunEffect
 from surrogates.parameters import NATURAL_RESPONSE, RUN_SIGMA2
 from surrogates.response import Response
 
-_TRIAL_BLOCKS = 64
+_TRIAL_BLOCKS, _TRIAL_DRAWS = 64, 256  # on which rules and targets are tried
 
 
 def build_study(document: object, files: StudyFiles | None) -> Study:
     """`files` reads those that it may name. Without it, none may be named."""
-    given = validated(StudySchema, plain(document))
-    cautions: list[str] = []
-    plain_one, factors = (
-        _stated_response(given, declared := read_factors(given), cautions.append),
-        list(declared),
-    )
-    with at("[model] formula"):
-        absent = [name for name in names_in_offsets(given.model.formula) if name not in given.factors]
-        for name in absent:
-            Factor.of(
-                name, FactorSchema.model_construct(by_position=[1])
-            )  # refuses a name that no column can have
-    factors += [Factor.recorded(name, given.model.block_size * [1.0]) for name in absent]
-    if isinstance(plain_one.trials, tuple):
-        factors.append(Factor.recorded(trials_name(factors), plain_one.trials))
+    given, cautions = validated(StudySchema, plain(document)), list[str]()
+    declared = read_factors(given)
+    bare = _stated_response(given, declared, cautions.append)
+    factors, exposures = _with_recorded_factors(given, declared, bare)
     candidates = read_candidates(given, factors, files, cautions.append)
-    region, possible = (
-        read_region(given, narrowed_factors(given, factors, candidates), candidates),
-        possible_parameters(plain_one),
-    )
-    factors = list(region.factors)
-    cautions += hints_on(given, declared)
+    region = read_region(given, narrowed_factors(given, factors, candidates), candidates)
     # Draws may hold the natural response, and they cannot be read without the model.
-    may_have_controls = NATURAL_RESPONSE.name in possible and (
-        given.prior.natural_response is not None
-        or given.prior.rows is not None
-        or given.prior.file is not None
-    )
-    with at("[model] formula"):
-        model = Model.of(given.model.formula, factors, possible, may_have_controls)
-    with at("[design] terms"):
-        _check_terms(given.design, model)
+    prior_keys = given.prior.natural_response, given.prior.rows, given.prior.file
+    model = _model(given, region, bare, has_controls=prior_keys != (None, None, None))
+    cautions += hints_on(given, declared)
     cautions += [
         f"the factor {factor.name} is not in the formula, so the design is not chosen to show its effect"
         for k, factor in enumerate(declared)
         if not model.uses(k)
     ]
-    prior = read_prior(given.prior, model, plain_one.link_function, files, cautions.append)
-    parameters = prior.mean().parameters_at(0)
+    if exposures and given.prior.icc is not None:
+        raise InputError(f"[prior] icc depends on the mean, and so on {exposures[0]}; put that in [factors]")
+    prior = read_prior(given.prior, model, region, bare, files, cautions.append)
     with at("[prior]"):
-        response = response_of(plain_one.family, plain_one.link, plain_one.trials, **parameters)
-    if model.controls and NATURAL_RESPONSE.name not in parameters:
-        with at("[model] formula"):
-            Model.of(given.model.formula, factors, possible)  # refuses the logarithm of 0
+        response = response_of(bare.family, bare.link, bare.trials, **prior.mean().parameters_at(0))
+    if model.controls and NATURAL_RESPONSE.name not in response.parameters:
+        _model(given, region, bare, has_controls=False)  # refuses the logarithm of 0
     model = _with_run_effect(model, response, given.model.block_size, cautions.append)
+    targets = read_targets(given.targets, model, region, bare.link_function)
+    _check_targets(targets, prior, cautions.append)
     trials_column = len(factors) - 1 if isinstance(response.trials, tuple) else None
-    study = Study(given, response, model, region, prior, tuple(cautions), trials_column, tuple(absent))
+    study = Study(given, response, model, region, prior, tuple(cautions), trials_column, exposures, targets)
     if study.layout.rules:
         random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS)  # refuses rules that clash
     return study
+
+
+def _with_recorded_factors(
+    given: StudySchema, declared: list[Factor], bare: Response
+) -> tuple[list[Factor], tuple[str, ...]]:
+    """All the factors; and names in the offset that only a run sheet can give, which are 1 till then."""
+    with at("[model] formula"):
+        absent = tuple(name for name in names_in_offsets(given.model.formula) if name not in given.factors)
+        for name in absent:
+            require_free_name(name)
+    factors = [*declared, *(Factor.recorded(name, given.model.block_size * [1.0]) for name in absent)]
+    if isinstance(bare.trials, tuple):
+        factors.append(Factor.recorded(trials_name(factors), bare.trials))
+    return factors, absent
+
+
+def _model(given: StudySchema, region: Region, bare: Response, *, has_controls: bool) -> Model:
+    possible = possible_parameters(bare)
+    with at("[model] formula"):
+        model = Model.of(
+            given.model.formula, region.factors, possible, has_controls and NATURAL_RESPONSE.name in possible
+        )
+    with at("[design] terms"):
+        _check_terms(given.design, model)
+    if CRITERIA[given.design.criterion].takes_targets and not given.targets:
+        raise InputError(
+            f'[design] criterion = "{given.design.criterion}" needs a section [targets], such as ld50 = '
+            '{ factor = "dose", response = 0.5 }'
+        )
+    return model
+
+
+def _check_targets(targets: Mapping[str, Target], prior: Prior, warn: Callable[[str], None]) -> None:
+    for name, target in targets.items():
+        heard: list[str] = []
+        with at(place := f"[targets] {name}"):
+            draws = prior.fixed or prior.sample(_TRIAL_DRAWS, 0)
+            target.check(prior.mean(), draws, heard.append)
+        for message in heard:
+            warn(f"{place}: {message}")
 
 
 def with_recorded(
@@ -101,11 +124,13 @@ def with_recorded(
     old = study.model
     with at("[model] formula"):
         model = Model.of(study.given.model.formula, factors, old.parameters, bool(old.controls))
+    region = read_region(study.given, factors, study.region.candidates)
     return replace(
         study,
+        targets=read_targets(study.given.targets, model, region, response.link_function),
         response=response,
         model=_with_run_effect(model, response, study.block_size, lambda _: None),
-        region=read_region(study.given, factors, study.region.candidates),
+        region=region,
         trials_column=column,
         unknown_exposures=(),
     )

@@ -1,6 +1,7 @@
 """A checked study."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from designer.study.model import Model
 from designer.study.prior import Prior
 from designer.study.region import Region
 from designer.study.schema import Options, StudySchema, plain, validated
+from designer.study.targets import Target
 from surrogates.parameters import PARAMETERS
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -32,6 +34,7 @@ class Study:
     cautions: tuple[str, ...]  # for whoever reads a result
     trials_column: int | None = None  # the factor that holds each run's trials, if one does; it is the last
     unknown_exposures: tuple[str, ...] = ()  # names in the offset that wait for a run sheet
+    targets: Mapping[str, Target] = field(default_factory=dict)
 
     @property
     def block_size(self) -> int:

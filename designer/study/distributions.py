@@ -1,6 +1,7 @@
 """What is believed of one number."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from surrogates.errors import InputError
 from surrogates.protocol import Array
 
 _TAIL = 2.0**-15  # unbounded distributions stop at ±4 standard deviations, so that a surrogate can cover them
+RANKS = np.concatenate(
+    [[0], np.geomspace(_TAIL, 0.05, 8), np.linspace(0.1, 0.9, 17), 1 - np.geomspace(0.05, _TAIL, 8), [1]]
+)
 _LARGEST_LOGARITHM = 100
 _FORMS = {
     "uniform": "[low, high]",
@@ -20,7 +24,7 @@ _FORMS = {
 
 
 class Distribution(NamedTuple):
-    """A known number is uniform from itself to itself."""
+    """A known number is uniform from itself to itself. A "mapped" one has its quantiles at `RANKS`."""
 
     kind: str
     parameters: tuple[float, ...]
@@ -40,6 +44,12 @@ class Distribution(NamedTuple):
             raise InputError(f"{kind} is {values}; give {_FORMS[kind]}")
         return cls(kind, tuple(values))
 
+    def mapped(self, rising: Callable[[float], float]) -> "Distribution":
+        """That of a rising function of the number."""
+        if self.is_known:
+            return Distribution.of(rising(self.support[0]))
+        return Distribution("mapped", tuple(map(rising, self.quantile(RANKS).tolist())))
+
     @property
     def support(self) -> tuple[float, float]:
         if not self.kind.endswith("normal"):
@@ -53,6 +63,8 @@ class Distribution(NamedTuple):
 
     @property
     def mean(self) -> float:
+        if self.kind == "mapped":
+            return float(np.trapezoid(self.parameters, RANKS))
         if self.kind == "lognormal":
             return math.exp(self.parameters[0] + self.parameters[1] ** 2 / 2)
         return self.parameters[0] if self.kind == "normal" else sum(self.parameters) / len(self.parameters)
@@ -63,6 +75,8 @@ class Distribution(NamedTuple):
 
             normal = self.parameters[0] + self.parameters[1] * ndtri(u.clip(_TAIL, 1 - _TAIL))
             return normal if self.kind == "normal" else np.exp(normal)
+        if self.kind == "mapped":
+            return np.interp(u, RANKS, self.parameters)
         low, mode, high = self.parameters[0], self.parameters[1], self.parameters[-1]
         if self.kind == "uniform":
             return low + u * (high - low)

@@ -1,8 +1,9 @@
 """A sample of the prior: the parameter values over which a criterion is averaged."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,11 @@ class Draws:
 
     def first(self, count: int) -> "Draws":
         return replace(self.take(np.arange(min(count, len(self)))), is_sequence=self.is_sequence)
+
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """For what is dear to compute from them."""
+        return {}
 
     def parameters_at(self, index: int) -> dict[str, float]:
         return {name: float(values[index]) for name, values in self.parameters.items()}

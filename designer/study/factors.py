@@ -53,9 +53,7 @@ class Factor:
 
     @classmethod
     def _with_settings(cls, name: str, given: FactorSchema) -> "Factor":
-        _check_text(name, "the name")
-        if name.casefold() in _RESERVED or name == "." or "`" in name:
-            raise InputError("this name has another use in run sheets, priors or formulas; choose another")
+        require_free_name(name)
         if [given.range, given.levels, given.by_position].count(None) != 2:
             raise InputError("give either range = [low, high] or levels = [...], or else by_position = [...]")
         if given.by_position is not None:
@@ -145,6 +143,12 @@ class Factor:
     def ticks(self, count: int) -> Array:
         """Every level, or `count` settings across the range."""
         return np.linspace(self.low, self.high, count) if self.values is None else self.values
+
+
+def require_free_name(name: str) -> None:
+    _check_text(name, "the name")
+    if name.casefold() in _RESERVED or name == "." or "`" in name:
+        raise InputError("this name has another use in run sheets, priors or formulas; choose another")
 
 
 def column_of(name: str, factors: Sequence[Factor]) -> int:

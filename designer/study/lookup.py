@@ -37,6 +37,16 @@ class Lookup:
         """Each name is a coefficient's, a term's such as `lot:x`, or that of a factor in some terms."""
         return [j for name in names for j in self._columns_of(name) or [self.column_named(name)]]
 
+    def levels_named(self, name: str) -> list[int]:
+        """The columns of a term with a categorical factor, such as `lot` or `lot:x`; else none."""
+        if name in self.names or not any(
+            each.strip(" `") in self.levels for each in [name, *name.split(":")]
+        ):
+            return []
+        columns = self._columns_of(name)
+        is_one_term = len({frozenset(part.variable for part in self.columns[j]) for j in columns}) == 1
+        return columns if is_one_term else []
+
     def other_basis(self, name: str) -> str | None:
         """If a coefficient's name shows that its fit coded a factor in another way: how, and the remedy."""
         factors = [factor for each in self.factors_in.values() for factor in each]

@@ -167,9 +167,14 @@ class Model:
 
     def uses(self, column: int) -> bool:
         """Whether a factor enters the model."""
+        return self.has_in_terms(column) or self.has_in_offset(column)
+
+    def has_in_terms(self, column: int) -> bool:
         variables = [self.formula.variables[part.variable] for parts in self.columns for part in parts]
-        variables += filter(None, [self.formula.offset])
         return any(column in (v.columns.values() if isinstance(v, Expression) else [v]) for v in variables)
+
+    def has_in_offset(self, column: int) -> bool:
+        return self.formula.offset is not None and column in self.formula.offset.columns.values()
 
     def r_formula(self) -> str:
         """The right-hand side, for lme4."""

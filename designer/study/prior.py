@@ -10,6 +10,7 @@ import numpy as np
 
 from designer.study.distributions import Distribution
 from designer.study.draws import Draws
+from designer.study.guesses import Guesses
 from surrogates.parameters import RUN_SIGMA2
 from surrogates.protocol import Array
 from surrogates.response import Link
@@ -62,6 +63,7 @@ class Prior:
     draws: int | None = None  # how many the study asks for
     correlation_root: Array | None = None  # of normal coefficients; without it they are independent
     parameters: Mapping[str, Distribution] = field(default_factory=dict)  # those that no rows have
+    guesses: Guesses | None = None  # then `coefficients` are what they take, and not yet β
 
     @cached_property
     def fixed(self) -> Draws | None:
@@ -160,6 +162,8 @@ class Prior:
         else:
             covariance = np.full(len(beta), sigma2, np.float64)[:, None, None]
         draws = Draws(beta, covariance, weight, parameters=parameters)
+        if self.guesses is not None:
+            return replace(draws, beta=self.guesses.coefficients(beta, draws))
         return draws if self.marginal_link is None else replace(draws, beta=beta / self.attenuation(draws))
 
     def attenuation(self, draws: Draws) -> Array:

@@ -8,38 +8,87 @@ import numpy as np
 from designer.study.distributions import Distribution
 from designer.study.draw_columns import DrawColumns
 from designer.study.files import StudyFiles
-from designer.study.messages import at
+from designer.study.guesses import read_guesses
+from designer.study.icc import variance_for
+from designer.study.messages import at, listed
 from designer.study.model import Model
 from designer.study.prior import Estimates, GivenDraws, Prior
+from designer.study.region import Region
 from designer.study.schema import DistributionSchema, PriorSchema
 from designer.study.variance_columns import is_covariance, nearest_covariance
 from surrogates.errors import InputError
+from surrogates.families import response_of
 from surrogates.parameters import PARAMETERS
 from surrogates.protocol import Array
-from surrogates.response import Link
+from surrogates.response import Response
 
 _NO_VARIANCE = Distribution.of(0.0)
 _TYPED_ROUNDING = 0.01  # of a correlation, from entries with two or three figures
 
 
 def read_prior(
-    given: PriorSchema, model: Model, link: Link, files: StudyFiles | None, warn: Callable[[str], None]
+    given: PriorSchema,
+    model: Model,
+    region: Region,
+    plain: Response,
+    files: StudyFiles | None,
+    warn: Callable[[str], None],
 ) -> Prior:
-    """Without `files`, no file may be named."""
+    """`plain` is the response, but for its parameters. Without `files`, no file may be named."""
+    _require_one_source(given, model, files)
+    if given.guesses is None:
+        prior = _from_coefficients(given, model, files, warn)
+        return _with_variances(prior, given, model, region, plain, warn)
+    if given.scale == "marginal":
+        raise InputError(
+            "[prior] scale is for coefficients, and guesses are always means over blocks; leave it out"
+        )
+    known, parameters = _distributions(given.coefficients or {}, model), _parameters(given, None, warn)
+    with at("[prior] guesses"):
+        guesses, stated = read_guesses(given.guesses, known, model, region, plain.link_function, parameters)
+    prior = Prior(stated, _NO_VARIANCE, draws=given.draws, parameters=parameters, guesses=guesses)
+    prior = _with_variances(prior, given, model, region, plain, warn)
+    guesses.warn_of_misfit(stated, prior.mean(), warn)
+    return prior
+
+
+def _from_coefficients(
+    given: PriorSchema, model: Model, files: StudyFiles | None, warn: Callable[[str], None]
+) -> Prior:
     source = _coefficients(given, model, files, warn)
     if isinstance(source, Estimates):
         prior = Prior(source.marginals(), _NO_VARIANCE, correlation_root=source.correlation_root())
     else:
         prior = Prior(source, _NO_VARIANCE)
-    prior = replace(prior, draws=given.draws, parameters=_parameters(given, source, warn))
+    return replace(prior, draws=given.draws, parameters=_parameters(given, source, warn))
+
+
+def _with_variances(
+    prior: Prior,
+    given: PriorSchema,
+    model: Model,
+    region: Region,
+    plain: Response,
+    warn: Callable[[str], None],
+) -> Prior:
+    source, link = prior.coefficients, plain.link_function
     has_columns = isinstance(source, GivenDraws) and source.covariance is not None
+    if given.icc is not None and (
+        given.sigma2 is not None or has_columns or not model.effects.is_lone_intercept
+    ):
+        raise InputError(
+            "[prior] icc stands for the variance of a lone block effect; leave it out, or else the other "
+            "variances"
+        )
     if not model.effects.is_lone_intercept:
         return _with_slopes(prior, given, model, has_columns, warn)
 
     if given.covariance is not None:
         raise InputError("[prior] covariance: the formula has no random slopes; give sigma2, or add them")
-    if given.sigma2 is None and not has_columns:
-        raise InputError("[prior] sigma2 is missing; give the variance of the block effect, which may be 0")
+    if given.sigma2 is None and given.icc is None and not has_columns:
+        raise InputError(
+            "[prior] sigma2 is missing; give the variance of the block effect, which may be 0; or icc"
+        )
     with at("[prior] sigma2"):
         variance = Distribution.of(given.sigma2 or 0.0)
         if variance.support[0] < 0:
@@ -53,6 +102,11 @@ def read_prior(
         with at("[prior] scale"):
             link.attenuation(0.0)
         prior = replace(prior, marginal_link=link)
+    if given.icc is not None:
+        with at("[prior]"):
+            response = response_of(plain.family, plain.link, 1, **prior.mean().parameters_at(0))
+        with at("[prior] icc"):
+            variance = variance_for(Distribution.of(given.icc), prior, response, model, region)
     return prior if has_columns else replace(prior, variance=variance)
 
 
@@ -97,23 +151,32 @@ def _with_slopes(
     return replace(prior, variance=Distribution.of(float(covariance[0, 0])), covariance=covariance)
 
 
-def _coefficients(
-    given: PriorSchema, model: Model, files: StudyFiles | None, warn: Callable[[str], None]
-) -> tuple[Distribution, ...] | GivenDraws | Estimates:
+def _require_one_source(given: PriorSchema, model: Model, files: StudyFiles | None) -> None:
     if files is None and given.files:
         raise InputError(
             f"[prior] {next(iter(given.files))}: a study sent to the service can name no file; give draws as "
             "rows, or distributions as coefficients"
         )
-    if [given.coefficients, given.file, given.rows, given.estimates].count(None) != 3:
+    if [given.guesses or given.coefficients, given.file, given.rows, given.estimates].count(None) != 3:
         raise InputError(
-            "[prior]: give just one of [prior.coefficients], file, rows and estimates, for the terms "
-            f"{', '.join(model.names)}"
+            "[prior]: give just one of guesses, [prior.coefficients], file, rows and estimates, for the "
+            f"terms {', '.join(model.names)}"
         )
     if given.vcov is not None and given.estimates is None:
         raise InputError("[prior] vcov goes with estimates; name the fit's table of coefficients there")
+
+
+def _coefficients(
+    given: PriorSchema, model: Model, files: StudyFiles | None, warn: Callable[[str], None]
+) -> tuple[Distribution, ...] | GivenDraws | Estimates:
     if given.coefficients is not None:
-        return _distributions(given.coefficients, model)
+        known = _distributions(given.coefficients, model)
+        if missing := [name for j, name in enumerate(model.names) if j not in known]:
+            raise InputError(
+                f"[prior.coefficients]: there is no prior for {listed(missing)}; give each term one, as in "
+                f'"{missing[0]}" = 0'
+            )
+        return tuple(known[j] for j in range(len(model.names)))
     if given.rows is not None:
         with at("[prior] rows"):
             return _inline_draws(given.rows, model, lambda message: warn(f"[prior] rows: {message}"))
@@ -121,22 +184,19 @@ def _coefficients(
     return files.prior(given, model, warn)
 
 
-def _distributions(given: Mapping[str, float | DistributionSchema], model: Model) -> tuple[Distribution, ...]:
-    by_term = {}
-    with at("[prior.coefficients]"):
-        for key, value in given.items():
-            if (name := model.names[model.column_named(key)]) in by_term:
-                raise InputError(f"{name} is given twice; give it once")
-            by_term[name] = value
-        if missing := [name for name in model.names if name not in by_term]:
-            raise InputError(
-                f'there is no prior for {", ".join(missing)}; give each term one, as in "{missing[0]}" = 0'
-            )
-    distributions = []
-    for name in model.names:
-        with at(f"[prior.coefficients] {name}"):
-            distributions.append(Distribution.of(by_term[name]))
-    return tuple(distributions)
+def _distributions(given: Mapping[str, float | DistributionSchema], model: Model) -> dict[int, Distribution]:
+    """By column. A term's name, such as a factor's, stands for those of its coefficients that have no key."""
+    own: dict[int, Distribution] = {}
+    shared: dict[int, Distribution] = {}
+    for key, value in given.items():
+        with at("[prior.coefficients]"):
+            group = model.lookup.levels_named(key)
+            columns, known = (group, shared) if group else ([model.column_named(key)], own)
+            if columns[0] in known:
+                raise InputError(f"{key if group else model.names[columns[0]]} is given twice; give it once")
+        with at(f"[prior.coefficients] {key if group else model.names[columns[0]]}"):
+            known |= dict.fromkeys(columns, Distribution.of(value))
+    return shared | own
 
 
 def _inline_draws(rows: list[dict[str, float]], model: Model, warn: Callable[[str], None]) -> GivenDraws:

@@ -84,6 +84,9 @@ Uncertain = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[DistributionSchema, Tag("<distribution>")],
     Discriminator(_number_or_distribution),
 ]
+Guess = dict[
+    str, Setting | Annotated[list[Number], Field(min_length=2, max_length=2)]
+]  # settings, and a response
 
 
 class PriorSchema(_Section):
@@ -102,6 +105,8 @@ class PriorSchema(_Section):
     rows: list[dict[str, Number]] | None = Field(None, min_length=1, max_length=MAX_DRAWS)
     estimates: str | None = None
     vcov: str | None = None
+    guesses: list[Guess] | None = Field(None, min_length=1, max_length=1000)
+    icc: Uncertain | None = None
 
     @property
     def files(self) -> dict[str, str]:
@@ -135,6 +140,26 @@ class Options(_Section):
     power: Share = 0.8
 
 
+class TargetSchema(_Section):
+    """One entry of [targets]."""
+
+    factor: str | None = None
+    response: Number | None = None
+    ratio: list[Run] | None = Field(None, min_length=2, max_length=2)
+    contrast: list[Run] | None = Field(None, min_length=2, max_length=2)
+    pairwise: str | None = None
+    at: dict[str, Setting] = Field({}, max_length=50)
+    margin: float | None = Field(None, gt=0, le=1e100)
+
+
+class CostSchema(_Section):
+    """The [cost] section: what one more of each costs."""
+
+    block: float = Field(0, ge=0, le=1e100)
+    run: float = Field(0, ge=0, le=1e100)
+    trial: float = Field(0, ge=0, le=1e100)
+
+
 class StudySchema(_Section):
     """A study file's sections, as JSON."""
 
@@ -142,6 +167,8 @@ class StudySchema(_Section):
     factors: dict[str, FactorSchema] = Field(min_length=1, max_length=50)
     prior: PriorSchema
     design: Options = Field(default_factory=Options.model_construct)
+    targets: dict[str, TargetSchema] = Field({}, max_length=50)
+    cost: CostSchema | None = None
 
     @property
     def files(self) -> list[str]:
@@ -152,7 +179,13 @@ class StudySchema(_Section):
 
 Section = TypeVar("Section", bound=_Section)
 
-_SECTIONS: dict[str, type[_Section]] = {"model": ModelSchema, "prior": PriorSchema, "design": Options}
+_SECTIONS: dict[str, type[_Section]] = {
+    "model": ModelSchema,
+    "prior": PriorSchema,
+    "design": Options,
+    "cost": CostSchema,
+}
+_ENTRIES: dict[str, type[_Section]] = {"factors": FactorSchema, "targets": TargetSchema}
 _WANTED = {
     "int_type": "a whole number",
     "float_type": "a number",
@@ -200,7 +233,7 @@ def _explained(error: Mapping[str, Any], document: Any) -> str:
     if error["type"] == "extra_forbidden":
         return f"{_place(path)} is an unknown key; {_remedy_for_key(path)}"
     wanted = _WANTED.get(error["type"], "").format(**error.get("ctx", {})) or error["msg"]
-    if error["type"] == "model_type" and len(path) == 2:
+    if error["type"] == "model_type" and len(path) == 2 and path[0] == "factors":
         wanted = "{ range = [low, high] } or { levels = [...] }"
     elif error["loc"][-1:] == ("<number>",) and error["type"] == "float_type":
         wanted = "a number, or a distribution such as { uniform = [1, 3] }"
@@ -209,7 +242,7 @@ def _explained(error: Mapping[str, Any], document: Any) -> str:
 
 def _remedy_for_key(path: list[Any]) -> str:
     key = str(path[-1])
-    inner = FactorSchema if path[0] == "factors" else DistributionSchema
+    inner = _ENTRIES.get(path[0], DistributionSchema)
     holder = StudySchema if len(path) == 1 else _SECTIONS[path[0]] if len(path) == 2 else inner
     homes = [name for name, section in _SECTIONS.items() if key in section.model_fields]
     return f"move it to [{homes[0]}]" if homes else suggestion(key, holder.model_fields)

@@ -32,6 +32,9 @@ class Gaussian(Response):
     def effective_trials(self, block_size: int) -> float:
         return block_size / self.residual_variance
 
+    def trial_variance(self, nu: Array) -> Array:
+        return np.full(nu.shape, self.residual_variance)
+
     def log_likelihood(self, y: Array, nu: Array, order: int) -> list[Array]:
         score = (y - nu) / self.residual_variance
         return [-score * (y - nu) / 2, score, 0 * score - 1 / self.residual_variance][: order + 1]

@@ -35,6 +35,9 @@ class NegativeBinomial(Summed):
         below, above = self._log_gamma(np.array([-reach, reach])).tolist()
         return Overdispersion(self.theta**-0.5, -below, above)
 
+    def trial_variance(self, nu: Array) -> Array:
+        return (mean := self.mean(nu)) * (1 + mean / self.theta)
+
     def log_constant(self, y: Array) -> Array:
         from scipy.special import betaln
 

@@ -49,6 +49,10 @@ class RunEffect(Extended):
         density = np.exp(-(_NODES**2) / 2)
         return self.base.mean(np.asarray(nu)[..., None] + self._deviation * _NODES) @ density / density.sum()
 
+    def trial_variance(self, nu: Array) -> Array:
+        mean = self.mean(nu)
+        return mean * (1 - mean) if self.is_bounded else mean * (1 + mean * math.expm1(self.run_sigma2))
+
     @property
     def unmixed(self) -> Response:
         return self.base

@@ -19,6 +19,7 @@ class ComplementaryLogLog(ProbabilityLink):
     name = "cloglog"
     in_r = '"cloglog"'
     is_symmetric = False
+    ratio_name = "hazard ratio"
     attenuation_scale = None
     large_variance = 5.0  # three times the Gumbel distribution's own
     quadrature_facts = QuadratureFacts(math.pi / 2, lambda y: -np.log(np.cos(y)), (1, 0, 0), (0, 0, 1))

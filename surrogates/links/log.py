@@ -20,6 +20,8 @@ class Log(Link):
     in_r = '"log"'
     is_symmetric = False
     is_exponential = True
+    mean_range = (0.0, math.inf)
+    ratio_name = "rate ratio"
     attenuation_scale = None  # a block effect shifts the marginal intercept, and flattens no slope
     large_variance = math.inf
 
@@ -30,3 +32,12 @@ class Log(Link):
                 "check the units of the coefficients, and σ²"
             )
         return np.exp(nu)
+
+    def mean_slope(self, nu: Array) -> Array:
+        return self.mean(nu)
+
+    def marginal_mean(self, eta: Array, variance: Array | float) -> Array:
+        return self.mean(eta + variance / 2)
+
+    def predictor(self, mean: Array, variance: Array | float = 0.0) -> Array:
+        return np.log(mean) - variance / 2

@@ -19,6 +19,7 @@ class Logit(ProbabilityLink):
     name = "logit"
     in_r = '"logit"'
     is_symmetric = True
+    ratio_name = "odds ratio"
     attenuation_scale = 16 * math.sqrt(3) / (15 * math.pi)  # Zeger, Liang and Albert (1988)
     large_variance = 10.0  # three times the logistic distribution's own
     quadrature_facts = QuadratureFacts(math.pi, lambda y: -np.log(np.cos(y / 2)), (1, 0, 0), (1, 0, 0))

@@ -9,11 +9,14 @@ import numpy as np
 from surrogates.protocol import Array, Information
 from surrogates.response import Link, QuadratureFacts, Response, TrainingFacts
 
+_MOST_STEPS, _LONGEST_STEP = 200, 1.5  # in η; a longer one could pass where a tail underflows
+
 
 class ProbabilityLink(Link):
     """A link for yes/no trials. log p and log(1 − p) must be concave, as the quadrature assumes."""
 
     is_exponential = False
+    mean_range = (0.0, 1.0)
     quadrature_facts: ClassVar[QuadratureFacts]
     training_facts: ClassVar[TrainingFacts]
     compiled_range: ClassVar[tuple[float, float]]  # of ν, within which p and 1 − p are above 1e-220
@@ -32,6 +35,28 @@ class ProbabilityLink(Link):
 
     def mean(self, nu: Array) -> Array:
         return np.exp(self.log_probabilities(nu, 0)[0][0])
+
+    def mean_slope(self, nu: Array) -> Array:
+        log_p, rise, *_ = self.log_probabilities(nu, 1)[0]
+        return np.exp(log_p) * rise
+
+    def marginal_mean(self, eta: Array, variance: Array | float) -> Array:
+        shifts, masses = _normal_rule(variance)
+        return self.mean(eta[..., None] + shifts) @ masses
+
+    def predictor(self, mean: Array, variance: Array | float = 0.0) -> Array:
+        """By Newton's method on the marginal log odds, which are near linear in η."""
+        (shifts, masses), goal = _normal_rule(variance), np.log(mean) - np.log1p(-mean)
+        eta = np.zeros(np.broadcast_shapes(np.shape(mean), np.shape(variance)))
+        for _step in range(_MOST_STEPS):
+            (log_p, rise, *_), (log_not_p, *_) = self.log_probabilities(eta[..., None] + shifts, 1)
+            p, not_p = np.exp(log_p), np.exp(log_not_p) @ masses
+            slope, p = (p * rise) @ masses, p @ masses
+            step = ((goal - np.log(p / not_p)) * p * not_p / slope).clip(-_LONGEST_STEP, _LONGEST_STEP)
+            eta = eta + step
+            if np.abs(step).max(initial=0) < 1e-7:
+                break
+        return eta
 
     def weights(self, eta: Array) -> tuple[Array, Array]:
         """One trial's weight w = p′² / (p (1 − p)), and d log w / dη."""
@@ -62,3 +87,11 @@ class ProbabilityLink(Link):
         None if the link has no such shortcut.
         """
         return None
+
+
+def _normal_rule(variance: Array | float) -> tuple[Array, Array]:
+    """Normal effects with these variances, along a new last axis, and their masses; good to about 1e-7."""
+    largest = float(np.max(variance, initial=0))
+    step = (1 + 3 * largest) ** -0.5
+    z = step * np.arange(-(last := int(6.5 / step) * (largest > 0)), last + 1)
+    return np.sqrt(variance)[..., None] * z, np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()

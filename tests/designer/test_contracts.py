@@ -25,24 +25,39 @@ def informations(seed):
     return roots @ roots.mT
 
 
+class SomeEstimands:
+    """One that differs by draw, and one that does not."""
+
+    def of_targets(self, basis):
+        gradients = np.random.default_rng(0).normal(size=(len(PRIOR), 2, 4)) @ basis
+        return [gradients.mT @ gradients, self.of_predictions(basis)]
+
+    def of_predictions(self, basis):
+        return (basis.T @ basis)[None]
+
+
+def criterion_of(kind, basis):
+    return kind.of(basis, [1, 3]).at(SomeEstimands())
+
+
 @pytest.mark.parametrize("kind", [*CRITERIA.values(), LastVariance], ids=lambda kind: kind.name)
 class TestCriterion:
     def test_it_is_concave_increasing_and_log_homogeneous(self, kind):
-        criterion, a, b = kind.of(BASIS, [1, 3]), informations(1), informations(2)
+        criterion, a, b = criterion_of(kind, BASIS), informations(1), informations(2)
         at_a, at_b, at_sum, tripled = (criterion.value(m, PRIOR) for m in (a, b, a + b, 3 * a))
         np.testing.assert_allclose(tripled, at_a + np.log(3))
         assert (at_sum - np.log(2) > (at_a + at_b) / 2).all()
         assert (at_sum > np.maximum(at_a, at_b)).all()
 
     def test_its_derivative_matches_finite_differences(self, kind):
-        criterion, a, step = kind.of(BASIS, [1, 3]), informations(1), 1e-6 * informations(2)
+        criterion, a, step = criterion_of(kind, BASIS), informations(1), 1e-6 * informations(2)
         value, derivative = criterion.value_and_derivative(a, PRIOR)
         np.testing.assert_allclose(value, criterion.value(a, PRIOR))
         change = criterion.value(a + step, PRIOR) - criterion.value(a - step, PRIOR)
         np.testing.assert_allclose(2 * (derivative * step).sum((1, 2, 3)), change, rtol=1e-6)
 
     def test_what_it_reports_does_not_depend_on_the_basis(self, kind):
-        a, plain, turned = informations(1)[0], kind.of(np.eye(4), [1, 3]), kind.of(BASIS, [1, 3])
+        a, plain, turned = informations(1)[0], criterion_of(kind, np.eye(4)), criterion_of(kind, BASIS)
         expected = plain.reported(plain.value(a, PRIOR))
         assert turned.reported(turned.value(BASIS.T @ a @ BASIS, PRIOR)) == pytest.approx(expected)
         assert (plain.reported(1) > plain.reported(0)) == kind.meaning.endswith("larger is better")

@@ -118,21 +118,29 @@ class DesignInformation:
         total = np.tensordot(copies, self.joint[:, :p, :p], 1)
         return not invert(total, determinant_only=True).is_singular.any()
 
-    def _degrees(self, total: Array, copies: Array) -> Array:
+    def degrees_of(self, contrasts: Array, copies: Array) -> Array:
+        """Of the t tests of combinations (k, p) of the coefficients, for one design."""
+        if (restricted := self._restricted(np.tensordot(copies, self.joint, 1), copies)) is None:
+            return np.full(len(contrasts), MOST_DEGREES)
+        columns = [Hypothesis("", [j]) for j in range(contrasts.shape[1])]
+        limits = between_limits(columns, self.is_per_block, copies * self.is_treated)
+        return restricted.degrees_of_contrasts(contrasts, np.where(contrasts != 0, limits, 0).max(axis=1))
+
+    def _restricted(self, total: Array, copies: Array) -> Restricted | None:
+        """None if no variance is estimated."""
         p, runs, is_g_known = self.cross.shape[-1], None, SIGMA2 in self.known
         if run_variance_of(self.objective.study.response) in self.estimated:
             runs = RunLevel(self.runs.cross, *(np.tensordot(copies, part, 1) for part in self.runs[1:]))
         elif is_g_known:
-            return np.full((*copies.shape[:-1], len(self.hypotheses)), MOST_DEGREES)
-        restricted = Restricted.of(
-            total[..., :p, :p],
-            self.cross,
-            self.random,
-            copies,
-            self.objective.basis,
-            runs,
-            is_g_known=is_g_known,
+            return None
+        basis = self.objective.basis
+        return Restricted.of(
+            total[..., :p, :p], self.cross, self.random, copies, basis, runs, is_g_known=is_g_known
         )
+
+    def _degrees(self, total: Array, copies: Array) -> Array:
+        if (restricted := self._restricted(total, copies)) is None:
+            return np.full((*copies.shape[:-1], len(self.hypotheses)), MOST_DEGREES)
         limits = between_limits(self.hypotheses, self.is_per_block, copies * self.is_treated)
         return restricted.degrees_of_freedom(self.hypotheses, limits)
 

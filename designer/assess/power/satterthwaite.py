@@ -108,6 +108,15 @@ class Restricted:
         degrees = np.minimum(2 / np.maximum(np.stack(spreads, -1), 2 / MOST_DEGREES), limits)
         return np.where(degrees < FEWEST_DEGREES, 0, degrees)
 
+    def degrees_of_contrasts(self, contrasts: Array, limits: Array) -> Array:
+        """The same for combinations (k, p) of the coefficients, and one design."""
+        slopes = np.vecdot(contrasts @ self.slopes, contrasts) / np.vecdot(
+            contrasts @ self.covariance, contrasts
+        )
+        spreads = np.vecdot(slopes.T @ self.uncertainty, slopes.T)
+        degrees = np.minimum(2 / np.maximum(spreads, 2 / MOST_DEGREES), limits)
+        return np.where(degrees < FEWEST_DEGREES, 0, degrees)
+
     def variance_ratios(self, hypotheses: list[Hypothesis], score: Array) -> Array:
         """The factor by which one step of REML's Fisher scoring changes each test's variance.
 

@@ -59,6 +59,27 @@ class Sizer:
         """The same for the t or F test."""
         return self._needed(k, lambda blocks: self.powers(blocks).t[k])
 
+    def needed_for(self, is_met: Callable[[Array], bool]) -> int | None:
+        """For any aim, which is tried on the copies of each block."""
+        planned = sum(self._design.counts or ())
+
+        def is_enough(blocks: int) -> bool:
+            copies = self._copies(blocks)
+            return copies is not None and all(map(is_met, copies))
+
+        if 0 < planned <= MOST_BLOCKS_QUOTED and is_met(np.array(self._design.counts, np.float64)):
+            return _first(is_enough, 1, planned - 1) or planned
+        return _first(is_enough, planned + 1, MOST_BLOCKS_QUOTED)
+
+    def _copies(self, blocks: int) -> Array | None:
+        """Both roundings, and the proportions themselves; None if they cannot estimate the model."""
+        weights = self._design.weights
+        copies = np.array(
+            [_rounded(weights, blocks), _rounded(weights[::-1], blocks)[::-1], blocks * weights]
+        )
+        fewest = math.ceil(len(self._beta) / self._study.block_size)  # `design` refuses fewer
+        return copies if blocks >= fewest and self._information.can_estimate(copies) else None
+
     def _needed(self, k: int, power_at: Callable[[int], float]) -> int | None:
         options, planned = self._study.options, sum(self._design.counts or ())
 
@@ -76,13 +97,9 @@ class Sizer:
         return _first(is_enough, low, high)
 
     def _powers(self, blocks: int) -> Powers:
-        information, weights, alpha = self._information, self._design.weights, self._study.options.alpha
+        information, alpha = self._information, self._study.options.alpha
         none = np.zeros(len(information.hypotheses))
-        copies = np.array(
-            [_rounded(weights, blocks), _rounded(weights[::-1], blocks)[::-1], blocks * weights]
-        )
-        fewest = math.ceil(len(self._beta) / self._study.block_size)  # `design` refuses fewer
-        if blocks < fewest or not information.can_estimate(copies):
+        if (copies := self._copies(blocks)) is None:
             return Powers(none, none)
         errors = information.errors(copies)
         if not (errors.is_estimable.all() and errors.degrees.all()):
