@@ -19,6 +19,7 @@ __all__ = [
     "Profile",
     "Record",
     "Result",
+    "Sizing",
     "Store",
     "StoreError",
     "Surrogate",
@@ -31,6 +32,7 @@ __all__ = [
     "examples",
     "predict",
     "serve",
+    "size",
     "train",
 ]
 
@@ -50,6 +52,8 @@ _HOMES = {
     "predict": "blockopt._predict",
     "Record": "store.record",
     "serve": "blockopt._service",
+    "size": "blockopt._sizing",
+    "Sizing": "blockopt._sizing",
     "Store": "blockopt._store",
     "StoreError": "surrogates.errors",
     "Surrogate": "blockopt._store",
@@ -66,6 +70,7 @@ if TYPE_CHECKING:
     from blockopt._result import Block, Result
     from blockopt._runtime import BlockoptWarning
     from blockopt._service import serve
+    from blockopt._sizing import Sizing, size
     from blockopt._store import Store, Surrogate
     from blockopt._training import Training, train
     from store.catalogue import Verification

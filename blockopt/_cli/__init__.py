@@ -7,6 +7,7 @@ from blockopt._cli.example import example
 from blockopt._cli.group import MainGroup
 from blockopt._cli.predict import predict
 from blockopt._cli.serve import serve
+from blockopt._cli.size import size
 from blockopt._cli.store import store_group
 from blockopt._cli.train import train
 
@@ -21,6 +22,7 @@ main.add_command(example)
 main.add_command(design)
 main.add_command(evaluate)
 main.add_command(compare)
+main.add_command(size)
 main.add_command(store_group)
 main.add_command(train)
 main.add_command(predict)

@@ -31,7 +31,6 @@ _REMEDIES = {
     "as.factor": "put the factor's levels in quotes",
 }
 _COMPLEX_STEP, _STEP_AT_A_ROOT = 1e-40, 1e-4  # the second is a share of the range
-_AS_IS = "I"  # R's function that keeps arithmetic from being read as a formula
 _LARGEST = 1e60  # so that products of a few such variables stay finite
 
 
@@ -96,7 +95,7 @@ def _is_root(node: Node) -> bool:
 
 
 def _without_identity(node: Node) -> Node:
-    if (node.kind, node.text, len(node.operands)) == ("call", _AS_IS, 1):
+    if node.is_call("I"):
         return _without_identity(node.operands[0])
     return node._replace(operands=tuple(map(_without_identity, node.operands)))
 

@@ -24,7 +24,7 @@ from designer.study.region_section import (
     read_region,
     require_one_each,
 )
-from designer.study.schema import Options, StudySchema, plain, validated
+from designer.study.schema import ModelSchema, Options, StudySchema, plain, validated
 from designer.study.targets import Target, read_targets
 from surrogates.errors import InputError
 from surrogates.families import plain_response, possible_parameters, response_of
@@ -185,3 +185,22 @@ def _check_terms(options: Options, model: Model) -> None:
     columns = model.lookup.columns_named(options.terms)
     if len(set(columns)) < len(columns):
         raise InputError("a term is given twice; give each once")
+
+
+def with_size(study: Study, block_size: int | None, trials: int | None) -> Study:
+    """With blocks of another size, or runs of other trials. None keeps the study's own."""
+    changes = {
+        key: value for key, value in (("block_size", block_size), ("trials", trials)) if value is not None
+    }
+    section = validated(ModelSchema, study.given.model.model_dump(exclude_unset=True) | changes)
+    if section.block_size != study.block_size and (
+        study.region.is_positional.any() or study.options.sequences
+    ):
+        raise InputError(
+            f"the study fixes what each of a block's {study.block_size} runs is, by position or by "
+            "sequences, so its size cannot change; leave out the block sizes"
+        )
+    if trials is not None and study.trials_column is not None:
+        raise InputError("the study gives trials by position, so they cannot change; leave out the trials")
+    response = study.response if trials is None else study.response.changed(trials=trials)
+    return replace(study, given=study.given.model_copy(update={"model": section}), response=response)

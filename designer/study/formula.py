@@ -51,7 +51,7 @@ def read_formula(text: str, factors: Sequence[Factor]) -> Formula:
 def names_in_offsets(text: str) -> list[str]:
     """They need not be factors, as a run sheet may give them. Those that a term uses too are left out."""
     left, tree = sides_of(text)
-    offsets = [node for node in tree.walk() if _is_offset(node)]
+    offsets = [node for node in tree.walk() if node.is_call("offset")]
     inside, everywhere = (
         Counter(node.text for root in roots for node in root.walk() if node.kind == "name")
         for roots in ([*offsets, *_exposure(left)], [tree, *_exposure(left)])
@@ -68,10 +68,6 @@ def sides_of(text: str) -> tuple[LeftSide, Node]:
 
 def _exposure(left: LeftSide) -> list[Node]:
     return [] if left.exposure is None else [Node("call", "log", (left.exposure,))]
-
-
-def _is_offset(node: Node) -> bool:
-    return (node.kind, node.text, len(node.operands)) == ("call", "offset", 1)
 
 
 class _Reader:
@@ -96,7 +92,7 @@ class _Reader:
         if is_outermost and is_added and node.is_operator("|", "||"):
             self.groupings.append(node)
             return terms
-        if is_outermost and is_added and _is_offset(node):
+        if is_outermost and is_added and node.is_call("offset"):
             self.offsets.append(node.operands[0])
             return terms
         if is_outermost and node.kind == "number" and node.text in ("0", "1"):

@@ -132,7 +132,7 @@ def _arithmetic(text: str) -> str | None:
     """A call such as `I((x) - 5.0)` in one standard form, as R prints numbers in its own way."""
 
     def standard(node: Node) -> Node:
-        if (node.kind, node.text, len(node.operands)) == ("call", "I", 1):
+        if node.is_call("I"):
             return standard(node.operands[0])
         text = repr(float(node.text)) if node.kind == "number" else node.text
         return node._replace(text=text, operands=tuple(map(standard, node.operands)))

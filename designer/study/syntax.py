@@ -35,6 +35,10 @@ class Node(NamedTuple):
     def is_operator(self, *symbols: str) -> bool:
         return self.kind == "operator" and self.text in symbols
 
+    def is_call(self, function: str) -> bool:
+        """With one argument."""
+        return (self.kind, self.text, len(self.operands)) == ("call", function, 1)
+
     def walk(self) -> Iterator["Node"]:
         yield self
         for operand in self.operands:

@@ -46,7 +46,7 @@ def test_json_is_one_object_with_the_fixed_keys():
 
 def test_the_table_ends_in_a_plain_sentence():
     lines = run("design example2.toml --blocks 12 --simulate 20").stdout.splitlines()
-    assert lines[0].split() == ["block", "times", "x1", "x2"]
+    assert lines[0].split() == ["block", "times", "x1", "x2", "expected"]
     assert any(line.startswith("In 20 simulated experiments") for line in lines)
     assert lines[-1].startswith("With σ² taken as known, this design is at least 99.9% as D-efficient")
     assert "it is then 96% as efficient" in lines[-1]

@@ -92,7 +92,7 @@ class _Assessed:
             for k, label in enumerate(target.labels or [target.description])
         ]
         summary = each[0] if not target.labels else _of_pairs(target.description, each)
-        if not self._has_aim:
+        if not target.has_aim(self._beta[None]):
             return summary
         is_enough = self._is_enough(copies) if whole else None
         return replace(
@@ -101,11 +101,6 @@ class _Assessed:
             blocks_needed=sizer.needed_for(self._is_enough),
             is_enough=is_enough,
         )
-
-    @property
-    def _has_aim(self) -> bool:
-        is_tested = self._distances is not None and not self._target.labels and bool(self._distances.any())
-        return self._target.margin is not None or is_tested
 
     def _is_enough(self, copies: Array) -> bool:
         covariance, errors, degrees = self._errors(copies)

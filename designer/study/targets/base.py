@@ -51,6 +51,13 @@ class Target(ABC):
         """What a test divides by the standard error; None if there is nothing to test."""
         return values if self.is_difference else None
 
+    def has_aim(self, beta: Array) -> bool:
+        """Whether it says how large an experiment must be, at coefficients (1, p): by a margin, or a test."""
+        distances = self.distance_from_null(self.at(beta).values)
+        return self.margin is not None or (
+            distances is not None and not self.labels and bool(distances.any())
+        )
+
     def interval(self, k: int, beta: Array, covariance: Array, critical: float) -> Interval:
         """Of quantity k, at coefficients (p,) with this covariance."""
         values, gradients = self.at(beta[None])

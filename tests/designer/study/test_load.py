@@ -193,7 +193,7 @@ def test_constraints_tell_the_smallest_levels_apart(rule, truth):
     np.testing.assert_array_equal(load_study(study).region.allows(np.stack([a, b], axis=-1)), truth(a, b))
 
 
-@pytest.mark.parametrize("name", ["lot", "lot[A]"])
+@pytest.mark.parametrize("name", ["lotZ", "lot[A]"])
 def test_a_prior_for_no_level_or_the_baseline_names_the_terms(name):
     study = coded("lot", {"intercept": 0, name: 1}, 1, 2, factors={"lot": {"levels": ["A", "B", "C"]}})
     with pytest.raises(

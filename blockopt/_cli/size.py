@@ -1,0 +1,68 @@
+"""`blockopt size`: how large an experiment to run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from blockopt._cli.common import FILE, echo_json, echo_table, json_option, workers_option
+
+if TYPE_CHECKING:
+    from blockopt._sizing import Sizing
+
+
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(each) for each in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is no list of whole numbers; write it as in 4,6,8") from None
+
+
+@click.command()
+@click.argument("study", type=FILE)
+@click.option(
+    "--block-sizes", callback=_numbers, metavar="M,M,...", help="Runs in a block. Default: the study's."
+)
+@click.option("--trials", callback=_numbers, metavar="N,N,...", help="Trials in a run. Default: the study's.")
+@click.option("--budget", type=float, metavar="B", help="The most to spend, at the prices of [cost].")
+@workers_option
+@json_option
+def size(study: Path, as_json: bool, **options: Any) -> None:
+    """Find the cheapest experiment that has the power, or the best within a budget."""
+    from blockopt import _sizing
+    from blockopt._cli.terminal import open_terminal
+
+    with open_terminal() as terminal:
+        sizing = _sizing.size(study, **options, progress=terminal.progress, warn=terminal.warn)
+    if as_json:
+        echo_json(sizing.to_dict())
+    else:
+        _echo(sizing, has_budget=options["budget"] is not None)
+
+
+def _echo(sizing: "Sizing", *, has_budget: bool) -> None:
+    best = sizing.best
+    names = list(best.standard_errors or {})[:3]
+    rows = [
+        [
+            str(each.block_size),
+            str(each.trials),
+            "-" if each.blocks is None else f"{each.blocks:,}",
+            "-" if each.cost is None else f"{each.cost:,.10g}",
+            *["-" if each.power is None else f"{each.power:.1%}"] * (best.power is not None),
+            *("-" if each.standard_errors is None else f"{each.standard_errors[name]:.3g}" for name in names),
+            "best" if each is best else "",
+        ]
+        for each in sizing.options
+    ]
+    figures = ["power"] * (best.power is not None) + [f"error of {name}" for name in names]
+    echo_table(("block size", "trials", "blocks", "cost", *figures, ""), rows)
+    for each in sizing.options:
+        if each.reason is not None:
+            click.echo(f"Blocks of {each.block_size}, with {each.trials} trials a run: {each.reason}.")
+    aim = "best within the budget" if has_budget else "cheapest that is large enough"
+    trials = f", with {best.trials} trials in each" * (best.trials != 1)
+    click.echo(
+        f"\nThe {aim} is {best.blocks:,} blocks of {best.block_size} runs{trials}. Put its size in [model], "
+        f"and design with --blocks {best.blocks}."
+    )
