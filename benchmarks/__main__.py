@@ -12,6 +12,7 @@ NAMES = (
     "optima",
     "bounds",
     "surrogates",
+    "averaged",
     "store",
     "service",
     "cluster",

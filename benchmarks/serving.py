@@ -30,13 +30,14 @@ from surrogates.families import response_of
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.kriging import Kriging
 from surrogates.fitted.protocol import Fitted
-from surrogates.protocol import Array, Information
+from surrogates.protocol import NO_GRADIENT, Array, Information
 from surrogates.runtime import Runtime, local_runtime
 from training import ensure_surrogate, kriging, serving_cost, training_cost
 from training.gp import SharedGP, most_likely_matern
 from training.grid import warp_for
 from training.labels import Labeller
 from training.sampling import first_points
+from training.source import Source
 
 ROWS = 2000
 CENTRES = 2000
@@ -80,14 +81,13 @@ def trained(domain: Domain) -> tuple[Fitted, float]:
 
 
 def logit_labels(count: int) -> tuple[Encoding, Labels]:
-    encoding = Encoding(LOGIT, warp_for(LOGIT))
-    points = first_points(encoding, count, np.random.default_rng(0))
-    return encoding, Labels(*points, exact_information(LOGIT.response).q(*points))
+    labels = Source(LOGIT).labels(first_points(warp_for(LOGIT), count, np.random.default_rng(0)))
+    return kriging.best_correction(warp_for(LOGIT), labels), labels
 
 
 @cache
 def wendland(count: int) -> Kriging:
-    return kriging.fit(*logit_labels(count), kriging.best_wendland, Runtime())
+    return kriging.fit(*logit_labels(count), kriging.best_wendland, Runtime())[0]
 
 
 def spline_ratios() -> Iterator[list[str]]:
@@ -101,12 +101,11 @@ def spline_ratios() -> Iterator[list[str]]:
 
 
 def kriging_ratios() -> Iterator[list[str]]:
-    """The libraries get encoded inputs and return raw outputs; ours also folds, warps, squares and checks."""
+    """The libraries get encoded inputs and return raw outputs; ours also checks, encodes and decodes."""
     encoding, labels = logit_labels(CENTRES)
     inputs, outputs = encoding.encode(labels.eta, labels.sigma2, labels.q)
-    outputs -= outputs.mean(0)
     covariance, noise = most_likely_matern(inputs, outputs)
-    fit = kriging.fit(encoding, labels, lambda *_: (covariance, noise), Runtime())
+    fit, _ = kriging.fit(encoding, labels, lambda *_: (covariance, noise), Runtime())
     model = PredictingGP(inputs, outputs).eval()
     model.correlation.lengthscale = torch.tensor(covariance.ranges)
     model.likelihood.noise = torch.tensor(noise, dtype=torch.float64)
@@ -117,8 +116,8 @@ def kriging_ratios() -> Iterator[list[str]]:
         eta = uniform(LOGIT, rows)
         folded, ours = encoding.fold(eta, np.full(rows, 5.0)), per_q(fit, LOGIT, rows)
         for name, predict in (("GPyTorch", model.predict), ("scikit-learn", regressor.predict)):
-            root = folded.unpack(predict(folded.inputs) + fit.mean)
-            np.testing.assert_allclose(root @ root, fit.q(eta, 5.0), atol=1e-7)
+            decoded = encoding.decode(eta, np.full(rows, 5.0), folded, predict(folded.inputs), NO_GRADIENT)
+            np.testing.assert_allclose(decoded.q, fit.q(eta, 5.0), atol=1e-7)
             theirs = best_seconds(partial(predict, folded.inputs), 20) / rows
             yield ratio_row(f"`gp`, batches of {rows:,}, against {name}", ours, theirs, 5)
     yield ratio_row(
@@ -131,7 +130,7 @@ def two_core_ratios() -> Iterator[list[str]]:
 
     def label(runtime: Runtime) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            Labeller(BIOASSAY, Store(folder), runtime).label("", eta, np.ones(len(eta)))
+            Labeller(Source(BIOASSAY), Store(folder), runtime).label("", eta, np.ones(len(eta)))
 
     fit = partial(kriging.fit, *large, kriging.best_wendland)
     for name, work in (("labelling 1,500 bioassay points", label), ("`wendland` fit to 8,000 labels", fit)):

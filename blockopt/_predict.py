@@ -1,6 +1,7 @@
 """Q for many rows of η, from a stored surrogate or a named method."""
 
 import os
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from numbers import Real
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blockopt._arguments import whole_number
+from blockopt._responses import require_agreement, stated_response
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, Surrogate, open_store
 from blockopt._streaming import Outputs, gathered, predictions, written
@@ -18,11 +20,9 @@ from designer.io import require_writable
 from designer.io.eta import EtaLike, open_eta
 from surrogates.approximate.correlations import EXCHANGEABLE
 from surrogates.errors import InputError
-from surrogates.families import response_of
 from surrogates.fitted.protocol import Fitted
 from surrogates.methods import METHODS, SURROGATE, Settings, method_named, methods_that
 from surrogates.protocol import Array
-from surrogates.response import Response
 from surrogates.runtime import Progress
 
 
@@ -35,7 +35,11 @@ def predict(
     sigma2: ArrayLike | None = ...,
     family: str | None = ...,
     link: str | None = ...,
-    trials: int | None = ...,
+    trials: int | Sequence[int] | None = ...,
+    run_sigma2: float | None = ...,
+    theta: float | None = ...,
+    natural_response: float | None = ...,
+    residual_variance: float | None = ...,
     rho: float | None = ...,
     correlation: str = ...,
     seed: int = ...,
@@ -58,7 +62,11 @@ def predict(
     sigma2: ArrayLike | None = ...,
     family: str | None = ...,
     link: str | None = ...,
-    trials: int | None = ...,
+    trials: int | Sequence[int] | None = ...,
+    run_sigma2: float | None = ...,
+    theta: float | None = ...,
+    natural_response: float | None = ...,
+    residual_variance: float | None = ...,
     rho: float | None = ...,
     correlation: str = ...,
     seed: int = ...,
@@ -81,7 +89,11 @@ def predict(
     sigma2: ArrayLike | None = ...,
     family: str | None = ...,
     link: str | None = ...,
-    trials: int | None = ...,
+    trials: int | Sequence[int] | None = ...,
+    run_sigma2: float | None = ...,
+    theta: float | None = ...,
+    natural_response: float | None = ...,
+    residual_variance: float | None = ...,
     rho: float | None = ...,
     correlation: str = ...,
     seed: int = ...,
@@ -103,7 +115,11 @@ def predict(
     sigma2: ArrayLike | None = None,
     family: str | None = None,
     link: str | None = None,
-    trials: int | None = None,
+    trials: int | Sequence[int] | None = None,
+    run_sigma2: float | None = None,
+    theta: float | None = None,
+    natural_response: float | None = None,
+    residual_variance: float | None = None,
     rho: float | None = None,
     correlation: str = EXCHANGEABLE.name,
     seed: int = 0,
@@ -117,14 +133,20 @@ def predict(
 ) -> Array | tuple[Array, Array]:
     """The information weights Q of many blocks, from a `surrogate`, or from a `method` and `sigma2`.
 
+    A surrogate knows its response, so `family` and the like are then only checked against it.
+
     Args:
         eta: Linear predictors, a row for each block: an (n, m) array, or a .npy, .csv or .xlsx file.
         surrogate: A stored surrogate, or its id.
-        method: Such as "exact", "monte-carlo" or "mql".
+        method: Such as "exact", "averaged", "monte-carlo" or "mql".
         sigma2: The variance of the block effect: a number, or one for each row.
-        family: "binomial" or "poisson"; by default that of the link.
+        family: "binomial", "poisson", "negative-binomial" or "gaussian"; by default that of the link.
         link: By default "logit", or the family's own.
-        trials: In each run of a binomial response; by default 1.
+        trials: In each run of a binomial response, as one number or one for each column; by default 1.
+        run_sigma2: The variance of a normal effect on each run, for a binomial or Poisson response.
+        theta: Of the negative binomial, whose variance is μ + μ²/θ.
+        natural_response: The share of binomial trials that respond untreated.
+        residual_variance: Of a Gaussian response.
         rho: The working correlation of the GEE methods.
         correlation: Its form: "exchangeable", "autoregressive" or "nearest-neighbour".
         seed: Of "monte-carlo".
@@ -143,16 +165,25 @@ def predict(
     """
     _check_options(method, rho, correlation, samples, standard_error)
     paths = [] if out is None else _output_paths(Path(out), standard_error, eta)
+    stated: dict[str, Any] = {
+        "family": family,
+        "link": link,
+        "trials": trials,
+        "run_sigma2": run_sigma2,
+        "theta": theta,
+        "natural_response": natural_response,
+        "residual_variance": residual_variance,
+    }
     with open_runtime(workers, None, progress, warn) as runtime:
         information: Any
         if surrogate is not None and method in (None, SURROGATE):
             information = _fitted(surrogate, store, runtime.warn)
             domain = information.domain
-            _check_response(domain.response, family=family, link=link, trials=trials)
+            require_agreement(domain.response, **stated)
             if sigma2 is None and not domain.has_sigma2_input:
                 sigma2 = domain.sigma2[0]
         elif surrogate is None and method is not None and method != SURROGATE:
-            response = response_of(family, link, 1 if trials is None else whole_number("trials", trials))
+            response = stated_response(**stated)
             settings = Settings(rho=rho, correlation=correlation, seed=whole_number("seed", seed))
             if samples is not None:
                 settings = replace(settings, samples=whole_number("samples", samples))
@@ -207,14 +238,6 @@ def _fitted(surrogate: str | Surrogate, store: StoreLike, warn: Warn) -> Fitted:
     opened = open_store(store, warn)
     opened.require_existing()
     return opened.load(opened.record(surrogate).id)
-
-
-def _check_response(response: Response, **stated: object) -> None:
-    for name, value in stated.items():
-        if value not in (None, getattr(response, name)):
-            raise InputError(
-                f"{name} is {value}, but the surrogate is for {response}; leave it out, or use another one"
-            )
 
 
 def _variances(sigma2: ArrayLike | None) -> Array:

@@ -4,12 +4,12 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from blockopt._arguments import whole_number
+from blockopt._responses import stated_response
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, open_store
 from store.record import Record
 from surrogates.domain import Domain
 from surrogates.errors import InputError
-from surrogates.families import response_of
 from surrogates.runtime import Progress
 from training import ensure_surrogate, generous_domain
 from training.options import Options
@@ -52,8 +52,12 @@ def train(
     block_size: int | None = None,
     sigma2: float | tuple[float, float] | None = None,
     eta_max: float | None = None,
+    family: str | None = None,
     link: str | None = None,
     trials: int | None = None,
+    run_sigma2: float | None = None,
+    theta: float | None = None,
+    natural_response: float | None = None,
     kind: str | None = None,
     points: int | None = None,
     tolerance: float | None = None,
@@ -70,20 +74,25 @@ def train(
 ) -> Training:
     """Train a surrogate of Q and store it, unless the store has one that serves.
 
-    A surrogate interpolates labels, which are exact values of Q, over a domain. Give either a `study`, or the
-    domain itself: `block_size`, `sigma2` and `eta_max`, and optionally `link` and `trials`.
+    A surrogate is fitted to labels over a domain. Those are values of Q: exact where that is affordable, and
+    otherwise by Monte Carlo. Give either a `study`, or the domain itself: `block_size`, `sigma2` and
+    `eta_max`, and optionally the response, from `family` to `natural_response`.
 
     Args:
         study: A study file, or a mapping with the same keys. The surrogate covers all that it needs.
         block_size: The number of runs in a block.
         sigma2: The variance of the block effect; or the ends of an interval, to make it an input.
         eta_max: The largest |η| to cover.
-        link: The link of the binomial response; by default "logit".
+        family: "binomial", "negative-binomial", or "poisson" with `run_sigma2`; by default that of the link.
+        link: By default "logit", or the family's own.
         trials: The binomial trials in each run; by default 1.
+        run_sigma2: The variance of a normal effect on each run, for a binomial or Poisson response.
+        theta: Of the negative binomial, whose variance is μ + μ²/θ.
+        natural_response: The share of binomial trials that respond untreated.
         kind: "spline" (the default for blocks of up to 4), "wendland" (the default above that) or "gp".
         points: A fixed number of labels to fit, in place of a tolerance.
         tolerance: The relative error to reach. By default it is the study's, or else 0.001 for blocks of up
-            to 4, 0.01 up to 6, and then 0.02.
+            to 4, and 0.005 for larger ones.
         max_points: The most labels to fit on the way to the tolerance.
         recipe: "default", or "paper" for the Wendland fit of Waite and Woods (2015).
         degree: A spline's degree: 3 (the default) or 1.
@@ -109,11 +118,19 @@ def train(
         degree=degree,
         fill=fill,
     )
+    response = {
+        "family": family,
+        "link": link,
+        "trials": trials,
+        "run_sigma2": run_sigma2,
+        "theta": theta,
+        "natural_response": natural_response,
+    }
     if study is None:
-        domain = stated_domain(block_size, sigma2, eta_max, link, trials)
-    elif any(value is not None for value in (block_size, sigma2, eta_max, link, trials)):
+        domain = stated_domain(block_size, sigma2, eta_max, **response)
+    elif any(value is not None for value in (block_size, sigma2, eta_max, *response.values())):
         raise InputError(
-            "a study sets the block size, σ², eta-max, link and trials; give it or them, not both"
+            "a study sets the block size, σ², eta-max and the response; give it or them, not both"
         )
     else:
         from designer.io.studyfile import load_study
@@ -133,7 +150,7 @@ def for_study(study: "Study", options: Options) -> tuple[Domain, Options]:
     return generous_domain(needed_domain(study)), options
 
 
-def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, trials: Any) -> Domain:
+def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, **response: Any) -> Domain:
     """The domain from `train`'s arguments, which are not yet checked."""
     stated = {"block-size": block_size, "sigma2": sigma2, "eta-max": eta_max}
     if missing := [name for name, value in stated.items() if value is None]:
@@ -147,5 +164,4 @@ def stated_domain(block_size: Any, sigma2: Any, eta_max: Any, link: str | None, 
         raise InputError(
             f"sigma2 is {sigma2!r} and eta-max is {eta_max!r}; give numbers, or a pair of them for sigma2"
         ) from None
-    response = response_of(link=link, trials=whole_number("trials", 1 if trials is None else trials))
-    return Domain(response, whole_number("block-size", block_size), (low, high), limit)
+    return Domain(stated_response(**response), whole_number("block-size", block_size), (low, high), limit)

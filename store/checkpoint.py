@@ -1,16 +1,16 @@
-"""Exact labels, kept as they are computed, so that no training pays for one twice."""
+"""Labels, kept as they are computed, so that no training pays for one twice."""
 
 import hashlib
 import io
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from store.errors import writing
-from store.record import Labels
+from store.record import Labels, arrays_of
 from surrogates.drafts import drafting
 
 _DIGEST_BYTES = 32
@@ -23,7 +23,7 @@ def file_name(key: str) -> str:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Named chunks of labels. A file is a SHA-256, then η, σ² and Q in NumPy's .npy format.
+    """Named chunks of labels. A file is a SHA-256, then η, σ², Q and any noise in NumPy's .npy format.
 
     Files are not flushed to disk: after a power cut the checksum shows which to compute again.
     """
@@ -48,12 +48,14 @@ class Checkpoint:
         if digest != self._digest(name, content):
             self.warn(f"the checkpoint {path} is damaged; its labels are computed again")
             return None
-        stream = io.BytesIO(content)
-        return Labels(*(np.load(stream, allow_pickle=False) for _ in fields(Labels)))
+        stream, arrays = io.BytesIO(content), []
+        while stream.tell() < len(content):
+            arrays.append(np.load(stream, allow_pickle=False))
+        return Labels(*arrays)
 
     def write(self, name: str, labels: Labels) -> None:
         stream = io.BytesIO()
-        for array in vars(labels).values():
+        for array in arrays_of(labels).values():
             np.save(stream, array, allow_pickle=False)
         content = stream.getvalue()
         with writing(self.location), drafting(self.folder / f"{uuid.uuid4().hex}.part") as draft:

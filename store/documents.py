@@ -10,7 +10,10 @@ from store.errors import DamageError, NewerFormatError
 
 Bytes: TypeAlias = bytes | bytearray
 
-FORMAT = 1
+# The newest format that is read. Each document is written in the oldest that can hold it, so that an earlier
+# release can still share a store, and passes over just the surrogates that it would misread.
+FORMAT = 2
+FIRST_FORMAT = 1
 METADATA = "zarr.json"
 
 
@@ -60,9 +63,9 @@ def attributes_of(data: Bytes) -> dict[str, Any]:
     return attributes
 
 
-def with_checksum(content: dict[str, Any]) -> dict[str, Any]:
+def with_checksum(content: dict[str, Any], version: int = FIRST_FORMAT) -> dict[str, Any]:
     """The content, with the format version and a SHA-256 of both."""
-    versioned = content | {"format": FORMAT}
+    versioned = content | {"format": version}
     return versioned | {"checksum": digest(versioned)}
 
 
@@ -72,7 +75,9 @@ def verified(document: dict[str, Any], name: str) -> dict[str, Any]:
     check_format(document.get("format"))
     content = {key: value for key, value in document.items() if key != "checksum"}
     try:
-        intact = content.get("format") == FORMAT and document.get("checksum") == digest(content)
+        intact = content.get("format") in (FIRST_FORMAT, FORMAT) and document.get("checksum") == digest(
+            content
+        )
     except (ValueError, RecursionError):  # Python reads NaN, which is never written
         intact = False
     if not intact:

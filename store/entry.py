@@ -20,6 +20,7 @@ from store.record import (
     Validation,
     accuracy_from_dict,
     accuracy_to_dict,
+    arrays_of,
     domain_from_dict,
     domain_to_dict,
 )
@@ -38,7 +39,11 @@ _PATH = re.compile(r"(fit|labels|validation)(/\w[\w.-]*)+", re.ASCII)
 def encode(trained: Trained) -> tuple[str, dict[str, Bytes]]:
     """The id of a trained surrogate, and its files by path."""
     domain, export = trained.fitted.domain, trained.fitted.export()
-    parts = {"fit": export.arrays, "labels": vars(trained.labels), "validation": vars(trained.validation)}
+    parts = {
+        "fit": export.arrays,
+        "labels": arrays_of(trained.labels),
+        "validation": arrays_of(trained.validation),
+    }
     named = {f"{part}/{name}": np.asarray(array) for part in parts for name, array in parts[part].items()}
     files: dict[str, Bytes] = dict(arrays.encode(named))
     del files[METADATA]
@@ -59,7 +64,16 @@ def encode(trained: Trained) -> tuple[str, dict[str, Bytes]]:
         }
     )
     id = _identify(manifest)
-    return id, files | {METADATA: documents.group(documents.with_checksum(manifest | {"id": id}))}
+    header = documents.with_checksum(manifest | {"id": id}, _format_of(trained, export))
+    return id, files | {METADATA: documents.group(header)}
+
+
+def _format_of(trained: Trained, export: Export) -> int:
+    """Format 2 adds the parameters of a run's distribution, noisy labels, and corrections to `averaged`."""
+    is_new = (
+        trained.fitted.domain.response.parameters or trained.labels.noise is not None or export.has_baseline
+    )
+    return documents.FORMAT if is_new else documents.FIRST_FORMAT
 
 
 def _identify(manifest: dict[str, Any]) -> str:

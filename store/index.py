@@ -14,6 +14,9 @@ from store.record import Record, domain_from_dict, domain_to_dict
 from surrogates.domain import Domain
 
 INDEX = "index.json"
+# A reader of format 1 would overlook the parameters of a run's distribution. It finds no line for a surrogate
+# that has some, so it opens the surrogate itself, and is refused. The line is under this key.
+_WITH_PARAMETERS = "with_parameters"
 
 
 class Summary(NamedTuple):
@@ -42,13 +45,16 @@ def encode(index: Index) -> bytes:
         id: summary and summary._asdict() | {"domain": domain_to_dict(summary.domain)}
         for id, summary in index.items()
     }
-    return documents.encode(documents.with_checksum({"surrogates": lines}))
+    apart = {id: lines[id] for id, summary in index.items() if summary and summary.domain.response.parameters}
+    content = {"surrogates": lines | dict.fromkeys(apart)} | ({_WITH_PARAMETERS: apart} if apart else {})
+    return documents.encode(documents.with_checksum(content))
 
 
 def decode(data: Bytes) -> Index:
     content = documents.verified(documents.decode(data, INDEX), INDEX)
     try:
-        return {id: line and _summary(line) for id, line in content["surrogates"].items() if ID.fullmatch(id)}
+        lines = content["surrogates"] | content.get(_WITH_PARAMETERS, {})
+        return {id: line and _summary(line) for id, line in lines.items() if ID.fullmatch(id)}
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise DamageError(f"{INDEX} is malformed ({error!r})") from error
 

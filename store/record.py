@@ -8,6 +8,8 @@ from surrogates.families import response_of
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array
 
+_KEYS_OF_EVERY_DOMAIN = ("family", "link", "trials", "block_size", "sigma2", "eta_max")
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -20,6 +22,8 @@ class Accuracy:
         worst_sigma2: σ² at that point.
         worst_error: ‖Q̂ − Q‖ there, over the root mean square of ‖Q‖ in its region.
         points: The number of validation points, half in each region.
+        noise: The relative noise of Monte Carlo labels in the noisier region, or 0 if they are exact. With
+            noise, `whole` and `centre` are upper confidence limits, and `worst_error` includes it.
     """
 
     whole: float
@@ -28,6 +32,7 @@ class Accuracy:
     worst_sigma2: float
     worst_error: float
     points: int
+    noise: float = 0.0
 
     @property
     def error(self) -> float:
@@ -36,24 +41,37 @@ class Accuracy:
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Exact Q, (n, m, m), at η, (n, m), and σ², (n,)."""
+    """Q, (n, m, m), at η, (n, m), and σ², (n,).
+
+    If Q is by Monte Carlo, `noise`, (n,), is the Frobenius norm of each label's standard errors.
+    """
 
     eta: Array
     sigma2: Array
     q: Array
+    noise: Array | None = None
+
+    def __getitem__(self, rows: slice) -> "Labels":
+        return Labels(*(array[rows] for array in arrays_of(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
     """The fresh points, η (n, m) and σ² (n,), with the Frobenius norms ‖Q‖ and ‖Q̂ − Q‖ at each.
 
-    The first half are from the whole domain, and the second from its centre.
+    The first half are from the whole domain, and the second from its centre. `noise` is as in `Labels`.
     """
 
     eta: Array
     sigma2: Array
     norm: Array
     error: Array
+    noise: Array | None = None
+
+
+def arrays_of(part: Labels | Validation) -> dict[str, Array]:
+    """Those that it has, by name and in order."""
+    return {name: array for name, array in vars(part).items() if array is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +100,7 @@ class Record:
         id: A hash of its content, so that the same training gives the same id.
         domain: The response, block size, σ² and bound on |η| that it covers.
         kind: "spline", "wendland" or "gp".
-        points: The number of exact values of Q that it was fitted to.
+        points: The number of labels, which are values of Q, that it was fitted to.
         accuracy: Its error at points that it was not fitted to.
         seed: The seed of its training.
         settings: The other options of its training. The keys may change.
@@ -116,6 +134,13 @@ class Record:
         }
 
 
+def labels_in_words(record: Record) -> str:
+    """How many labels it has, and how they were computed."""
+    if (samples := record.settings.get("samples")) is None:
+        return f"{record.points:,} exact labels"
+    return f"{record.points:,} Monte Carlo labels ({samples} samples each, noise {record.accuracy.noise:.1e})"
+
+
 def domain_to_dict(domain: Domain) -> dict[str, Any]:
     return domain.response.identity() | {
         "block_size": int(domain.block_size),
@@ -124,14 +149,22 @@ def domain_to_dict(domain: Domain) -> dict[str, Any]:
     }
 
 
+def parameters_in(domain: dict[str, Any]) -> dict[str, Any]:
+    """Those of a run's distribution, among the values from `domain_to_dict`."""
+    return {key: value for key, value in domain.items() if key not in _KEYS_OF_EVERY_DOMAIN}
+
+
 def domain_from_dict(values: dict[str, Any]) -> Domain:
     low, high = values["sigma2"]
-    response = response_of(values["family"], values["link"], values["trials"])
+    # Every other key goes to the response, which refuses one that it does not know.
+    response = response_of(values["family"], values["link"], values["trials"], **parameters_in(values))
     return Domain(response, int(values["block_size"]), (float(low), float(high)), float(values["eta_max"]))
 
 
 def accuracy_to_dict(accuracy: Accuracy) -> dict[str, Any]:
     values = asdict(accuracy_from_dict(asdict(accuracy)))  # so that 5 and 5.0 give one id
+    if not accuracy.noise:
+        del values["noise"]  # as in format 1, so that the same training keeps its id
     return values | {"worst_eta": list(values["worst_eta"])}
 
 
@@ -143,4 +176,5 @@ def accuracy_from_dict(values: dict[str, Any]) -> Accuracy:
         worst_sigma2=float(values["worst_sigma2"]),
         worst_error=float(values["worst_error"]),
         points=int(values["points"]),
+        noise=float(values.get("noise", 0)),
     )

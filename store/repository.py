@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from store import documents, index, locks
 from store.backends.folder import WORK
 from store.backends.protocol import ENTRIES, Backend, Files
-from store.documents import FORMAT, METADATA, Bytes
+from store.documents import FIRST_FORMAT, METADATA, Bytes
 from store.entry import ID, Entry
 from store.errors import (
     DamageError,
@@ -134,7 +134,7 @@ class Repository:
     def _commit(self, entries: Mapping[str, Files], lines: Index) -> None:
         # Every change writes all the shared files, and so mends them.
         shared = {
-            METADATA: documents.group({_MARK: FORMAT}),
+            METADATA: documents.group({_MARK: FIRST_FORMAT}),
             f"{ENTRIES}/{METADATA}": documents.group({}),
             INDEX: index.encode(lines),
         }

@@ -1,7 +1,7 @@
 """Train surrogates of Q. Private: the public names are in `blockopt`.
 
-A label is exact Q, (m, m), at one point (η, σ²). `ensure` looks in the store first. Failing that, `plan`
-settles the options, and `run` goes through `rounds`: choose points (`grid`, `sampling`), label them
+A label is Q, (m, m), at one point (η, σ²), from a `source`. `ensure` looks in the store first. Failing that,
+`plan` settles the options, and `run` goes through `rounds`: choose points (`grid`, `sampling`), label them
 (`labels`), fit (`grid`, `kriging`, `gp`), and measure the error at other points (`validation`).
 """
 

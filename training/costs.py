@@ -4,8 +4,8 @@ import math
 
 from surrogates.domain import Domain
 from surrogates.errors import InputError
-from surrogates.fitted.costs import MAX_SPLINE_BLOCK, kriging_cost, spline_cost
-from training.grid import Grid
+from surrogates.fitted.costs import MAX_SPLINE_BLOCK, correction_cost, spline_cost
+from training.grid import training_facts
 from training.options import Options
 from training.plan import (
     DEFAULT_BUDGET,
@@ -14,19 +14,21 @@ from training.plan import (
     Plan,
     default_tolerance,
     first_grid,
-    label_cost,
     make_plan,
 )
 
 # The cost model's constants are empirical. They need only rank the methods, and never depend on a clock.
 _SPLINE_SETUP_SECONDS = 0.1
 _SPLINE_SECONDS_PER_ENTRY = 1e-6  # of Q, at each node
-_KRIGING_SECONDS_PER_POINT = 1.2e-3
+_KRIGING_SECONDS_PER_POINT, _KRIGING_SECONDS_PER_ENTRY = 1e-3, 2e-6
 _CHOLESKY_SECONDS = 2e-11  # times n³
-# Kriging's error at its first points, per dimension and squared number of cells in the first grid.
-_KRIGING_ERROR = 1.8e-5
-# The error falls as n^(−6/d) in d dimensions, but is never taken to fall slower than n^(−1/0.9).
-_KRIGING_ORDER, _KRIGING_MAX_POWER = 6, 0.9
+# Kriging's error at its first points, for large blocks. It grows with σ² over the link's own scale of it, up
+# to some multiple; and is larger where η and −η differ, or where `averaged` misses a count's skewness.
+_KRIGING_ERROR, _MOST_RELATIVE_VARIANCE = 1.5e-3, 30
+_IF_ASYMMETRIC, _IF_UNBOUNDED = 3, 1.5
+_LARGE_BLOCK = 8  # from here on, the error hardly grows with the block
+_KRIGING_ORDER = 6.4  # the error falls as n^(−6.4/d) in d dimensions, up to those of a large block
+_CONFIRMED = 0.75  # of the tolerance: the error at which validation confirms it
 
 
 def training_cost(domain: Domain, tolerance: float | None = None) -> float:
@@ -48,8 +50,9 @@ def plan_cost(plan: Plan) -> float:
         fitting = _SPLINE_SETUP_SECONDS + _SPLINE_SECONDS_PER_ENTRY * points * domain.block_size**2
     else:
         points = min(plan.points, _kriging_points(domain, tolerance)) if tolerance else plan.points
-        fitting = _KRIGING_SECONDS_PER_POINT * points + _CHOLESKY_SECONDS * points**3
-    return (points + 2 * plan.validation_points) * label_cost(domain) + fitting
+        per_point = _KRIGING_SECONDS_PER_POINT + _KRIGING_SECONDS_PER_ENTRY * domain.block_size**2
+        fitting = per_point * points + _CHOLESKY_SECONDS * points**3
+    return (points + 2 * plan.validation_points) * plan.source.cost + fitting
 
 
 def serving_cost(domain: Domain) -> float:
@@ -57,7 +60,7 @@ def serving_cost(domain: Domain) -> float:
     if domain.block_size <= MAX_SPLINE_BLOCK:
         return spline_cost(domain, 3)
     points = _kriging_points(domain, default_tolerance(domain))
-    return kriging_cost(domain, min(DEFAULT_BUDGET["kriging"], points))
+    return correction_cost(domain, min(DEFAULT_BUDGET["kriging"], points))
 
 
 def _first_grid_error(domain: Domain) -> float:
@@ -68,9 +71,13 @@ def _first_grid_error(domain: Domain) -> float:
 def _kriging_points(domain: Domain, tolerance: float) -> int:
     """The labels that Kriging is likely to need for the tolerance.
 
-    The rule was fitted to trainings in 4 to 16 dimensions. A grid's cells measure how much detail Q has.
+    The rule was fitted to trainings in 4 to 32 dimensions.
     """
-    d = domain.block_size + domain.has_sigma2_input
-    first_error = _KRIGING_ERROR * d * Grid.first(domain, 3).cells ** 2 * (1 + domain.has_sigma2_input)
-    growth = (first_error / tolerance) ** min(d / _KRIGING_ORDER, _KRIGING_MAX_POWER)
+    response, d = domain.response, min(domain.block_size + domain.has_sigma2_input, _LARGE_BLOCK)
+    variance = min(domain.sigma2[1] / training_facts(response).variance_scale, _MOST_RELATIVE_VARIANCE)
+    first_error = _KRIGING_ERROR * variance * (d / _LARGE_BLOCK) ** 1.5
+    first_error *= (1 if response.is_symmetric else _IF_ASYMMETRIC) * (
+        1 if response.is_bounded else _IF_UNBOUNDED
+    )
+    growth = (first_error / (_CONFIRMED * tolerance)) ** (d / _KRIGING_ORDER)
     return max(FIRST_KRIGING_POINTS, round(FIRST_KRIGING_POINTS * growth))

@@ -1,5 +1,6 @@
 """Have a surrogate for a domain: a stored one if any serves, and otherwise a new one."""
 
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from surrogates.domain import Domain
@@ -63,10 +64,13 @@ def _fulfils(record: "Record", plan: Plan) -> bool:
     """Whether it was made as the plan asks, and meets its tolerance or missed one on no less a budget."""
     made = record.settings
     if record.kind != plan.kind or any(
-        made.get(key) != plan.settings.get(key) for key in ("recipe", "degree", "fill")
+        made.get(key) != plan.settings.get(key) for key in ("recipe", "degree", "fill", "baseline")
     ):
         return False
     if plan.tolerance is None:
         return (made, record.seed) == (plan.settings, plan.seed)
     spent_its_budget = record.error > made.get("tolerance", record.error)
-    return record.error <= plan.tolerance or (spent_its_budget and made.get("budget", 0) >= plan.points)
+    had_as_much = made.get("budget", 0) >= plan.points and made.get("samples", inf) >= (
+        plan.source.samples or inf
+    )
+    return record.error <= plan.tolerance or (spent_its_budget and had_as_much)

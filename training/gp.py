@@ -11,13 +11,13 @@ import torch
 
 from surrogates.fitted.kriging import Covariance
 from surrogates.protocol import Array
-from training.kriging import NUGGET, thinned
+from training.kriging import NOISY_NUGGET_BOUNDS, NUGGET, thinned
 
 # Up to 800 points GPyTorch uses Cholesky, not conjugate gradients, with no global switch to set.
 _LIKELIHOOD_POINTS = 600
 _STEPS = 25  # of L-BFGS at most
 _DEVIANCE_TOLERANCE = 1e-4  # it stops at a smaller change than this
-_MAX_NOISE = 1e-3  # labels are exact, so noise only absorbs what the covariance cannot follow
+_EXACT_NOISE_BOUNDS = (NUGGET, 1e-3)  # with exact labels, it only absorbs what the covariance cannot follow
 _RANGE_BOUNDS = (0.02, 20)  # a hundredth of the width of the inputs, to ten times it
 
 
@@ -27,9 +27,9 @@ class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
     `outputs` is (n, outputs) and centred. Each has its own variance, so `noise` is relative to that.
     """
 
-    def __init__(self, inputs: Array, outputs: Array) -> None:
+    def __init__(self, inputs: Array, outputs: Array, noise_bounds: tuple[float, float]) -> None:
         # GPyTorch's own floor on the noise, 1e-4, would bound the accuracy.
-        likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_between(NUGGET, _MAX_NOISE))
+        likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_between(*noise_bounds))
         super().__init__(torch.tensor(inputs), torch.tensor(outputs.T.copy()), likelihood)
         self.correlation = gpytorch.kernels.MaternKernel(
             nu=2.5, ard_num_dims=inputs.shape[1], lengthscale_constraint=_between(*_RANGE_BOUNDS)
@@ -49,9 +49,10 @@ class SharedGP(gpytorch.models.ExactGP):  # type: ignore[misc]
         return torch.log(squares + 1e-300).mean() + log_determinant / len(targets)
 
 
-def most_likely_matern(inputs: Array, outputs: Array) -> tuple[Covariance, float]:
+def most_likely_matern(inputs: Array, outputs: Array, is_noisy: bool = False) -> tuple[Covariance, float]:
     """The most likely covariance and nugget, for `inputs`, (n, d), and centred `outputs`, (n, k)."""
-    model = SharedGP(*thinned(_LIKELIHOOD_POINTS, inputs, outputs))
+    noise_bounds = NOISY_NUGGET_BOUNDS if is_noisy else _EXACT_NOISE_BOUNDS
+    model = SharedGP(*thinned(_LIKELIHOOD_POINTS, inputs, outputs), noise_bounds)
     optimiser = torch.optim.LBFGS(
         model.parameters(),
         max_iter=_STEPS,

@@ -1,21 +1,22 @@
 """A request to train, checked against the limits, with every choice left open now made."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 from surrogates.domain import Domain
 from surrogates.errors import InputError, OutOfReachError
-from surrogates.exact import exact_information
 from surrogates.exact.limits import MAX_SIGMA2
 from surrogates.fitted.costs import MAX_SPLINE_BLOCK
+from surrogates.methods import AVERAGED
 from training.grid import Grid, training_facts
 from training.options import Options
+from training.source import Source
 
 DEFAULT_TOLERANCE = 1e-3
-LABEL_ACCURACY = 1e-6  # a bound; the labels' actual error is nearer 1e-8
-MAX_BLOCK_SIZE = 16
-MAX_ETA = 100
+LARGE_BLOCK_TOLERANCE = 5e-3
+MAX_BLOCK_SIZE = 32
+MAX_ETA, MAX_ETA_OF_COUNTS = 100, 30
 MAX_POINTS = {"kriging": 30_000, "labels": 1_000_000}  # by what the labels go to: a Kriging fit, or a grid
 MAX_LABEL_HOURS = 100  # nominal, on one core
 
@@ -28,6 +29,7 @@ _MIN_ETA_MAX = 1e-3
 
 # Validation points in each region. Kriging's error is more uneven than a grid's, and so needs more.
 _LEAST_GRID_VALIDATION, _LEAST_KRIGING_VALIDATION, _MOST_VALIDATION = 400, 1000, 4000
+_SIMULATED_VALIDATION = 300  # fewer, as they are dear; the stated error is then a confidence limit
 _NODES_PER_VALIDATION_POINT = 8  # so that validating adds about a quarter to a large grid's labels
 _BRIEF_SECONDS = 0.05  # labelling that nobody would notice
 
@@ -51,35 +53,33 @@ class Plan:
     points: int
     tolerance: float | None
     seed: int
+    source: Source
 
     @property
     def validation_points(self) -> int:
         """In each of the whole domain and its centre: many if they are cheap, in time or beside the fit's."""
+        if self.source.samples is not None:
+            return _SIMULATED_VALIDATION
         least = _LEAST_KRIGING_VALIDATION
         if self.fill == "labels":
             least = max(
                 _LEAST_GRID_VALIDATION, Grid.first(self.domain, 3).size // _NODES_PER_VALIDATION_POINT
             )
-        return min(_MOST_VALIDATION, round(max(least, int(_BRIEF_SECONDS / label_cost(self.domain))), -2))
+        return min(_MOST_VALIDATION, round(max(least, int(_BRIEF_SECONDS / self.source.cost)), -2))
 
     @property
     def settings(self) -> dict[str, Any]:
         """The choices to store with the surrogate, beyond those that its record has fields for."""
-        chosen = asdict(self)
-        names = ("recipe", "degree", "fill", "tolerance")
-        return {name: chosen[name] for name in names if chosen[name] is not None} | {"budget": self.points}
+        chosen = {name: getattr(self, name) for name in ("recipe", "degree", "fill", "tolerance")}
+        chosen |= {"budget": self.points, "samples": self.source.samples}
+        if self.recipe == "default" and self.fill != "labels":
+            chosen["baseline"] = AVERAGED.name
+        return {name: value for name, value in chosen.items() if value is not None}
 
 
 def default_tolerance(domain: Domain) -> float:
     """The error to aim at: looser for large blocks, where Kriging cannot match a spline at fair cost."""
-    if domain.block_size <= MAX_SPLINE_BLOCK:
-        return DEFAULT_TOLERANCE
-    return 1e-2 if domain.block_size <= 6 else 2e-2
-
-
-def label_cost(domain: Domain) -> float:
-    """Nominal seconds for one exact Q, at the domain's largest σ²."""
-    return exact_information(domain.response, LABEL_ACCURACY).cost(domain.block_size, domain.sigma2[1])
+    return DEFAULT_TOLERANCE if domain.block_size <= MAX_SPLINE_BLOCK else LARGE_BLOCK_TOLERANCE
 
 
 def first_grid(domain: Domain, degree: int, tolerance: float | None) -> Grid:
@@ -105,9 +105,13 @@ def make_plan(domain: Domain, options: Options) -> Plan:
             'kind gp needs GPyTorch; in a clone of blockopt, run `pip install ".[gp]"`, or use wendland'
         )
     budget = points or options.max_points
+    source = Source(domain)
+    is_grid = options.fill == "labels" or (kind == "spline" and (budget or 0) > MAX_POINTS["kriging"])
+    if options.recipe == "default" and not is_grid:  # a grid or the paper's fit would pass through any noise
+        source = Source.for_tolerance(domain, options.tolerance or default_tolerance(domain))
     if kind == "spline":
-        degree, fill = int(options.degree or 3), _choose_fill(domain, options)
-    fitted_to, cost = fill or "kriging", label_cost(domain)
+        degree, fill = int(options.degree or 3), _choose_fill(source, options)
+    fitted_to, cost = fill or "kriging", source.cost
     budget = budget or min(
         DEFAULT_BUDGET[fitted_to], max(_LEAST_DEFAULT_BUDGET, int(_DEFAULT_LABEL_SECONDS / cost))
     )
@@ -116,7 +120,7 @@ def make_plan(domain: Domain, options: Options) -> Plan:
             f"{budget:,} points are too many for this {kind} fit; give at most {MAX_POINTS[fitted_to]:,}"
         )
     tolerance = None if points else float(options.tolerance or default_tolerance(domain))
-    plan = Plan(domain, kind, options.recipe, degree, fill, int(budget), tolerance, int(options.seed))
+    plan = Plan(domain, kind, options.recipe, degree, fill, int(budget), tolerance, int(options.seed), source)
     hours = (budget + 2 * plan.validation_points) * cost / 3600
     if hours > MAX_LABEL_HOURS:
         raise OutOfReachError(
@@ -127,10 +131,16 @@ def make_plan(domain: Domain, options: Options) -> Plan:
 
 
 def _check_domain(domain: Domain) -> None:
-    training_facts(domain.response)
+    response = domain.response
+    training_facts(response)
+    if isinstance(response.trials, tuple):
+        raise InputError(
+            f"trials is {list(response.trials)}, and a surrogate needs the same trials in every run; give "
+            "one number, or use the method exact or averaged"
+        )
     for name, value, limit in (
         ("the block size", domain.block_size, MAX_BLOCK_SIZE),
-        ("the largest |η|", domain.eta_max, MAX_ETA),
+        ("the largest |η|", domain.eta_max, MAX_ETA if response.is_bounded else MAX_ETA_OF_COUNTS),
         ("σ²", domain.sigma2[1], MAX_SIGMA2),
     ):
         if value > limit:
@@ -141,24 +151,28 @@ def _check_domain(domain: Domain) -> None:
         raise InputError(f"eta-max is {domain.eta_max}; give {_MIN_ETA_MAX} or more")
 
 
-def _choose_fill(domain: Domain, options: Options) -> str:
+def _choose_fill(source: Source, options: Options) -> str:
     """Whether a spline's grid takes exact "labels" or a "kriging" fit.
 
-    A grid must be labelled whole. Kriging grows in small steps, which helps if labels are costly or few.
+    A grid must be labelled whole. Kriging grows in small steps, which helps if labels are costly or few,
+    and it averages away their noise.
     """
+    domain = source.domain
     if domain.block_size > MAX_SPLINE_BLOCK:
         raise InputError(
             f"a spline has blocks of at most {MAX_SPLINE_BLOCK}, not {domain.block_size}; "
             "use kind wendland or gp"
         )
     fill, budget = options.fill, options.points or options.max_points
+    if source.samples is not None:
+        return "kriging"
     first = first_grid(domain, 3, options.tolerance)
     if fill == "labels" and budget and (least := first.within(budget).size) > budget:
         raise InputError(
             f"the coarsest grid has {least:,} points, not {budget}; give more, or fill by kriging"
         )
     is_large = first.size > DEFAULT_BUDGET["kriging"] and not domain.has_sigma2_input
-    is_costly = is_large and first.size * label_cost(domain) > _COSTLY_GRID_SECONDS
+    is_costly = is_large and first.size * source.cost > _COSTLY_GRID_SECONDS
     are_few = budget is not None and budget < first.scaled(_USEFUL_CELLS / first.cells).size
     suits_kriging = (is_costly or are_few) and (budget or 0) <= MAX_POINTS["kriging"]
     return fill or ("kriging" if suits_kriging else "labels")

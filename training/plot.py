@@ -47,7 +47,9 @@ def validation_figure(record: Record, validation: Validation) -> Figure:
         _scatter(axes, values.reshape(2, -1), error, record.accuracy)
         axes.set_xlabel(name)
     first = figure.axes[0]
-    first.set_ylabel("‖Q̂ − Q‖ / the region's RMS ‖Q‖")
+    first.set_ylabel(
+        "‖Q̂ − Q‖ / the region's RMS ‖Q‖" + (validation.noise is not None) * ", with the labels' noise"
+    )
     figure.legend(loc="outside lower center", ncols=3, frameon=False, handles=first.get_lines())
     figure.suptitle(f"Surrogate {record.id} ({record.kind})\n{record.domain}", fontsize=11, parse_math=False)
     return figure

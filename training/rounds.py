@@ -49,30 +49,30 @@ def fit_kriging(
     from training import kriging, sampling  # these load SciPy
 
     warp = warp_for(plan.domain)
-    encoding = Encoding(plan.domain, replace(warp, eta_scale=_KRIGING_WARP * warp.eta_scale))
-    choose: kriging.Chooser = kriging.best_wendland
-    if plan.recipe == "paper":
-        encoding, choose = Encoding(plan.domain, None), kriging.papers_wendland
-    elif plan.kind == "gp":
+    warp, is_papers = replace(warp, eta_scale=_KRIGING_WARP * warp.eta_scale), plan.recipe == "paper"
+    choose: kriging.Chooser = kriging.papers_wendland if is_papers else kriging.best_wendland
+    if plan.kind == "gp":
         from training.gp import most_likely_matern as choose
 
     if plan.tolerance and earlier is not None:
         labels = earlier
     else:
         count = min(FIRST_KRIGING_POINTS, plan.points) if plan.tolerance else plan.points
-        points = sampling.first_points(encoding, count, np.random.default_rng([plan.seed, 1]))
+        first = sampling.papers_points if is_papers else sampling.first_points
+        points = first(warp, count, np.random.default_rng([plan.seed, 1]))
         labels = labeller.label(f"Labelling {count:,} points", *points)
 
     with threadpool_limits(1):  # `runtime` shares out the work, so that results do not depend on the cores
+        encoding = Encoding(plan.domain, None) if is_papers else kriging.best_correction(warp, labels)
         while True:
-            fit = kriging.fit(encoding, labels, choose, runtime)
+            fit, nugget = kriging.fit(encoding, labels, choose, runtime)
             fitted = _tabulated(plan, fit, runtime) if plan.fill else fit
             count = len(labels.eta)
             more = min(round(_GROWTH * max(count, FIRST_KRIGING_POINTS)), plan.points - count)
             if _KRIGING_MARGIN * validator.error_ratio(fitted, labels) <= 1 or more == 0:
                 return fitted, labels
             rng = np.random.default_rng([plan.seed, 2, count])
-            points = sampling.further_points(fit, labels, more, rng, runtime)
+            points = sampling.further_points(fit, nugget, labels, more, rng, runtime)
             labels = joined(labels, labeller.label(f"Labelling {more:,} more points", *points))
 
 

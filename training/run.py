@@ -11,16 +11,18 @@ from store.record import Labels, Record, Trained
 from surrogates.errors import StoreError
 from surrogates.runtime import Runtime
 from training.labels import Labeller
-from training.plan import LABEL_ACCURACY, Plan
+from training.plan import Plan
 from training.rounds import fit_grids, fit_kriging
 from training.validation import Validator, fresh_points, summarise
 
 
 def run(plan: Plan, store: Store, same_domain: list[Record], runtime: Runtime) -> Trained:
     """Train a surrogate, ready to publish. The labels of the stored ones in `same_domain` are reused."""
-    began, labeller = time.perf_counter(), Labeller(plan.domain, store, runtime)
+    began, labeller = time.perf_counter(), Labeller(plan.source, store, runtime)
     earlier: Labels | None = None
     for record in sorted(same_domain, key=lambda record: (record.points, record.id)):
+        if record.settings.get("samples") != plan.source.samples:
+            continue
         try:
             labels = store.labels(record.id)
         except StoreError as error:
@@ -39,7 +41,7 @@ def run(plan: Plan, store: Store, same_domain: list[Record], runtime: Runtime) -
 
     packages = ("blockopt", "numpy", "numba", *(("gpytorch", "torch") if plan.kind == "gp" else ()))
     provenance = {
-        "label_accuracy": LABEL_ACCURACY,
+        **{f"label_{name}": value for name, value in plan.source.precision.items()},
         "labels_computed": labeller.computed,
         "rounds": validator.rounds,
         "seconds": round(time.perf_counter() - began, 3),

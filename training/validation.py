@@ -38,36 +38,50 @@ def fresh_points(domain: Domain, count: int, rng: np.random.Generator) -> tuple[
 
 
 def validate(fitted: Information, fresh: Labels) -> Validation:
-    """The size of exact Q, and of the fit's error, at each of the fresh points."""
+    """The size of Q, and of the fit's error, at each of the fresh points."""
     error = fitted.q(fresh.eta, fresh.sigma2) - fresh.q
-    return Validation(
-        fresh.eta, fresh.sigma2, np.linalg.norm(fresh.q, axis=(1, 2)), np.linalg.norm(error, axis=(1, 2))
-    )
+    norm, miss = (np.linalg.norm(each, axis=(1, 2)) for each in (fresh.q, error))
+    return Validation(fresh.eta, fresh.sigma2, norm, miss, fresh.noise)
 
 
 def summarise(validation: Validation) -> Accuracy:
-    """The relative error in each region, and the worst point."""
+    """The relative error in each region, and the worst point.
+
+    Noisy labels could hide an error, or the want of one. So with them it is the upper confidence limit.
+    """
     errors, norms = _squares(validation)
     whole, centre = np.sqrt(errors.sum(1) / norms.sum(1)).tolist()
+    noise = 0.0
+    if validation.noise is not None:
+        whole, centre = _upper_limits(validation).tolist()
+        noise = float(np.sqrt((validation.noise.reshape(2, -1) ** 2).sum(1) / norms.sum(1)).max())
     # Relative to the region's typical ‖Q‖, since Q itself vanishes in the tails.
     relative = np.sqrt(errors / norms.mean(1, keepdims=True)).ravel()
     worst = int(relative.argmax())
     eta = tuple(validation.eta[worst].tolist())
     return Accuracy(
-        whole, centre, eta, float(validation.sigma2[worst]), float(relative[worst]), len(relative)
+        whole, centre, eta, float(validation.sigma2[worst]), float(relative[worst]), len(relative), noise
     )
 
 
 def confirmed_error(validation: Validation) -> float:
-    """An upper confidence limit on the worse region's error, so that a lucky sample confirms nothing.
+    """An upper confidence limit on the worse region's error, so that a lucky sample confirms nothing."""
+    return float(_upper_limits(validation).max())
+
+
+def _upper_limits(validation: Validation) -> Array:
+    """On the error of each region.
 
     The squared error is a ratio estimator, R = Σe / Σn for e = ‖Q̂ − Q‖² and n = ‖Q‖². By the delta method
     its standard error is √Σ(e − R n)² / Σn. The limit is the root of R plus two of those.
+    A label's noise is independent of the fit, so its variance is taken off e.
     """
     errors, norms = _squares(validation)
+    if validation.noise is not None:
+        errors = errors - validation.noise.reshape(2, -1) ** 2
     ratio = errors.sum(1, keepdims=True) / norms.sum(1, keepdims=True)
     spread = np.linalg.norm(errors - ratio * norms, axis=1) / norms.sum(1)
-    return float(np.sqrt(ratio[:, 0] + _STANDARD_ERRORS * spread).max())
+    return np.sqrt(np.maximum(ratio[:, 0], 0) + _STANDARD_ERRORS * spread)
 
 
 def _squares(validation: Validation) -> tuple[Array, Array]:

@@ -42,6 +42,12 @@ def links() -> Iterable[str]:
     return LINKS
 
 
+def trainable_families() -> Iterable[str]:
+    from surrogates import families
+
+    return families.trainable_families()
+
+
 def trainable_links() -> Iterable[str]:
     from surrogates import families
 

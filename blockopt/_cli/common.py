@@ -15,6 +15,15 @@ store_option = click.option(
 )
 workers_option = click.option("--workers", type=int, metavar="N", help="Threads to use. Default: one a core.")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster.")
+run_sigma2_option = click.option(
+    "--run-sigma2", type=float, metavar="V", help="Variance of an effect on each run."
+)
+theta_option = click.option(
+    "--theta", type=float, metavar="T", help="Of the negative binomial: Var = μ + μ²/θ."
+)
+natural_response_option = click.option(
+    "--natural-response", type=float, metavar="C", help="Share of trials that respond untreated."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 

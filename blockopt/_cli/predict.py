@@ -5,7 +5,23 @@ from typing import Any
 import click
 
 from blockopt._cli import choices
-from blockopt._cli.common import FILE, echo_json, json_option, store_option, workers_option
+from blockopt._cli.common import (
+    FILE,
+    echo_json,
+    json_option,
+    natural_response_option,
+    run_sigma2_option,
+    store_option,
+    theta_option,
+    workers_option,
+)
+
+
+def _trials(text: str) -> int | list[int]:
+    try:
+        return [int(each) for each in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is neither a whole number nor a list such as 10,10,20") from None
 
 
 @click.command()
@@ -16,7 +32,11 @@ from blockopt._cli.common import FILE, echo_json, json_option, store_option, wor
 @click.option("--sigma2", type=float, metavar="V", help="Variance of the block effect.")
 @choices.option_of("--family", choices.families, "{names}. Default: that of the link.", metavar="F")
 @choices.option_of("--link", choices.links, "{names}. Default: {first}, or the family's.", metavar="LINK")
-@click.option("--trials", type=int, metavar="N", help="Trials in a run. Default: 1.")
+@click.option("--trials", type=_trials, metavar="N|N,N,…", help="Trials in a run, or in each. Default: 1.")
+@run_sigma2_option
+@theta_option
+@natural_response_option
+@click.option("--residual-variance", type=float, metavar="V", help="Of a gaussian response.")
 @click.option("--rho", type=float, metavar="R", help="Working correlation of gee and adjusted-gee.")
 @choices.option_of(
     "--correlation",

@@ -79,15 +79,19 @@ def show(id: str, plot: Path | None, store: str | None, as_json: bool) -> None:
 
 
 def _facts(record: "Record") -> dict[str, str]:
-    accuracy = record.accuracy
+    from store.record import labels_in_words
+
+    accuracy, is_noisy = record.accuracy, record.accuracy.noise > 0
     worst = ", ".join(f"{eta:.4g}" for eta in accuracy.worst_eta)
     return {
         "Surrogate": record.id,
         "Domain": str(record.domain),
-        "Kind": f"{record.kind}, from {record.points:,} exact labels",
-        "Error": f"{accuracy.whole:.2e} on the whole domain and {accuracy.centre:.2e} on its centre, "
+        "Kind": f"{record.kind}, from {labels_in_words(record)}",
+        "Error": f"{'at most ' * is_noisy}{accuracy.whole:.2e} on the whole domain and "
+        f"{accuracy.centre:.2e} on its centre, "
         f"from {accuracy.points:,} fresh points",
-        "Worst point": f"{accuracy.worst_error:.2e} at η = ({worst}), σ² = {accuracy.worst_sigma2:.4g}",
+        "Worst point": f"{accuracy.worst_error:.2e} at η = ({worst}), σ² = {accuracy.worst_sigma2:.4g}"
+        + is_noisy * ", with its label's noise",
         "Created": record.created,
         "Seed": str(record.seed),
         "Settings": _pairs(record.settings),

@@ -5,7 +5,17 @@ from typing import Any
 import click
 
 from blockopt._cli import choices
-from blockopt._cli.common import FILE, echo_json, json_option, scheduler_option, store_option, workers_option
+from blockopt._cli.common import (
+    FILE,
+    echo_json,
+    json_option,
+    natural_response_option,
+    run_sigma2_option,
+    scheduler_option,
+    store_option,
+    theta_option,
+    workers_option,
+)
 
 
 def _variances(text: str) -> tuple[float, float]:
@@ -23,19 +33,25 @@ def _variances(text: str) -> tuple[float, float]:
     "--sigma2", type=_variances, metavar="V|LO:HI", help="Variance of the block effect, or an interval."
 )
 @click.option("--eta-max", type=float, metavar="R", help="Largest |η| to cover.")
-@choices.option_of("--link", choices.trainable_links, "{names}. Default: {first}.", metavar="LINK")
+@choices.option_of("--family", choices.trainable_families, "{names}. Default: that of the link.", metavar="F")
+@choices.option_of(
+    "--link", choices.trainable_links, "{names}. Default: {first}, or the family's.", metavar="LINK"
+)
 @click.option("--trials", type=int, metavar="N", help="Trials in a run. Default: 1.")
+@run_sigma2_option
+@theta_option
+@natural_response_option
 @click.option(
     "--kind",
     type=click.Choice(["wendland", "gp", "spline"]),
     help="Default: spline for blocks of up to 4, else wendland.",
 )
-@click.option("--points", type=int, metavar="N", help="Fit this many exact labels; a grid may take fewer.")
+@click.option("--points", type=int, metavar="N", help="Fit this many labels; a grid may take fewer.")
 @click.option(
     "--tolerance",
     type=float,
     metavar="E",
-    help="Relative error to reach. Default: the study's, else 1e-3 for blocks of up to 4.",
+    help="Relative error to reach. Default: the study's, else 1e-3 for blocks of up to 4, else 5e-3.",
 )
 @click.option("--max-points", type=int, metavar="N", help="Most labels to fit on the way to the tolerance.")
 @click.option(
@@ -60,6 +76,7 @@ def train(as_json: bool, **options: Any) -> None:
     """
     from blockopt import _training
     from blockopt._cli.terminal import open_terminal
+    from store.record import labels_in_words
 
     with open_terminal() as terminal:
         result = _training.train(**options, progress=terminal.progress, warn=terminal.warn)
@@ -71,7 +88,7 @@ def train(as_json: bool, **options: Any) -> None:
         f"{'Trained' if result.trained else 'Already stored:'} surrogate {record.id} ({record.domain})."
     )
     click.echo(
-        f"It is a {record.kind} fit to {record.points:,} exact labels. "
-        f"Its error is {record.accuracy.whole:.1e} on the whole domain "
-        f"and {record.accuracy.centre:.1e} on its centre."
+        f"It is a {record.kind} fit to {labels_in_words(record)}. Its error is "
+        f"{'at most ' * bool(record.accuracy.noise)}{record.accuracy.whole:.1e} on the whole domain and "
+        f"{record.accuracy.centre:.1e} on its centre."
     )

@@ -14,9 +14,9 @@ from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
 from blockopt._training import for_study, stated_domain
 from designer.io.keys import with_distinct_keys
 from designer.io.studyfile import load_study
-from designer.methods.choice import search_seconds
+from designer.methods.choice import exact_search_seconds, search_seconds
 from designer.methods.coverage import needed_domain
-from designer.methods.variants import variants_of
+from designer.methods.variants import method_for, variants_of
 from designer.objective.definition import require_joint_if_asked
 from designer.study import Study, StudySchema
 from designer.study.messages import quoted
@@ -24,7 +24,8 @@ from store import Store
 from store.record import domain_to_dict
 from surrogates.domain import Domain
 from surrogates.errors import OutOfReachError, StoreError
-from surrogates.methods import AUTO, EXACT, METHODS, MQL, SURROGATE
+from surrogates.families import plain_response
+from surrogates.methods import AUTO, AVERAGED, METHODS, SURROGATE
 from training.costs import plan_cost, serving_cost
 from training.options import Options
 from training.plan import default_tolerance, make_plan
@@ -39,14 +40,17 @@ def training_request(body: bytes, store: Store, max_cost: float) -> JobRequest:
         domain, options = for_study(_study(sections), options)
     else:
         given = validated(DomainTraining, document)
-        domain = stated_domain(given.block_size, given.sigma2, given.eta_max, given.link, given.trials)
+        domain = stated_domain(
+            **given.model_dump(exclude=set(TrainingOptions.model_fields), exclude_unset=True)
+        )
         options = Options(**given.model_dump(include=set(TrainingOptions.model_fields)))
     _check_cost(
         _training_seconds(domain, domain, options, store), max_cost, "ask for fewer points or less accuracy"
     )
     # The same for equal trainings, however they were put.
     arguments = domain_to_dict(domain) | asdict(options)
-    del arguments["family"]
+    if plain_response(None, domain.response.link).family == domain.response.family:
+        del arguments["family"]  # so that a release without this argument can still run what it could
     return JobRequest("training", str(domain), json.dumps(arguments).encode())
 
 
@@ -88,9 +92,11 @@ def _design_seconds(study: Study, store: Store) -> float:
         needed = needed_domain(study)
         domain, options = generous_domain(needed), Options(tolerance=study.options.tolerance)
         return _training_seconds(needed, domain, options, store) + search_seconds(study, serving_cost(domain))
-    # `auto` turns to a closed form where the rest is dear, so that is the least it can cost.
-    cheapest = EXACT if study.estimates_variance else MQL
-    methods = variants_of(cheapest if name == AUTO else METHODS[name], study)
+    if name == AUTO:  # it turns to `averaged` where the rest is dear
+        return min(
+            exact_search_seconds(study), search_seconds(study, method_for(AVERAGED, study).seconds_per_q)
+        )
+    methods = variants_of(METHODS[name], study)
     return search_seconds(study, math.fsum(method.seconds_per_q for method in methods))
 
 

@@ -12,10 +12,11 @@ from numpy.lib import format as npy
 from pydantic_core import to_json
 from starlette.responses import Response, StreamingResponse
 
+from blockopt._responses import require_agreement
 from blockopt._service import settings
 from blockopt._service.bodies import JSON, NPY, json_object, validated
 from blockopt._service.refusal import RefusalError
-from blockopt._service.schemas import Batch
+from blockopt._service.schemas import Batch, Expected
 from blockopt._store import Store, Surrogate
 from designer.io.npy import NpyFile
 from store.record import Record
@@ -56,6 +57,7 @@ def from_json(surrogate: Surrogate, body: bytes, sigma2: float | None) -> Respon
     if sigma2 is not None and batch.sigma2 is not None:
         raise InputError("sigma2 is in both the URL and the body; give it once")
     record, rows = surrogate.record, len(batch.eta)
+    require_agreement(record.domain.response, **batch.model_dump(include=set(Expected.model_fields)))
     _check_rows(rows, record, settings.MAX_JSON_ENTRIES, "send fewer, or send .npy")
     m = record.domain.block_size
     for number, row in enumerate(batch.eta, 1):

@@ -12,12 +12,14 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 import store as storage
+from blockopt._responses import require_agreement
 from blockopt._service import admission, openapi, prediction, schemas, settings
 from blockopt._service.bodies import BYTES, JSON, NPY, read_body
 from blockopt._service.job_queue import JobQueue, JobRequest
 from blockopt._store import Store, open_store
 
 _BATCH_LIMITS = {JSON: settings.MAX_JSON_BYTES, NPY: settings.MAX_NPY_BYTES, BYTES: settings.MAX_NPY_BYTES}
+_EXPECTED = Query(description="If given, it is checked against the surrogate.")
 
 
 def page_routes(store: Store, queue: JobQueue) -> APIRouter:
@@ -62,11 +64,32 @@ def surrogate_routes(store: Store) -> APIRouter:
         id: str,
         request: Request,
         sigma2: Annotated[float | None, Query(description="For a .npy body.")] = None,
+        family: Annotated[str | None, _EXPECTED] = None,
+        link: Annotated[str | None, _EXPECTED] = None,
+        trials: Annotated[int | None, _EXPECTED] = None,
+        run_sigma2: Annotated[float | None, _EXPECTED] = None,
+        theta: Annotated[float | None, _EXPECTED] = None,
+        natural_response: Annotated[float | None, _EXPECTED] = None,
     ) -> Response:
         """Q for each row of η. JSON is answered with JSON, and .npy with .npy."""
-        media_type, body = await read_body(request, _BATCH_LIMITS, parameters=["sigma2"])
-        answer = prediction.from_json if media_type == JSON else prediction.from_npy
-        return await anyio.to_thread.run_sync(lambda: answer(cache[id], body, sigma2))
+        expected = {
+            "family": family,
+            "link": link,
+            "trials": trials,
+            "run_sigma2": run_sigma2,
+            "theta": theta,
+            "natural_response": natural_response,
+        }
+        media_type, body = await read_body(request, _BATCH_LIMITS, parameters=["sigma2", *expected])
+
+        def answer() -> Response:
+            surrogate = cache[id]
+            require_agreement(surrogate.record.domain.response, **expected)
+            return (prediction.from_json if media_type == JSON else prediction.from_npy)(
+                surrogate, body, sigma2
+            )
+
+        return await anyio.to_thread.run_sync(answer)
 
     return router
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from designer.study.choices import OneOf
-from surrogates.families import response_of, trainable_links
+from surrogates.families import response_of, trainable_families, trainable_links
+from surrogates.parameters import NATURAL_RESPONSE, RUN_SIGMA2, THETA
 
 Kind: TypeAlias = Literal["training", "design"]
 Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -17,8 +18,24 @@ class _Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class Batch(_Request):
-    """Blocks to predict Q for."""
+class RunParameters(_Request):
+    """Of a run's distribution."""
+
+    run_sigma2: float | None = Field(None, description=f"Give {RUN_SIGMA2.wanted}.")
+    theta: float | None = Field(None, description=f"For the negative binomial, give {THETA.wanted}.")
+    natural_response: float | None = Field(None, description=f"Give {NATURAL_RESPONSE.wanted}.")
+
+
+class Expected(RunParameters):
+    """The response that the client takes a surrogate to be for. Whatever is stated is checked against it."""
+
+    family: str | None = Field(None, max_length=40)
+    link: str | None = Field(None, max_length=40)
+    trials: Count | None = None
+
+
+class Batch(Expected):
+    """Blocks to predict Q for. The keys of a response are optional, and are checked against the surrogate."""
 
     eta: list[Numbers] = Field(fail_fast=True, description="A row per block and a column per run.")
     sigma2: float | Numbers | None = Field(
@@ -39,13 +56,18 @@ class TrainingOptions(_Request):
     seed: int = Field(0, ge=0, lt=2**63)
 
 
-class DomainTraining(TrainingOptions):
+class DomainTraining(TrainingOptions, RunParameters):
     """A training for a stated domain. Two values of `sigma2` are the ends of an interval."""
 
     block_size: Count
     sigma2: float | Annotated[list[float], Field(min_length=2, max_length=2)]
     eta_max: float
-    link: Annotated[str, OneOf(trainable_links)] = response_of().link
+    family: Annotated[str, OneOf(trainable_families)] | None = Field(
+        None, description="By default the link's."
+    )
+    link: Annotated[str, OneOf(trainable_links)] = Field(
+        response_of().link, description="With a family, the default is that family's own."
+    )
     trials: int = Field(1, ge=1, le=1_000_000)
 
 
@@ -70,7 +92,9 @@ class Prediction(BaseModel):
 
 
 class Domain(BaseModel):
-    """What a surrogate is valid for."""
+    """What a surrogate is valid for. Any parameters of its response are further keys, such as `theta`."""
+
+    model_config = ConfigDict(extra="allow")
 
     family: str
     link: str

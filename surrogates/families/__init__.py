@@ -76,7 +76,16 @@ def response_of(
     return response
 
 
+def trainable_families() -> list[str]:
+    """The families for which a surrogate can be trained, if only with a further parameter."""
+
+    def is_trainable(plain: Response) -> bool:
+        extended = (each.of(plain, 0) for each in EXTENSIONS if not each.obstacle(plain))
+        return any(response.training_facts for response in (plain, *extended))
+
+    return [name for name in FAMILIES if is_trainable(plain_response(name, None))]
+
+
 def trainable_links() -> list[str]:
     """The links for which a surrogate can be trained, the default first."""
-    trainable = (name for name, kind in FAMILIES.items() if kind(LINKS[links_of(name)[0]]).training_facts)
-    return list(dict.fromkeys(link for family in trainable for link in links_of(family)))
+    return list(dict.fromkeys(link for family in trainable_families() for link in links_of(family)))

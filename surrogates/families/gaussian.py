@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.approximate.mql import MarginalQuasiLikelihood, SlopeQuasiLikelihood
 from surrogates.links.identity import Identity
 from surrogates.parameters import RESIDUAL_VARIANCE
 from surrogates.protocol import Array, Information, SlopeInformation
@@ -61,6 +60,8 @@ class Gaussian(Response):
         return np.tile(np.diag([weight, weight**2 / 2]), (len(nu), 1, 1))
 
     def exact(self, accuracy: float) -> Information:
+        from surrogates.approximate.mql import MarginalQuasiLikelihood
+
         return MarginalQuasiLikelihood(self)
 
     def exact_joint(self, accuracy: float) -> Information:
@@ -71,11 +72,14 @@ class Gaussian(Response):
 
     def exact_with_slopes(self, accuracy: float, is_joint: bool) -> SlopeInformation:
         from surrogates.approximate.averaged import AveragedWithSlopes
+        from surrogates.approximate.mql import SlopeQuasiLikelihood
 
         return AveragedWithSlopes(self, is_joint=True) if is_joint else SlopeQuasiLikelihood(self)
 
     def closed_joint_information(self, z: Array, loadings: Array) -> Array:
         """Parameters a and b of Var y = V have the information ½ tr(Q ∂V/∂a Q ∂V/∂b), with Q = V⁻¹."""
+        from surrogates.approximate.mql import SlopeQuasiLikelihood
+
         m, (down, across) = len(z), np.tril_indices(z.shape[1])
         q = SlopeQuasiLikelihood(self).q(np.zeros((1, m)), loadings[None])[0]
         halves = z.T[down, :, None] * z.T[across, None] / (1 + (down == across))[:, None, None]

@@ -1,7 +1,8 @@
-"""Interpolators of Q, fitted to exact values of it. Serving them takes NumPy and numba alone.
+"""Interpolators of Q, fitted to values of it. Serving them takes NumPy and numba alone.
 
 There are two forms: `spline`, whose compiled kernel is in `lookup`, and `kriging`, whose kernels are in
-`radial`. Both work in the coordinates of `warp`. The package `training` fits them.
+`radial`. Both work in the coordinates of `warp`. Kriging learns a `correction` to the method `averaged`, or
+in an older fit Q itself. The package `training` fits them.
 """
 
 from surrogates.domain import Domain

@@ -2,15 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from surrogates.domain import Domain
+from surrogates.fitted.costs import kriging_cost
 from surrogates.fitted.protocol import Export
 from surrogates.fitted.warp import Warp
 from surrogates.protocol import Array
+
+
+class Decoded(NamedTuple):
+    """Q, (n, m, m); and if matrices A were given, the gradients of tr(A Q)."""
+
+    q: Array
+    in_outputs: Array | None = None  # (n, k)
+    in_eta: Array | float = 0.0  # (n, m), with the outputs held fixed
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class Encoding:
     domain: Domain
     warp: Warp | None
 
+    is_centred = True  # whether Kriging's mean is that of the labels, and not 0
+
     @classmethod
     def restore(cls, domain: Domain, export: Export) -> "Encoding":
         is_raw = export.choice("encoding", "folded", "raw") == "raw"
@@ -35,6 +46,14 @@ class Encoding:
     def settings(self) -> dict[str, Any]:
         return {"encoding": "folded", **self.warp.settings()} if self.warp else {"encoding": "raw"}
 
+    def arrays(self) -> dict[str, Array]:
+        """What it adds to a stored fit."""
+        return {}
+
+    def cost(self, points: int) -> float:
+        """Nominal seconds per Q, for Kriging through so many points."""
+        return kriging_cost(self.domain, points)
+
     def fold(self, eta: Array, sigma2: Array) -> "Folded":
         """The inputs for η, (n, m), and σ², (n,), with what it takes to undo the sorting."""
         if self.warp is None:
@@ -42,15 +61,29 @@ class Encoding:
         else:
             sign = np.where((eta.sum(1, keepdims=True) < 0) & self.domain.response.is_symmetric, -1.0, 1.0)
             order = np.argsort(sign * eta, axis=1, kind="stable")
-            x, slope = self.warp.x(np.sort(sign * eta, axis=1)), sign * self.warp.x_slope(eta)
+            x, slope = self._warped(self.warp, sign * eta)
+            x, slope = np.take_along_axis(x, order, axis=1), sign * slope
         if self.domain.has_sigma2_input:
             x = np.column_stack([x, self.warp.v(sigma2) if self.warp else sigma2])
         return Folded(x, order, np.argsort(order, axis=1), slope)
 
-    def encode(self, eta: Array, sigma2: Array, q: Array) -> tuple[Array, Array]:
+    def encode(self, eta: Array, sigma2: Array, q: Array, noise: Array | None = None) -> tuple[Array, Array]:
         """The inputs, (n, d), and outputs, (n, m(m + 1)/2), of labels. d is m, plus 1 if σ² varies."""
         folded = self.fold(eta, sigma2)
         return folded.inputs, folded.pack(square_root(q) if self.warp else q)
+
+    def decode(self, eta: Array, sigma2: Array, folded: "Folded", outputs: Array, a: Array) -> Decoded:
+        """From outputs, (n, k), back to Q. An empty `a` asks for no gradient."""
+        matrices = folded.unpack(outputs)
+        q = matrices @ matrices if self.warp else matrices
+        if len(a) == 0:
+            return Decoded(q)
+        pull = a @ matrices if self.warp else a / 2
+        return Decoded(q, folded.pull_back(pull + pull.mT))
+
+    def _warped(self, warp: Warp, eta: Array) -> tuple[Array, Array]:
+        """The input for each η, and its derivative."""
+        return warp.x(eta), warp.x_slope(eta)
 
 
 @dataclass(frozen=True, eq=False)

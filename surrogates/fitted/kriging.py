@@ -9,7 +9,7 @@ import numpy as np
 from surrogates.compiled.lanes import WIDTH, aligned_zeros, padded
 from surrogates.domain import Domain
 from surrogates.fitted import radial
-from surrogates.fitted.costs import kriging_cost
+from surrogates.fitted.correction import Correction
 from surrogates.fitted.encoding import Encoding
 from surrogates.fitted.protocol import Export
 from surrogates.protocol import Array, OnePass
@@ -51,7 +51,7 @@ class Kriging(OnePass):
         covariance: φ.
         centres: The labels' inputs, (n, d).
         weights: K⁻¹ (outputs − mean), (n, k), where K is the covariance of the centres.
-        mean: The labels' mean output, (k,).
+        mean: The labels' mean output, or 0 for a correction; (k,).
     """
 
     encoding: Encoding
@@ -69,7 +69,7 @@ class Kriging(OnePass):
             raise ValueError(f"array ranges holds {ranges.min()}, which is not a positive length")
         centres = export.array("centres", np.float64, None, inputs)
         return cls(
-            Encoding.restore(domain, export),
+            (Correction if export.has_baseline else Encoding).restore(domain, export),
             Covariance(export.choice("covariance", "wendland", "matern52"), ranges),
             centres,
             export.array("weights", np.float64, len(centres), outputs),
@@ -79,7 +79,9 @@ class Kriging(OnePass):
     def export(self) -> Export:
         settings = {**self.encoding.settings(), "covariance": self.covariance.name}
         arrays = {"centres": self.centres, "weights": self.weights, "mean": self.mean}
-        return Export("kriging", settings, {**arrays, "ranges": self.covariance.ranges})
+        return Export(
+            "kriging", settings, {**arrays, **self.encoding.arrays(), "ranges": self.covariance.ranges}
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.restore, (self.domain, self.export())
@@ -89,7 +91,7 @@ class Kriging(OnePass):
         return self.encoding.domain
 
     def cost(self, block_size: int, sigma2: float) -> float:
-        return kriging_cost(self.domain, len(self.centres))
+        return self.encoding.cost(len(self.centres))
 
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         self.domain.check(eta, sigma2)
@@ -102,14 +104,15 @@ class Kriging(OnePass):
             count, points = len(folded.inputs), _as_columns(folded.inputs / ranges)
             sums = aligned_zeros(padded(outputs, radial.GROUP), points.shape[1])
             radial.add_sums(points, *self._terms, sums, tile)
-            matrices = folded.unpack(sums[:outputs, :count].T + self.mean)
-            q[rows] = matrices @ matrices if self.encoding.warp else matrices
-            if len(a):
-                pull = a[rows] @ matrices if self.encoding.warp else a[rows] / 2
-                sums[:outputs, :count] = folded.pull_back(pull + pull.mT).T
+            values = sums[:outputs, :count].T + self.mean
+            q[rows], in_outputs, in_eta = self.encoding.decode(
+                eta[rows], sigma2[rows], folded, values, a[rows]
+            )
+            if in_outputs is not None:
+                sums[:outputs, :count] = in_outputs.T
                 slopes = aligned_zeros(*points.shape)
                 radial.add_gradients(points, *self._terms, sums, slopes, tile)
-                gradient[rows] = folded.in_eta(slopes[:m, :count].T / ranges[:m])
+                gradient[rows] = folded.in_eta(slopes[:m, :count].T / ranges[:m]) + in_eta
         return q, gradient
 
     @cached_property

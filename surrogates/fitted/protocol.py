@@ -11,6 +11,8 @@ from surrogates.protocol import Information
 
 Choice = TypeVar("Choice")
 
+CORRECTION = "correction"  # the name of an encoding
+
 # Far beyond any real fit, and small enough that no prediction overflows.
 _LARGEST = 1e30
 
@@ -25,6 +27,11 @@ class Export:
     form: str
     settings: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the fit is a correction to the method `averaged`."""
+        return self.settings.get("encoding") == CORRECTION
 
     def choice(self, name: str, *allowed: Choice) -> Choice:
         value = self.settings.get(name)
@@ -41,9 +48,12 @@ class Export:
 
     def scale(self, name: str) -> float:
         """A setting that is a positive length, such as a warp's."""
+        return self.number(name, 1e-12, 1e12)
+
+    def number(self, name: str, least: float, most: float) -> float:
         value = self.settings.get(name)
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 1e-12 <= value <= 1e12:
-            raise ValueError(f"setting {name} is {value!r}, not a number from 1e-12 to 1e12")
+        if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+            raise ValueError(f"setting {name} is {value!r}, not a number from {least:g} to {most:g}")
         return float(value)
 
     def array(self, name: str, dtype: type, *shape: int | None) -> NDArray[Any]:

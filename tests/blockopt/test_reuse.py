@@ -38,7 +38,7 @@ def test_auto_leaves_cheap_studies_to_exact_q(tmp_path):
 
 
 def coarse(**domain):
-    return blockopt.train(**domain, eta_max=20, kind="spline", degree=1, points=150)
+    return blockopt.train(**domain, eta_max=20, kind="spline", degree=1, fill="labels", points=150)
 
 
 def test_a_coarse_surrogate_is_exposed_by_the_check():

@@ -51,7 +51,13 @@ def test_every_option_reaches_the_record():
     record = json.loads(run(f"--block-size 2 --sigma2 0 --eta-max 3 {options} --json").stdout)
     assert (record["domain"]["link"], record["domain"]["trials"]) == ("cloglog", 2)
     assert (record["kind"], record["points"], record["seed"]) == ("spline", 50, 7)
-    assert record["settings"] == {"recipe": "default", "degree": 1, "fill": "kriging", "budget": 50}
+    assert record["settings"] == {
+        "recipe": "default",
+        "degree": 1,
+        "fill": "kriging",
+        "budget": 50,
+        "baseline": "averaged",
+    }
 
 
 def test_a_missed_tolerance_is_a_warning():

@@ -100,18 +100,18 @@ def test_a_resealed_entry_cannot_name_a_file_outside_itself(store, root, pair, t
 
 
 def test_a_newer_surrogate_is_passed_over(store, root, pair, heard):
-    edit(root / "surrogates" / pair[0] / "zarr.json", lambda attributes: attributes.update(format=2))
+    edit(root / "surrogates" / pair[0] / "zarr.json", lambda attributes: attributes.update(format=3))
     assert store.find(DOMAIN, 1.0).id == pair[1]
     assert heard == [store.verify().damaged[pair[0]]]
-    assert "format version 2" in heard[0]
+    assert "format version 3" in heard[0]
     assert "upgrade blockopt" in heard[0]
 
 
 def test_a_newer_store_is_left_alone(store, root, pair):
-    edit(root / "zarr.json", lambda attributes: attributes.update(blockopt_store_format=2))
+    edit(root / "zarr.json", lambda attributes: attributes.update(blockopt_store_format=3))
     before = snapshot(root)
     for call in (store.records, store.require_writable, lambda: store.remove(pair[0])):
-        with pytest.raises(StoreError, match=r"format version 2.*upgrade"):
+        with pytest.raises(StoreError, match=r"format version 3.*upgrade"):
             call()
     assert snapshot(root) == before
 

@@ -14,6 +14,7 @@ from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_array_equal
 
 from store import Store, entry
+from store.record import arrays_of
 from tests.store.toys import flip, trained, weights
 
 DOCS = (Path(__file__).parents[2] / "docs/store.md").read_text(encoding="utf-8")
@@ -33,7 +34,7 @@ def test_the_documented_reader_gets_what_was_published(store, root):
     expected = {
         f"{part}/{name}": array
         for part in ("labels", "validation")
-        for name, array in vars(getattr(given, part)).items()
+        for name, array in arrays_of(getattr(given, part)).items()
     }
     np.testing.assert_equal(arrays, expected | {"fit/weights": weights(given.fitted)})
 

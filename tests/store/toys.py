@@ -12,6 +12,10 @@ from surrogates.fitted.protocol import Export
 
 # Small real surrogates of each kind, as users may have stored them. Never write to it.
 FORMAT_1 = Path(__file__).with_name("format-1.zip")
+# The same for format 2, with few validation points; and what each predicted at the first two, when it was
+# new.
+FORMAT_2 = Path(__file__).with_name("format-2.zip")
+FORMAT_2_PREDICTIONS = Path(__file__).with_name("format-2.json")
 DOMAIN = Domain(response_of(), 2, (5.0, 5.0), 10.0)
 
 

@@ -24,6 +24,10 @@ FITS = {
     "wendland of 1": (domain(1), {"kind": "wendland", "points": 40}),
     "wendland, cloglog": (domain(2, 1, 4, "cloglog"), {"kind": "wendland", "points": 150}),
     "wendland of 6, σ² an input": (domain(6, (1, 10)), {"points": 200}),
+    "wendland, natural response": (
+        domain(3, 1, 8, "probit", natural_response=0.1),
+        {"kind": "wendland", "points": 100},
+    ),
     "gp": (domain(3, (1, 2)), {"kind": "gp", "points": 150}),
 }
 
@@ -93,7 +97,8 @@ def test_an_unsound_export_never_reaches_a_kernel(fitted):
     export = fitted.export()
     unsound = [replace(export, form="newer")]
     for name, value in itertools.product(export.settings, (None, -1, "text", True)):
-        unsound.append(replace(export, settings=export.settings | {name: value}))
+        wrong = -1e3 if (name, value) == ("middle", -1) else value  # the one setting that may be negative
+        unsound.append(replace(export, settings=export.settings | {name: wrong}))
     for name, array in export.arrays.items():
         unsound.append(
             replace(export, arrays={key: export.arrays[key] for key in export.arrays.keys() - {name}})

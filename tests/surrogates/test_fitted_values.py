@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.interpolate import make_interp_spline
 
+from store import Store
 from surrogates.exact import exact_information
 from surrogates.fitted.kriging import Covariance
+from tests.store.toys import FORMAT_1, FORMAT_2
 from tests.training.fits import domain, trained
 from training.grid import Grid, warp_for
 
@@ -89,14 +91,12 @@ def test_kriging_passes_through_its_labels(options):
     assert_allclose(training.fitted.q(labels.eta, labels.sigma2), labels.q, atol=2e-6)
 
 
-def test_the_documented_formulas_give_the_stored_predictions():
-    from store import Store
-    from tests.store.toys import FORMAT_1
-
+@pytest.mark.parametrize("path", [FORMAT_1, FORMAT_2], ids=lambda path: path.stem)
+def test_the_documented_formulas_give_the_stored_predictions(path):
     docs = (Path(__file__).parents[2] / "docs/surrogates.md").read_text(encoding="utf-8")
     names = {}
     exec(re.findall(r"```python\n(.*?)```", docs, re.DOTALL)[-1], names)
-    store = Store(FORMAT_1)
+    store = Store(path)
     for record in store.records():
         fitted, fresh = store.load(record.id), store.validation(record.id)
         export = fitted.export()

@@ -15,11 +15,10 @@ from training.plan import make_plan
 from training.run import run
 
 
-def domain(block_size=2, sigma2=5, eta_max=10, link="logit", trials=1):
+def domain(block_size=2, sigma2=5, eta_max=10, link="logit", trials=1, family=None, **parameters):
     low, high = sigma2 if isinstance(sigma2, tuple) else (sigma2, sigma2)
-    return Domain(
-        response_of("binomial", link, trials), block_size, (float(low), float(high)), float(eta_max)
-    )
+    response = response_of(family, link, trials, **parameters)
+    return Domain(response, block_size, (float(low), float(high)), float(eta_max))
 
 
 @cache

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from store.record import Validation
+from surrogates.approximate.averaged import Averaged
 from surrogates.exact import exact_information
 from tests.training.fits import domain, trained, true_errors
 from training.validation import confirmed_error, summarise
@@ -19,7 +20,9 @@ PAPERS = domain(4, 5, 20)
         (PAPERS, {"kind": "gp", "points": 2000}, 5e-3),
         (PAPERS, {"kind": "wendland", "tolerance": 5e-3}, 5e-3),
         (domain(4, (1, 10), 20), {"tolerance": 1e-2}, 1e-2),
-        (domain(8, 5, 20), {}, 2e-2),
+        (domain(8, 5, 20), {}, 5e-3),
+        (domain(32, 1, 8), {}, 5e-3),
+        (domain(8, 1, 8, "probit"), {"tolerance": 1e-3}, 1e-3),
         (domain(3, 1, 8, "probit", 4), {}, 1e-3),
         (domain(3, 5, 20), {"fill": "kriging"}, 1e-3),
         (domain(2, 0, 8, "cloglog", 2), {}, 1e-3),
@@ -73,3 +76,21 @@ def test_the_paper_has_one_latin_hypercube_and_its_range():
     strata = np.sort((training.labels.eta + 10) / 20 * 400, axis=0).astype(int)
     assert (np.arange(400) == strata.T).all()
     assert training.fitted.covariance.ranges.tolist() == [15, 15]
+
+
+@pytest.mark.parametrize("block_size", [8, 12])
+def test_a_thousand_labels_serve_large_blocks(block_size):
+    whole, centre = true_errors(trained(domain(block_size, 1, 8, "probit"), points=1000).fitted, 500)
+    assert whole <= 4e-3
+    assert centre <= 3e-4
+
+
+def test_blocks_like_a_designs_are_corrected_too():
+    """An even sample of large blocks has none whose runs lie at two settings."""
+    where, rng = domain(32, 1, 8), np.random.default_rng(0)
+    eta = rng.choice([-1, 1], (100, 32)) * rng.uniform(0.5, 1.5, (100, 1)) + rng.normal(0, 0.7, (100, 1))
+    exact = exact_information(where.response).q(eta, 1)
+    fitted, averaged = (
+        np.linalg.norm(each.q(eta, 1) - exact) for each in (trained(where).fitted, Averaged(where.response))
+    )
+    assert fitted < averaged / 2

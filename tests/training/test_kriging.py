@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 from threadpoolctl import threadpool_limits
 
+from surrogates.approximate.averaged import Averaged
 from surrogates.errors import BlockoptError
 from surrogates.fitted.kriging import Covariance
 from surrogates.runtime import Runtime
@@ -80,8 +81,14 @@ def test_the_export_predicts_what_gpytorch_does(gp):
         model = OneOutput(torch.tensor(inputs), torch.tensor(targets), mean, fitted.covariance.ranges, noise)
         with torch.no_grad():
             means.append(model.eval()(torch.tensor(folded.inputs)).mean.numpy())
-    root = folded.unpack(np.array(means).T)
-    assert_allclose(fitted.q(eta, sigma2), root @ root, rtol=0, atol=1e-8)
+    rows, order = np.arange(30)[:, None, None], folded.order
+    baseline, q = (
+        each.q(eta, sigma2)[rows, order[:, :, None], order[:, None]]
+        for each in (Averaged(fitted.domain.response), fitted)
+    )
+    factor = np.linalg.cholesky(baseline)
+    factor[:, *np.tril_indices(3)] += np.array(means).T
+    assert_allclose(q, factor @ factor.mT, rtol=0, atol=1e-8)
 
 
 def test_the_ranges_maximise_the_marginal_likelihood(gp):

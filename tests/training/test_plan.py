@@ -33,8 +33,8 @@ DOMAINS = st.builds(
         (domain(4, 1, 8, "probit", 10), {}, ("spline", "labels", 1e-3)),
         (domain(4, 1, 20, "probit", 30), {}, ("spline", "kriging", 1e-3)),
         (domain(4), {"points": 200}, ("spline", "kriging", None)),
-        (domain(5), {}, ("wendland", None, 1e-2)),
-        (domain(8), {}, ("wendland", None, 2e-2)),
+        (domain(5), {}, ("wendland", None, 5e-3)),
+        (domain(32), {}, ("wendland", None, 5e-3)),
     ],
 )
 def test_what_is_left_open_is_chosen(where, options, chosen):
@@ -65,11 +65,19 @@ def test_the_papers_recipe_has_its_10000_points():
         (domain(), {"points": 10**9}, "at most 1,000,000"),
         (domain(4), {"fill": "labels", "points": 20}, "the coarsest grid has 38 points"),
         (domain(5), {"kind": "spline"}, "blocks of at most 4"),
-        (domain(17), {}, "block size is 17, and a surrogate's limit is 16"),
+        (domain(33), {}, "block size is 33, and a surrogate's limit is 32"),
         (domain(2, 1001), {}, "limit is 1000"),
         (domain(2, 1, 101), {}, "limit is 100"),
-        (domain(10, 1, 8, "probit", 20), {}, "outcomes"),
+        (domain(10, 1, 8, "probit", 20), {"recipe": "paper"}, "outcomes"),
+        (
+            domain(10, 1, 8, "probit", 20),
+            {"tolerance": 1e-5},
+            "cannot confirm so small an error; give 1.2e-04",
+        ),
         (domain(4, 1000, 8, "probit", 40), {"points": 10**6}, "hours of one core"),
+        (domain(2, trials=(1, 2)), {}, "the same trials in every run"),
+        (domain(2, 1, 31, "log", family="negative-binomial", theta=3), {}, "limit is 30"),
+        (Domain(response_of("gaussian", residual_variance=1), 2, (1, 1), 5), {}, "needs no surrogate"),
         (Domain(response_of("poisson"), 2, (1, 1), 5), {}, "needs no surrogate"),
     ],
 )
@@ -93,7 +101,7 @@ def test_nearby_needs_share_a_domain():
 
 
 def test_what_cannot_be_trained_costs_infinitely_much():
-    assert training_cost(domain(17)) == training_cost(generous_domain(domain(2, 1, 500))) == math.inf
+    assert training_cost(domain(33)) == training_cost(generous_domain(domain(2, 1, 500))) == math.inf
 
 
 def test_a_default_spline_costs_what_was_foreseen():
