@@ -151,7 +151,7 @@ def _warn_of_known(study: Study, design: Design, known: frozenset[str], runtime:
         if name == run_variance and is_confounded:
             other, remedy = "the block variance", "use larger blocks"
         elif not (name == SIGMA2 or PARAMETERS[name].is_run_variance):
-            remedy = "add control runs at dose 0, or more doses"
+            remedy = 'add controls at dose 0 or more doses, as [design] variance = "estimated" would'
         runtime.warn(
             f"this design cannot tell {in_words([name])} from {other}, so the standard errors and "
             f"power take it as known; to estimate it, {remedy}"

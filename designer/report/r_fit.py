@@ -61,6 +61,9 @@ class Analysis:
             yield "# coefficients are not those of the study, which are conditional on the block."
         elif RUN_SIGMA2.name in self._known:
             yield "# These blocks cannot show a run effect apart from the block's, so the block's holds both."
+        elif self._is_linear and self._known:
+            yield "# These blocks cannot show the residual apart from the random effects, so lmer may warn."
+            yield "# That does no harm to the tests, which depend only on their sum."
         elif self.function == "glmer" and (self._effects > 1 or self._has_runs):
             reason = "random slopes" if self._effects > 1 else "a run effect too"
             yield f"# With {reason}, glmer has only the Laplace approximation."

@@ -23,6 +23,7 @@ from surrogates.runtime import Warn
 _MOST_ENTRIES = 100_000  # runs × coefficients; past this, even a few draws are slow
 _MOST_MISSING = 0.04  # the share of experiments with no estimate; under 5%, as it has a sampling error
 _MOST_VARIANCE_SHARE = 0.1  # of a coefficient's variance, that is owed to estimating G
+_MOST_NATURAL_SHARE = 0.25  # likewise, to estimating the natural response
 _MOST_POWER_LOST = 0.04  # to the information's varying from one experiment to the next
 _MANY_DEGREES = 30  # with fewer, the t distribution allows for the block effects that an experiment draws
 _FEW_DEGREES = 10  # with fewer, a test on variances that are not pooled is well below its level
@@ -98,6 +99,16 @@ def _unsteady_errors(information: DesignInformation, design: Design, weights: Ar
         return (
             f"the power for {listed(weaker)} may be overstated, as so few blocks that differ so much hold "
             f"far more information in some experiments than in others; {_REMEDY}"
+        )
+    unfloored = replace(information, known=information.known | {NATURAL_RESPONSE.name}).errors(copies)
+    is_loose = (1 - unfloored.covariance.diagonal() / variances > _MOST_NATURAL_SHARE) & (
+        power < _SENSITIVE_POWERS[1]
+    )
+    if loose := names[is_loose & (names != "intercept") & (shifts > 0)].tolist():
+        return (
+            f"the power for {listed(loose)} may be over five points out, as such estimates and their "
+            f"standard errors rise and fall with that of the natural response; {_REMEDY}, or add control "
+            "runs"
         )
     is_tied = 1 - known.covariance.diagonal() / variances > _MOST_VARIANCE_SHARE
     is_sensitive = (_SENSITIVE_POWERS[0] < power) & (power < _SENSITIVE_POWERS[1])

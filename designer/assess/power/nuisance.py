@@ -83,5 +83,5 @@ def _is_saturated(model: Model, design: Design) -> bool:
     runs = np.concatenate(design.blocks)
     rows = np.column_stack([model.matrix(runs), model.offset(runs)])
     # A search leaves settings that should be equal only near each other.
-    rounded = np.round((rows - rows.min(0)) / np.maximum(np.ptp(rows, axis=0), 1e-300), 6)
+    rounded = np.round((rows - rows.min(0)) / np.maximum(np.ptp(rows, axis=0), 1e-300), 3)
     return not model.is_control(runs).any() and len(np.unique(rounded, axis=0)) <= len(model.names)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designer.assess.power.experiment import Experiment
+from designer.assess.power.natural_risk import are_steps_best
 from designer.criteria.inverse import invert
 from surrogates.parameters import NATURAL_RESPONSE
 from surrogates.protocol import Array
@@ -44,6 +45,8 @@ def quick_draws(experiment: Experiment) -> tuple[Array, Array]:
 def risk_of(experiment: Experiment, y: Array) -> Risk:
     """Over rows of responses."""
     is_separated = _are_separated(experiment, y)
+    if NATURAL_RESPONSE.name in experiment.response.parameters:
+        is_separated[~is_separated] = are_steps_best(experiment, y[~is_separated])
     suspects = y[~is_separated & experiment.is_all_or_none(y) & (not experiment.is_variance_known)]
     # Most designs have no such risk, and a first few draws show that.
     first, rest = np.split(suspects, [max(len(y) // _FIRST_PART, _FEWEST_EXPERIMENTS)])
@@ -58,8 +61,7 @@ def _are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
     order = np.argsort(which.ravel())
     firsts = np.searchsorted(which.ravel()[order], np.arange(len(x)))
     sides = [
-        np.add.reduceat(side[:, order], firsts, 1) > 0
-        for side in (y - _floor(experiment, y), experiment.response.largest - y)
+        np.logical_or.reduceat(side[:, order], firsts, 1) for side in (y > 0, y < experiment.response.largest)
     ]
     rows, is_written = np.vstack([x, -x]), np.hstack(sides)
     open_cases, margins = np.arange(len(y)), np.zeros(is_written.shape)
@@ -74,20 +76,6 @@ def _are_separated(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
         is_open = ((1 - misfit) * change * is_written[open_cases]).max(1, initial=0) > 0.9
         open_cases, margins = open_cases[is_open], (margins + change)[is_open]
     return np.isin(np.arange(len(y)), open_cases)
-
-
-def _floor(experiment: Experiment, y: Array) -> Array | float:
-    """Equal runs that respond no more than this in all are best fitted with a predictor of −∞.
-
-    A natural response is taken from the controls, if there are any; its estimate is near that.
-    """
-    chance = experiment.response.parameters.get(NATURAL_RESPONSE.name, 0.0)
-    if not experiment.response.is_bounded:
-        return 0.0
-    trials, is_control = np.broadcast_to(experiment.response.largest, y.shape[1]), ~experiment.is_treated
-    if is_control.any():
-        return y[:, is_control].sum(1, keepdims=True) / trials[is_control].sum() * trials
-    return chance * trials
 
 
 def _count_separated_within(experiment: Experiment, y: Array) -> int:
