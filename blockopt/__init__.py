@@ -15,6 +15,7 @@ __all__ = [
     "BlockoptError",
     "BlockoptWarning",
     "Comparison",
+    "Fit",
     "InputError",
     "Profile",
     "Record",
@@ -30,6 +31,7 @@ __all__ = [
     "evaluate",
     "example",
     "examples",
+    "fit",
     "predict",
     "serve",
     "size",
@@ -46,6 +48,8 @@ _HOMES = {
     "evaluate": "blockopt._designing",
     "example": "blockopt._examples",
     "examples": "blockopt._examples",
+    "Fit": "blockopt._fitting",
+    "fit": "blockopt._fitting",
     "BlockoptError": "surrogates.errors",
     "BlockoptWarning": "blockopt._runtime",
     "InputError": "surrogates.errors",
@@ -65,6 +69,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from blockopt._designing import Comparison, compare, design, evaluate
     from blockopt._examples import example, examples
+    from blockopt._fitting import Fit, fit
     from blockopt._predict import predict
     from blockopt._profile import Profile
     from blockopt._result import Block, Result

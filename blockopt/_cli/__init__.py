@@ -4,6 +4,7 @@ import click
 
 from blockopt._cli.design import compare, design, evaluate
 from blockopt._cli.example import example
+from blockopt._cli.fit import fit
 from blockopt._cli.group import MainGroup
 from blockopt._cli.predict import predict
 from blockopt._cli.serve import serve
@@ -23,6 +24,7 @@ main.add_command(design)
 main.add_command(evaluate)
 main.add_command(compare)
 main.add_command(size)
+main.add_command(fit)
 main.add_command(store_group)
 main.add_command(train)
 main.add_command(predict)

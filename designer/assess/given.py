@@ -24,6 +24,19 @@ def cautions_on(blocks: Sequence[Recorded], study: Study, *, is_augmented: bool)
     """How the blocks differ from those that the study allows. Settings far outside its ranges are refused."""
     runs = np.concatenate([block.runs for block in blocks])
     places = [place for block in blocks for place in block.places]
+    require_near(study, runs, places)
+    require_defined(study, [runs])
+    cautions = list(_of_pending(blocks) if is_augmented else _of_sizes(blocks, study))
+    if faults := list(_faults(blocks, study, runs, places)):
+        outcome = "the sheet to augment" if is_augmented else "the design"
+        cautions.insert(
+            0, f"{outcome} lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}"
+        )
+    return cautions
+
+
+def require_near(study: Study, runs: Array, places: Sequence[str]) -> None:
+    """Refuse settings so far outside the study's ranges that they are likely to be misread."""
     factors = study.region.factors
     is_far = np.column_stack([_is_far(study, runs, k) for k in range(len(factors))])
     if is_far.any():
@@ -35,14 +48,6 @@ def cautions_on(blocks: Sequence[Recorded], study: Study, *, is_augmented: bool)
             "units, and that no spreadsheet has taken a decimal mark for a thousands separator. If these "
             "settings are right, widen [factors] to hold them, and limit new runs with [design] constraints"
         )
-    require_defined(study, [runs])
-    cautions = list(_of_pending(blocks) if is_augmented else _of_sizes(blocks, study))
-    if faults := list(_faults(blocks, study, runs, places)):
-        outcome = "the sheet to augment" if is_augmented else "the design"
-        cautions.insert(
-            0, f"{outcome} lies outside the study's region, and so may beat its optimum: {'; '.join(faults)}"
-        )
-    return cautions
 
 
 def _is_far(study: Study, runs: Array, k: int) -> NDArray[np.bool_]:
@@ -82,6 +87,12 @@ def _cells(is_named: NDArray[np.bool_], runs: Array, places: Sequence[str], fact
 
 
 def _faults(blocks: Sequence[Recorded], study: Study, runs: Array, places: Sequence[str]) -> Iterator[str]:
+    faults = setting_faults(blocks, study, runs, places) or list(_broken_rules(study.region, runs, places))
+    yield from faults or sorted({breach for block in blocks for breach in study.layout.breaches(block.runs)})
+
+
+def setting_faults(blocks: Sequence[Recorded], study: Study, runs: Array, places: Sequence[str]) -> list[str]:
+    """How the blocks, whose runs and places these are, depart from [factors]."""
     factors, faults = study.region.factors, []
     for k, factor in enumerate(factors):
         if factor.is_recorded:
@@ -98,8 +109,7 @@ def _faults(blocks: Sequence[Recorded], study: Study, runs: Array, places: Seque
             faults.append(f"{factor.name} {fault} ({cells})")
         if factor.per_block and (mixed := [block for block in blocks if np.ptp(block.runs[:, k]) > 0]):
             faults.append(f"{factor.name} changes within a block (that of {mixed[0].places[0]})")
-    faults = faults or list(_broken_rules(study.region, runs, places))
-    yield from faults or sorted({breach for block in blocks for breach in study.layout.breaches(block.runs)})
+    return faults
 
 
 def _broken_rules(region: Region, runs: Array, places: Sequence[str]) -> Iterator[str]:

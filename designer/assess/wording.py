@@ -8,6 +8,7 @@ from designer.assess.implied import Belief, Expected
 from designer.study import Study
 
 if TYPE_CHECKING:
+    from designer.assess.fitting.analysis import TargetEstimate, TermEstimate
     from designer.assess.power.targets import TargetPrecision
 
 _LARGEST_LOG = 50.0  # of a ratio that is worth printing
@@ -20,7 +21,7 @@ def expected_in_words(expected: Expected, study: Study) -> str:
     return mean if low == high else f"{mean} ({low} to {high})"
 
 
-def interval_in_words(target: "TargetPrecision") -> str:
+def interval_in_words(target: "TargetPrecision | TargetEstimate | TermEstimate") -> str:
     if target.interval is None:
         return ""
     low, high = target.interval
@@ -77,7 +78,12 @@ def derived_prior_in_words(prior: Mapping[str, Belief], study: Study) -> Iterato
             "The guesses became "
             f"{', '.join(f'{name} = {_belief(prior[name])}' for name in study.model.names)}."
         )
-    if given.icc is not None:
+    if given.pilot is not None:
+        values = ", ".join(
+            f"{'σ²' if name == 'sigma2' else name} = {_belief(each)}" for name, each in prior.items()
+        )
+        yield f"The prior is the pilot's posterior, under weakly informative priors: {values}."
+    elif given.icc is not None:
         icc = f" of {given.icc:g}" if isinstance(given.icc, float | int) else ""
         yield f"The ICC{icc} became σ² = {_belief(prior['sigma2'])}."
 

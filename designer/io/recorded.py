@@ -50,10 +50,25 @@ def adopted(blocks: Sequence[Recorded], study: Study, *, is_augmented: bool) -> 
     return replace(study, cautions=(*cautions, *study.cautions)), blocks
 
 
+def as_run(blocks: Sequence[Recorded], study: Study, cautions: list[str]) -> tuple[Study, list[Recorded]]:
+    """As `adopted`, for a fit: no other blocks are planned, so the sheet's usual values do not matter."""
+    trials = _trials(blocks, study, cautions) if study.response.is_bounded else None
+    if trials is None:
+        return study, list(blocks)
+    return with_recorded(study, {}, study.response.trials_in(study.block_size)), [
+        block._replace(runs=np.column_stack([block.runs, own]))
+        for block, own in zip(blocks, trials, strict=True)
+    ]
+
+
+def is_trials_heading(heading: str) -> bool:
+    return "".join(filter(str.isalnum, caseless(heading))) in _TRIALS
+
+
 def trials_headings(blocks: Sequence[Recorded], study: Study) -> list[list[str]]:
     """Sets of the sheet's own columns that sum to a run's trials, by their name or by the formula."""
     headings = list(dict.fromkeys(name for block in blocks for cells in block.own for name in cells))
-    found = [[name] for name in headings if "".join(filter(str.isalnum, caseless(name))) in _TRIALS]
+    found = [[name] for name in headings if is_trials_heading(name)]
     by_key = {caseless(name): name for name in headings}
     stated = [by_key.get(caseless(name), "") for name in study.model.formula.left.trial_columns]
     return found + [stated] * (bool(stated) and all(stated) and stated not in found)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from designer.io.outcomes import outcomes_in
 from designer.io.own_columns import own_cells, own_headings
 from designer.io.tables.cells import NumberReader, as_cell
 from designer.io.tables.headers import Names, caseless
@@ -28,18 +29,20 @@ def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
     return sorted(runs, key=lambda block: block.ravel().tolist())
 
 
-def read_run_sheet(path: Path, study: Study) -> list[Recorded]:
+def read_run_sheet(path: Path, study: Study, *, with_outcomes: bool = False) -> list[Recorded]:
     """The blocks of a .csv or .xlsx file, in the order that their labels appear."""
     names = _columns_of(study)
     with open_table(path, names) as table:
         found = names.locate(table.header, table.place)
         pieces = table.pieces(found, others=own_headings(table.header, found.values()))
-        return _blocks(pieces, study, table.sheet.delimiter)
+        return _blocks(pieces, study, table.sheet.delimiter, with_outcomes)
 
 
-def blocks_from_rows(rows: Iterable[Mapping[str, Any]], study: Study, place: str) -> list[Recorded]:
+def blocks_from_rows(
+    rows: Iterable[Mapping[str, Any]], study: Study, place: str, *, with_outcomes: bool = False
+) -> list[Recorded]:
     """As `read_run_sheet`, from a mapping for each row."""
-    return _blocks(_pieces(rows, _columns_of(study), place, "row"), study, None)
+    return _blocks(_pieces(rows, _columns_of(study), place, "row"), study, None, with_outcomes)
 
 
 def block_from_runs(runs: Sequence[Mapping[str, Any]], study: Study, place: str) -> Recorded:
@@ -126,7 +129,9 @@ def _settings(piece: Piece, factors: Mapping[str, Levels | None], reader: Number
     return np.column_stack(columns) + 0.0  # −0 becomes 0
 
 
-def _blocks(pieces: Iterable[Piece], study: Study, delimiter: str | None) -> list[Recorded]:
+def _blocks(
+    pieces: Iterable[Piece], study: Study, delimiter: str | None, with_outcomes: bool
+) -> list[Recorded]:
     """Group the rows of a sheet by their block labels."""
     labels, levels, reader, done = (
         BlockLabels(),
@@ -137,10 +142,13 @@ def _blocks(pieces: Iterable[Piece], study: Study, delimiter: str | None) -> lis
     parts, kept, prefix = [], [], ""
     responses: list[str] = []
     marks: list[str] = []
+    outcomes: list[float] = []
     for piece in pieces:
         prefix, rows = piece.prefix, np.array(piece.row_numbers)
         runs = piece.numbers("run", reader) if "run" in piece.columns else np.full(len(rows), np.nan)
         parts.append((labels.read(piece, "block"), _settings(piece, levels, reader), runs, rows))
+        if with_outcomes:
+            outcomes += outcomes_in(piece, study, reader).tolist()
         for cells, name in ((responses, "response"), (marks, done)):
             cells.extend(map(str.strip, piece.columns.get(name, len(rows) * [""])))
         # A new sheet writes these two afresh, and what the user had in them may be worth keeping.
@@ -160,6 +168,7 @@ def _blocks(pieces: Iterable[Piece], study: Study, delimiter: str | None) -> lis
             all(marks[i].casefold() == "no" and not responses[i] for i in indices),
             [f"{prefix} {rows[i]}" for i in indices],
             [own[i] for i in indices],
+            [outcomes[i] for i in indices if with_outcomes],
         )
         for label, indices in zip(labels, members, strict=True)
     ]

@@ -3,11 +3,13 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from designer.io.tables.text import read_text
 from designer.study import Factor, Model, Study, build_study
+from designer.study.building import build_unfitted
 from designer.study.messages import at
 from designer.study.prior import Estimates, GivenDraws
 from designer.study.schema import PriorSchema
@@ -20,10 +22,32 @@ MAX_BYTES = 16 << 20
 
 def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
     """A file that it names is relative to the study's file, or for a mapping to the working folder."""
+    return _loaded(
+        source, allow_files, lambda document, files: build_study(document, files, partial(_fit_pilot, files))
+    )
+
+
+def load_unfitted(source: StudyLike, *, allow_files: bool = True) -> Study:
+    """The same, for a study whose model is to be fitted to data. It needs no prior."""
+    return _loaded(source, allow_files, build_unfitted)
+
+
+def _fit_pilot(files: "_Files | None", study: Study, warn: Callable[[str], None]) -> GivenDraws:
+    from designer.assess.fitting.pilot import pilot_draws
+    from designer.io.filled import read_filled
+
+    pilot = study.given.prior.pilot or []
+    if not isinstance(pilot, str):
+        return pilot_draws(read_filled(pilot, study, warn), warn)
+    assert files is not None
+    return pilot_draws(read_filled(files.folder / pilot, study, warn), warn)
+
+
+def _loaded(source: StudyLike, allow_files: bool, build: "Callable[[object, _Files | None], Study]") -> Study:
     if isinstance(source, Study):
         return source
     if not allow_files or not isinstance(source, str | os.PathLike):
-        return build_study(source, _Files(Path()) if allow_files else None)
+        return build(source, _Files(Path()) if allow_files else None)
     path = Path(source)
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page
     with at(str(path)):
@@ -33,7 +57,7 @@ def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
             raise InputError(
                 f'this is not valid TOML: {error}; text, and keys such as "x1:x2", go in straight quotes'
             ) from None
-        return build_study(document, _Files(path.parent))
+        return build(document, _Files(path.parent))
 
 
 class _Files(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from designer.study.formula import names_in_offsets, sides_of
 from designer.study.layout.moves import random_blocks
 from designer.study.messages import at
 from designer.study.model import Model
-from designer.study.prior import Prior
-from designer.study.prior_section import read_prior
+from designer.study.prior import GivenDraws, Prior
+from designer.study.prior_section import read_prior, require_one_source, stand_in_prior
 from designer.study.region import Region
 from designer.study.region_section import (
     hints_on,
@@ -34,11 +35,37 @@ from surrogates.response import Response
 
 _TRIAL_BLOCKS, _TRIAL_DRAWS = 64, 256  # on which rules and targets are tried
 
+# Draws from the pilot of a study that is `build_unfitted`. The second argument hears warnings.
+PilotFitter: TypeAlias = Callable[[Study, Callable[[str], None]], GivenDraws]
 
-def build_study(document: object, files: StudyFiles | None) -> Study:
+
+def build_study(document: object, files: StudyFiles | None, fit_pilot: PilotFitter) -> Study:
     """`files` reads those that it may name. Without it, none may be named."""
-    given, cautions = validated(StudySchema, plain(document)), list[str]()
-    declared = read_factors(given)
+    given, heard, from_pilot = validated(StudySchema, plain(document)), list[str](), None
+    if given.prior.pilot is not None:
+        unfitted = _built(given, files, is_unfitted=True)
+        require_one_source(given.prior, unfitted.model, files)
+        with at("[prior] pilot"):
+            from_pilot = fit_pilot(unfitted, lambda message: heard.append(f"[prior] pilot: {message}"))
+    study = _built(given, files, from_pilot=from_pilot)
+    return replace(study, cautions=(*heard, *study.cautions))
+
+
+def build_unfitted(document: object, files: StudyFiles | None) -> Study:
+    """A study whose model is to be fitted to data. It needs no [prior], and its own is only a stand-in."""
+    sections = plain(document)
+    sections = {"prior": {}} | sections if isinstance(sections, dict) else sections
+    return _built(validated(StudySchema, sections), files, is_unfitted=True)
+
+
+def _built(
+    given: StudySchema,
+    files: StudyFiles | None,
+    *,
+    is_unfitted: bool = False,
+    from_pilot: GivenDraws | None = None,
+) -> Study:
+    declared, cautions = read_factors(given), list[str]()
     bare = _stated_response(given, declared, cautions.append)
     factors, exposures = _with_recorded_factors(given, declared, bare)
     candidates = read_candidates(given, factors, files, cautions.append)
@@ -46,22 +73,28 @@ def build_study(document: object, files: StudyFiles | None) -> Study:
     # Draws may hold the natural response, and they cannot be read without the model.
     prior_keys = given.prior.natural_response, given.prior.rows, given.prior.file
     model = _model(given, region, bare, has_controls=prior_keys != (None, None, None))
-    cautions += hints_on(given, declared)
-    cautions += [
-        f"the factor {factor.name} is not in the formula, so the design is not chosen to show its effect"
-        for k, factor in enumerate(declared)
-        if not model.uses(k)
-    ]
-    if exposures and given.prior.icc is not None:
-        raise InputError(f"[prior] icc depends on the mean, and so on {exposures[0]}; put that in [factors]")
-    prior = read_prior(given.prior, model, region, bare, files, cautions.append)
+    if is_unfitted:
+        prior = stand_in_prior(given.prior, model, bare, files)
+    else:
+        cautions += hints_on(given, declared)
+        cautions += [
+            f"the factor {factor.name} is not in the formula, so the design is not chosen to show its effect"
+            for k, factor in enumerate(declared)
+            if not model.uses(k)
+        ]
+        if exposures and given.prior.icc is not None:
+            raise InputError(
+                f"[prior] icc depends on the mean, and so on {exposures[0]}; put that in [factors]"
+            )
+        prior = read_prior(given.prior, model, region, bare, files, cautions.append, from_pilot)
     with at("[prior]"):
         response = response_of(bare.family, bare.link, bare.trials, **prior.mean().parameters_at(0))
     if model.controls and NATURAL_RESPONSE.name not in response.parameters:
         _model(given, region, bare, has_controls=False)  # refuses the logarithm of 0
     model = _with_run_effect(model, response, given.model.block_size, cautions.append)
     targets = read_targets(given.targets, model, region, bare.link_function)
-    _check_targets(targets, prior, cautions.append)
+    if not is_unfitted:
+        _check_targets(targets, prior, cautions.append)
     trials_column = len(factors) - 1 if isinstance(response.trials, tuple) else None
     study = Study(given, response, model, region, prior, tuple(cautions), trials_column, exposures, targets)
     if study.layout.rules:

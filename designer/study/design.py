@@ -18,6 +18,9 @@ class Recorded(NamedTuple):
     is_pending: bool = False  # marked as not done, and without any response
     places: Sequence[str] = ()  # of each run, for messages: "runs.csv, row 2"
     own: Sequence[dict[str, str]] = ()  # each run's cells in the user's own columns
+    outcomes: Sequence[
+        float
+    ] = ()  # the responses as numbers, if they were asked for; NaN where there is none
 
 
 class Support(NamedTuple):

@@ -19,6 +19,7 @@ class LeftSide(NamedTuple):
     events: Node | None = None
     trials: Node | None = None
     exposure: Node | None = None  # of brms's `y | rate(days)`
+    is_reversed: bool = False  # as in `cbind(n - y, y)`, where y counts the trials without the event
 
     @classmethod
     def of(cls, left: Node | None) -> "LeftSide":
@@ -27,14 +28,14 @@ class LeftSide(NamedTuple):
         if left.is_operator("|", "||"):
             return cls(left.operands[0], *_additions(left.operands[1]))
         if left.is_operator("/"):
-            return cls(*left.operands)
+            return cls(left.operands[0], left.operands[1])
         if (left.kind, left.text) != ("call", "cbind"):
             return cls(left)
         if len(left.operands) != 2:
             raise InputError(f"{quoted(str(left))} is not cbind(events, non-events); a run has one response")
         for one, other in (left.operands, left.operands[::-1]):
             if other.is_operator("-") and other.operands[1] == one:
-                return cls(one, other.operands[0])
+                return cls(one, other.operands[0], is_reversed=one is left.operands[1])
         return cls(left.operands[0], Node("operator", "+", left.operands))
 
     @property

@@ -18,7 +18,7 @@ from designer.study.schema import DistributionSchema, PriorSchema
 from designer.study.variance_columns import is_covariance, nearest_covariance
 from surrogates.errors import InputError
 from surrogates.families import response_of
-from surrogates.parameters import PARAMETERS
+from surrogates.parameters import PARAMETERS, RUN_SIGMA2
 from surrogates.protocol import Array
 from surrogates.response import Response
 
@@ -33,9 +33,14 @@ def read_prior(
     plain: Response,
     files: StudyFiles | None,
     warn: Callable[[str], None],
+    from_pilot: GivenDraws | None = None,
 ) -> Prior:
     """`plain` is the response, but for its parameters. Without `files`, no file may be named."""
-    _require_one_source(given, model, files)
+    require_one_source(given, model, files)
+    if from_pilot is not None:
+        given = _left_by_pilot(given, from_pilot, model, plain, warn)
+        prior = Prior(from_pilot, _NO_VARIANCE, draws=given.draws, parameters=_parameters(given, None, warn))
+        return _with_variances(prior, given, model, region, plain, warn)
     if given.guesses is None:
         prior = _from_coefficients(given, model, files, warn)
         return _with_variances(prior, given, model, region, plain, warn)
@@ -50,6 +55,51 @@ def read_prior(
     prior = _with_variances(prior, given, model, region, plain, warn)
     guesses.warn_of_misfit(stated, prior.mean(), warn)
     return prior
+
+
+def stand_in_prior(given: PriorSchema, model: Model, plain: Response, files: StudyFiles | None) -> Prior:
+    """For a model that is to be fitted. It says which parameters there are, and has any stated variances."""
+    values = dict(plain.parameters)
+    if model.formula.run_group is not None and RUN_SIGMA2.name in model.parameters:
+        values[RUN_SIGMA2.name] = 0.0
+    if given.file is not None or given.rows is not None:  # their columns may add to the model
+        require_one_source(given, model, files)
+        if isinstance(draws := _coefficients(given, model, files, lambda _: None), GivenDraws):
+            values |= Prior(draws, _NO_VARIANCE).mean().parameters_at(0)
+    parameters = {name: Distribution.of(value) for name, value in values.items()}
+    parameters |= _parameters(given, None, lambda _: None)
+    prior, r = (
+        Prior(len(model.names) * (_NO_VARIANCE,), _NO_VARIANCE, parameters=parameters),
+        len(model.effects.names),
+    )
+    if model.effects.is_lone_intercept:
+        return replace(prior, variance=_block_variance(given))
+    with at("[prior] covariance"):
+        return replace(prior, covariance=_covariance(given.covariance or r * [r * [0.0]], r, lambda _: None))
+
+
+def _left_by_pilot(
+    given: PriorSchema, draws: GivenDraws, model: Model, plain: Response, warn: Callable[[str], None]
+) -> PriorSchema:
+    """Without the numbers that the pilot estimates."""
+    fitted = [*["sigma2", "icc", "covariance"] * (draws.covariance is not None), *draws.parameters]
+    implied = [*plain.parameters, *[RUN_SIGMA2.name] * (model.formula.run_group is not None)]
+    for key in (key for key in fitted if getattr(given, key) is not None):
+        adds = key in draws.parameters and key not in implied
+        role = "puts that parameter in the model, but its value is not used" if adds else "is not used"
+        warn(f"[prior] {key} {role}, since the pilot estimates it")
+    return given.model_copy(update=dict.fromkeys(fitted))
+
+
+def _block_variance(given: PriorSchema) -> Distribution:
+    with at("[prior] sigma2"):
+        variance = Distribution.of(given.sigma2 or 0.0)
+        if variance.support[0] < 0:
+            raise InputError(
+                f"it {'is' if variance.is_known else 'reaches'} {variance.support[0]:.3g}, but a variance "
+                "cannot be negative; give 0 or more, or a uniform, triangular or lognormal distribution"
+            )
+    return variance
 
 
 def _from_coefficients(
@@ -89,13 +139,7 @@ def _with_variances(
         raise InputError(
             "[prior] sigma2 is missing; give the variance of the block effect, which may be 0; or icc"
         )
-    with at("[prior] sigma2"):
-        variance = Distribution.of(given.sigma2 or 0.0)
-        if variance.support[0] < 0:
-            raise InputError(
-                f"it {'is' if variance.is_known else 'reaches'} {variance.support[0]:.3g}, but a variance "
-                "cannot be negative; give 0 or more, or a uniform, triangular or lognormal distribution"
-            )
+    variance = _block_variance(given)
     if given.sigma2 is not None and has_columns:
         warn("[prior] sigma2 is not used, since the draws have a block variance of their own")
     if given.scale == "marginal":
@@ -151,17 +195,23 @@ def _with_slopes(
     return replace(prior, variance=Distribution.of(float(covariance[0, 0])), covariance=covariance)
 
 
-def _require_one_source(given: PriorSchema, model: Model, files: StudyFiles | None) -> None:
+def require_one_source(given: PriorSchema, model: Model, files: StudyFiles | None) -> None:
     if files is None and given.files:
-        raise InputError(
-            f"[prior] {next(iter(given.files))}: a study sent to the service can name no file; give draws as "
-            "rows, or distributions as coefficients"
+        key = next(iter(given.files))
+        remedy = (
+            "its runs as a list of rows"
+            if key == "pilot"
+            else "draws as rows, or distributions as coefficients"
         )
-    if [given.guesses or given.coefficients, given.file, given.rows, given.estimates].count(None) != 3:
+        raise InputError(f"[prior] {key}: a study sent to the service can name no file; give {remedy}")
+    sources = [given.guesses or given.coefficients, given.file, given.rows, given.estimates, given.pilot]
+    if sources.count(None) != len(sources) - 1:
         raise InputError(
-            "[prior]: give just one of guesses, [prior.coefficients], file, rows and estimates, for the "
-            f"terms {', '.join(model.names)}"
+            "[prior]: give just one of guesses, [prior.coefficients], file, rows, estimates and pilot, for "
+            f"the terms {', '.join(model.names)}"
         )
+    if given.pilot is not None and given.scale == "marginal":
+        raise InputError("[prior] scale is for stated coefficients, and a pilot's are fitted; leave it out")
     if given.vcov is not None and given.estimates is None:
         raise InputError("[prior] vcov goes with estimates; name the fit's table of coefficients there")
 

@@ -22,6 +22,7 @@ MAX_BLOCKS = 100_000
 MAX_TRIALS = 1_000_000
 MAX_BLOCK_SIZE = 512
 MAX_LISTED = 100_000  # candidate runs, or sequences
+MAX_PILOT_ROWS = 2_000  # in the study itself, as the service fits them before it queues a job
 _DEEPEST = 8
 
 Number = Annotated[float, Field(ge=-1e100, le=1e100)]
@@ -32,6 +33,11 @@ Candidates = Annotated[
     Annotated[str, Tag("<file>")]
     | Annotated[list[Run], Field(min_length=1, max_length=MAX_LISTED), Tag("<runs>")],
     Discriminator(lambda value: "<file>" if isinstance(value, str) else "<runs>"),
+]
+Pilot = Annotated[
+    Annotated[str, Tag("<file>")]
+    | Annotated[list[dict[str, Any]], Field(min_length=1, max_length=MAX_PILOT_ROWS), Tag("<rows>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str) else "<rows>"),
 ]
 _Count = Annotated[int, Field(ge=1, le=MAX_TRIALS)]
 Trials = Annotated[
@@ -107,12 +113,13 @@ class PriorSchema(_Section):
     vcov: str | None = None
     guesses: list[Guess] | None = Field(None, min_length=1, max_length=1000)
     icc: Uncertain | None = None
+    pilot: Pilot | None = None
 
     @property
     def files(self) -> dict[str, str]:
         """The names of the files that it reads, by key."""
-        named = {"file": self.file, "estimates": self.estimates, "vcov": self.vcov}
-        return {key: name for key, name in named.items() if name is not None}
+        named = {"file": self.file, "estimates": self.estimates, "vcov": self.vcov, "pilot": self.pilot}
+        return {key: name for key, name in named.items() if isinstance(name, str)}
 
 
 class Options(_Section):

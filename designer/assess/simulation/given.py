@@ -13,7 +13,7 @@ from designer.assess.power.satterthwaite import unit_matrices
 from designer.assess.simulation.coordinates import as_analysed, free_parameters, in_root
 from designer.assess.simulation.fit import fit
 from designer.assess.simulation.fits import Fits
-from designer.assess.simulation.inference import linearised, p_values
+from designer.assess.simulation.inference import Reference, linearised, p_values
 from designer.assess.simulation.run import require_few_effects
 from designer.study import Study
 from designer.study.design import Design
@@ -41,6 +41,7 @@ class Fitted:
     covariance: Array
     known: frozenset[str]  # held at the prior mean; a linear model's G, at 0
     p_values: dict[str, float]  # of the t and F tests
+    reference: Reference  # for intervals
 
 
 def fit_responses(study: Study, design: Design, responses: ArrayLike) -> Fitted:
@@ -52,7 +53,8 @@ def fit_responses(study: Study, design: Design, responses: ArrayLike) -> Fitted:
     if fits.is_separated[0]:
         raise InputError(
             "the settings separate the responses, so the coefficients have no finite estimate; add runs at "
-            "settings between those that do and do not respond, or fit fewer terms"
+            "settings between those that do and do not respond, or fit fewer terms. To plan such runs, give "
+            "this sheet as [prior] pilot"
         )
     if not fits.is_usable[0]:
         raise InputError(
@@ -70,6 +72,7 @@ def fit_responses(study: Study, design: Design, responses: ArrayLike) -> Fitted:
         ),
         experiment.known,
         {each.name: value for each, value in zip(hypotheses, tests, strict=True)},
+        Reference.of(experiment, y, fits),
     )
 
 

@@ -6,6 +6,8 @@ balanced design, that gives the tests of the analysis of variance. A linear mode
 so its step is 0 unless G is at its bound.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -50,6 +52,38 @@ def p_values(experiment: Experiment, y: Array, fits: Fits, hypotheses: list[Hypo
     tails = special.fdtrc(sizes, np.where(degrees > 0, degrees, 1), statistics / sizes / ratios)
     values[usable] = np.where(degrees > 0, tails, 1)
     return values
+
+
+class Reference(NamedTuple):
+    """The t distributions of one usable fit, so that its intervals agree with its tests."""
+
+    restricted: Restricted | None  # None if no variance is estimated
+    step: Array  # of REML, in the variances
+    limits: Array  # on the degrees of freedom of each coefficient
+
+    @classmethod
+    def of(cls, experiment: Experiment, y: Array, fits: Fits) -> "Reference":
+        columns = [Hypothesis("", [j]) for j in range(len(experiment.beta))]
+        is_treated = np.logical_or.reduceat(experiment.is_treated, experiment.firsts)
+        limits = between_limits(columns, experiment.is_per_block, is_treated.astype(np.float64))
+        if experiment.is_variance_known and not _free_run_variance(experiment):
+            return cls(None, np.zeros(0), limits)
+        every, score = linearised(experiment, y, fits)
+        one = Restricted(every.covariance[0], every.slopes[0], every.uncertainty[0], every.adjustment[0])
+        return cls(one, one.uncertainty @ (score[0] + one.adjustment) / 2, limits)
+
+    def critical_values(self, contrasts: Array, alpha: float) -> Array:
+        """For combinations (k, p), an interval's half-width in standard errors, which may be infinite."""
+        if (restricted := self.restricted) is None:
+            return np.full(len(contrasts), -special.ndtri(alpha / 2))
+        limits = np.where(contrasts != 0, self.limits, 0).max(axis=1)
+        degrees = restricted.degrees_of_contrasts(contrasts, limits)
+        changes = self.step @ np.vecdot(contrasts @ restricted.slopes, contrasts)
+        ratios = np.maximum(
+            1 + changes / np.vecdot(contrasts @ restricted.covariance, contrasts), LEAST_RATIO
+        )
+        quantiles = -special.stdtrit(np.where(degrees > 0, degrees, 1), alpha / 2)
+        return np.where(degrees > 0, quantiles * np.sqrt(ratios), np.inf)
 
 
 def linearised(experiment: Experiment, y: Array, fits: Fits) -> tuple[Restricted, Array]:

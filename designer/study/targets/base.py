@@ -64,6 +64,14 @@ class Target(ABC):
         half = critical * float(np.sqrt(gradients[0, k] @ covariance @ gradients[0, k]))
         return float(values[0, k] - half), float(values[0, k] + half)
 
+    def has_value(self, beta: Array) -> bool:
+        """At coefficients (1, p). If not, `at` gives only a stand-in."""
+        return True
+
+    def is_extrapolated(self, beta: Array) -> bool:
+        """Whether, at coefficients (1, p), it rests on a setting outside its factor's range."""
+        return False
+
     def check(self, mean: Draws, draws: Draws, warn: Callable[[str], None]) -> None:  # noqa: B027
         """Refuse it if it has no value at the prior mean, and warn if it has none at many draws."""
 

@@ -84,6 +84,12 @@ class EffectiveDose(Target):
         settings, gradients, *_ = self._solved(beta)
         return Estimand(settings[:, None], gradients[:, None])
 
+    def has_value(self, beta: Array) -> bool:
+        return bool(self._solved(beta).has_root[0])
+
+    def is_extrapolated(self, beta: Array) -> bool:
+        return not self._solved(beta).is_inside[0]
+
     def check(self, mean: Draws, draws: Draws, warn: Callable[[str], None]) -> None:
         solution, factor = self._solved(mean.beta), self.factor
         span = f"its range, {factor.low:g} to {factor.high:g}"
@@ -212,6 +218,12 @@ class DoseRatio(Target):
         if half > _WIDEST_LOG:
             return None, None
         return float(values.item() * np.exp(-half)), float(values.item() * np.exp(half))
+
+    def has_value(self, beta: Array) -> bool:
+        return all(each.has_value(beta) and each.at(beta).values.item() > 0 for each in self.doses)
+
+    def is_extrapolated(self, beta: Array) -> bool:
+        return any(each.is_extrapolated(beta) for each in self.doses)
 
     def check(self, mean: Draws, draws: Draws, warn: Callable[[str], None]) -> None:
         for each in self.doses:
