@@ -60,12 +60,17 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
 
 def warn_of_reference(findings: Findings, warn: Warn) -> None:
     """Ways in which the figures given for any design may mislead."""
-    if findings.check.is_sampled and findings.score.error > _LARGE_ERROR:
+    if findings.score.prior_error > _LARGE_ERROR:
         warn(
             f"the criterion has a Monte Carlo error of about {findings.score.error:.0%}, as a few extreme "
             "draws of the prior rule it, and the efficiency holds for the draws taken alone; narrow the prior"
             + ", or use the criterion D, which such draws sway less"
             * (findings.criterion.neglects is not None)
+        )
+    elif findings.score.outcome_error > _LARGE_ERROR:
+        warn(
+            "these blocks have too many outcomes to sum, and simulating them leaves an error of about "
+            f"{findings.score.outcome_error:.0%} in the criterion; take the efficiency as no more precise"
         )
 
 

@@ -32,6 +32,7 @@ _SECONDS_PER_RESPONSE = 1e-4  # in setting up a method, where each draw has para
 _FEWEST_SIMULATED_DRAWS = 64
 _FEWEST_SAMPLES, _MOST_SAMPLES = 256, 1 << 15
 _REPLICATES = 16  # of Monte Carlo, for a jackknife of its error
+_SEEDS = 16  # of Monte Carlo, that the draws share; each takes some milliseconds to set up
 _LEAST_SHARE_LEFT = 1e-5  # of information, once σ² is estimated; less may be the error of its integrals
 _TRIAL_RUNS = 256  # at which the size of counts is checked before a search
 
@@ -40,7 +41,12 @@ class Score(NamedTuple):
     """What the check gives a design."""
 
     value: float  # Φ
-    error: float = 0.0  # its standard error, from simulated outcomes and from a sample of the prior
+    prior_error: float = 0.0  # the standard error that is due to sampling the prior
+    outcome_error: float = 0.0  # and that due to simulating outcomes
+
+    @property
+    def error(self) -> float:
+        return math.hypot(self.prior_error, self.outcome_error)
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,10 @@ class Check:
         else:
             samples, seconds = _samples(study, kinds, len(draws))
             build = partial(_monte_carlo, study, samples)
-        return cls(objective, objective.information(build(study.response), seconds, draws, build), is_exact)
+        information = objective.information(
+            build(study.response), seconds, draws, build, 1 if is_exact else _SEEDS
+        )
+        return cls(objective, information, is_exact)
 
     @property
     def name(self) -> str:
@@ -101,7 +110,7 @@ class Check:
         total = replicates.mean(axis=0)
         without_one = (_REPLICATES * total - replicates) / (_REPLICATES - 1)
         error = _jackknife(self.criterion.value(without_one, self.draws.weight))
-        return Score(self._value(total), math.hypot(error, self._sampling_error(total)))
+        return Score(self._value(total), self._sampling_error(total), error)
 
     @property
     def is_sampled(self) -> bool:

@@ -49,7 +49,7 @@ class Findings:
     @property
     def criterion_se(self) -> float | None:
         """Of a Monte Carlo check, or of one on a sample of the prior; on the scale that users read."""
-        reported, (value, error) = self.criterion.reported, self.score
+        reported, value, error = self.criterion.reported, self.score.value, self.score.error
         return (
             None
             if self.check.is_exact and not self.check.is_sampled

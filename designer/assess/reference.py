@@ -146,7 +146,7 @@ def exact_sensitivity(check: Check, design: Support, runtime: Runtime) -> Sensit
     build = responses.build if responses else lambda _: information.method
     exact = Method(EXACT, information.method, information.seconds_per_q, build, is_for_search=False)
     problem = Problem.of(check.objective, exact, check.draws, runtime)
-    return replace(problem, criterion=check.criterion).sensitivity(design)
+    return replace(problem, information=information, criterion=check.criterion).sensitivity(design)
 
 
 def bounding_seconds(objective: Objective, methods: Sequence[Method]) -> float:

@@ -32,6 +32,7 @@ LONG_WAIT = 40.0  # seconds; estimates are rough, and a wait of a minute should 
 # Of an exact search, and of a training, that `auto` prefers to `averaged`, whose designs lose a few in 1,000.
 # A search mostly ends on fewer draws than are reckoned with; and `averaged` is further off with slopes.
 _PREFERRED_SEARCH, _PREFERRED_WITH_SLOPES, _PREFERRED_TRAINING = 20.0, 120.0, 20.0
+_DEAREST_Q = 10.0  # seconds; no search could use it, and costs so high are guesses
 _BRIEF_SECONDS = 0.5  # opening a store takes as long
 _LEAST_SPEED_UP = 10  # under it, the rest of a search hides the gain
 _SEARCHES_TO_REPAY = 3  # a surrogate is stored, and studies are seldom run just once
@@ -113,6 +114,8 @@ class Chooser:
         study = self.study
         seconds = exact_search_seconds(study)
         exact = variants_of(EXACT, study) if seconds < math.inf else []
+        if exact and exact[0].seconds_per_q > _DEAREST_Q:
+            exact = []
         cost = (
             f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
             if exact

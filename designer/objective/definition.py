@@ -104,14 +104,19 @@ class Objective:
         return new / (new + sum((self.already_run and self.already_run.counts) or ()))
 
     def information(
-        self, method: Any, seconds_per_q: float, draws: Draws, build: Callable[[Response], Any]
+        self,
+        method: Any,
+        seconds_per_q: float,
+        draws: Draws,
+        build: Callable[[Response], Any],
+        seeds: int = 1,
     ) -> BlockInformation:
         """Of this study's blocks, by a method of computing Q; a joint one, if σ² is to be estimated.
 
-        `build` makes that method for any other response than the study's own.
+        `build` makes that method for any other response than the study's own. For `seeds`, see `Responses`.
         """
         study = self.study
-        is_varied = study.trials_column is not None or study.prior.uncertain_parameters
+        is_varied = study.trials_column is not None or study.prior.uncertain_parameters or seeds > 1
         return BlockInformation(
             self.study.model,
             self.basis,
@@ -119,7 +124,7 @@ class Objective:
             method,
             seconds_per_q,
             self.variance_floor if self.study.estimates_variance else None,
-            Responses(study.response, study.trials_column, build) if is_varied else None,
+            Responses(study.response, study.trials_column, build, seeds) if is_varied else None,
         )
 
     def design_of(self, new: Support, *, whole: bool = True) -> Design:

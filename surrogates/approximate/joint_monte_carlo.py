@@ -49,7 +49,7 @@ class JointMonteCarlo:
         length = max(1, _ENTRIES_AT_ONCE // (m * m * len(normals)))
         stretches = (slice(first, first + length) for first in range(0, n, length))
         parts = [
-            self._estimates(eta[rows], loadings[rows], z[rows], np.split(normals, count))
+            self._estimates(eta[rows], loadings[rows], z[rows], normals.reshape(count, each, -1))
             for rows in stretches
         ]
         return np.concatenate(parts, axis=1)
@@ -59,23 +59,23 @@ class JointMonteCarlo:
         plain = SlopeMonteCarlo(self.response, self.samples, self.seed).cost(block_size, loadings)
         return plain * (1 + len(self.response.parameters) / 2)
 
-    def _estimates(self, eta: Array, loadings: Array, z: Array, sets: list[Array]) -> Array:
-        (n, m), blocks, squares, observed = eta.shape, Blocks(eta, loadings, NO_GRADIENT), [], []
-        for normals in sets:
-            parts = []
-            for some in np.array_split(normals, 1 + n * m * m * len(normals) // _ENTRIES_AT_ONCE):
-                y, effects, weight = simulate(self.response, eta, loadings, some)
-                terms = simulated_marginals(self.response, blocks, y, effects, is_joint=True)
-                scores = joint_scores(terms, z.repeat(len(some), axis=0)).reshape(*weight.shape, -1)
-                information = weight[:, None] @ terms.information.reshape(*weight.shape, -1)
-                parts.append((weight[:, None] * scores.mT @ scores, information.reshape(n, m, m)))
-            squares.append(np.sum([part[0] for part in parts], axis=0) / len(normals))
-            observed.append(np.sum([part[1] for part in parts], axis=0) / len(normals))
-        outer, pooled = np.array(squares), np.mean(squares, axis=0)
+    def _estimates(self, eta: Array, loadings: Array, z: Array, sets: Array) -> Array:
+        """`sets` has the normal values of each estimate, (count, outcomes, dimensions)."""
+        (n, m), (count, each, width) = eta.shape, sets.shape
+        blocks, outer, observed = Blocks(eta, loadings, NO_GRADIENT), np.zeros(()), np.zeros(())
+        for some in np.array_split(sets, min(each, 1 + n * m * m * count * each // _ENTRIES_AT_ONCE), axis=1):
+            y, effects, weight = simulate(self.response, eta, loadings, some.reshape(-1, width))
+            terms = simulated_marginals(self.response, blocks, y, effects, is_joint=True)
+            shape, weight = (n, count, some.shape[1], -1), weight.reshape(n, count, 1, -1) / each
+            scores = joint_scores(terms, z.repeat(y.shape[1], axis=0)).reshape(shape)
+            outer = outer + (weight * scores.mT @ scores).swapaxes(0, 1)
+            information = (weight @ terms.information.reshape(shape)).reshape(n, count, m, m)
+            observed = observed + information.swapaxes(0, 1)
+        pooled = outer.mean(axis=0)
         ridge = _RIDGE * np.trace(pooled[:, :m, :m], axis1=1, axis2=2) / m + 1e-300
         lift = np.linalg.solve(pooled[:, :m, :m] + ridge[:, None, None] * np.eye(m), pooled[:, :m])
         lift[:, :, :m] = np.eye(m)
-        return outer + lift.mT @ (np.array(observed) - outer[..., :m, :m]) @ lift
+        return outer + lift.mT @ (observed - outer[..., :m, :m]) @ lift
 
 
 def joint_scores(terms: Marginal, z: Array) -> Array:

@@ -17,7 +17,7 @@ def sobol_normals(width: int, count: int, seed: tuple[int, ...]) -> Array:
     return special.ndtri(engine.random_base2((count - 1).bit_length())[:count] + 2.0**-31)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def common_numbers(width: int, count: int, replicates: int, seed: int) -> Array:
     """Independent sets of `count` normal points, one after another."""
     return np.vstack([sobol_normals(width, count, (seed, replicate)) for replicate in range(replicates)])

@@ -5,6 +5,7 @@ import pytest
 import blockopt
 from tests.blockopt.service.posts import NPY, TRAINING, npy, study
 from tests.store.toys import FORMAT_2
+from tests.studies import shipped
 
 COUNTS = {"family": "negative-binomial", "theta": 3}
 
@@ -55,9 +56,16 @@ def test_a_bad_or_dear_training_is_refused(body, cause, connect):
 
 
 def test_what_a_client_states_is_checked_against_the_surrogate(client, store):
-    shipped = blockopt.Store(FORMAT_2)
-    id = shipped.copy(next(each.id for each in shipped.list() if each.kind == "spline"), store).id
+    stored = blockopt.Store(FORMAT_2)
+    id = stored.copy(next(each.id for each in stored.list() if each.kind == "spline"), store).id
     path, eta = f"/surrogates/{id}/predict", [[0.5, 1.0]]
     for stated, status in ((COUNTS, 200), ({"theta": 4}, 422), ({"run_sigma2": 0.1}, 422)):
         assert client.post(path, json={"eta": eta} | stated).status_code == status
         assert client.post(path, content=npy(eta), headers=NPY, params=stated).status_code == status
+
+
+@pytest.mark.parametrize(
+    "name", ["ld50", "crossover", "stepped-wedge", "cluster-trial", "varieties", "insects"]
+)
+def test_layouts_guesses_and_targets_are_admitted(name, client):
+    assert client.post("/designs", json=shipped(name)).status_code == 202
