@@ -9,6 +9,7 @@ from blockopt._cli.common import FILE, echo_json, echo_table, json_option, worke
 
 if TYPE_CHECKING:
     from blockopt._sizing import Sizing
+    from designer.assess.sizing import SizeOption
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[int] | None:
@@ -59,10 +60,14 @@ def _echo(sizing: "Sizing", *, has_budget: bool) -> None:
     echo_table(("block size", "trials", "blocks", "cost", *figures, ""), rows)
     for each in sizing.options:
         if each.reason is not None:
-            click.echo(f"Blocks of {each.block_size}, with {each.trials} trials a run: {each.reason}.")
+            click.echo(f"With {_block(each)} in a block: {each.reason}.")
     aim = "best within the budget" if has_budget else "cheapest that is large enough"
-    trials = f", with {best.trials} trials in each" * (best.trials != 1)
     click.echo(
-        f"\nThe {aim} is {best.blocks:,} blocks of {best.block_size} runs{trials}. Put its size in [model], "
+        f"\nThe {aim} is {best.blocks:,} blocks, each with {_block(best)}. Put its size in [model], "
         f"and design with --blocks {best.blocks}."
     )
+
+
+def _block(option: "SizeOption") -> str:
+    trials = f" of {option.trials} trials" * (option.trials != 1)
+    return f"{option.block_size} run{'s' * (option.block_size > 1)}{trials}"

@@ -121,18 +121,20 @@ def _echo_design(result: "Result") -> None:
         for b in result.blocks
     ]
     is_counted = max(count for group in groups for _, count in group) > _MOST_ALIKE_LISTED
+    has_expected = len({expected for block in result.blocks for expected in block.expected}) > 1
     for number, (block, group) in enumerate(zip(result.blocks, groups, strict=True), 1):
         share = f"{block.weight:.4f}" if block.count is None else str(block.count)
         lead = [f"{number} (run)" if block.already_run else str(number), share]
         for (run, expected), count in group:
             for _ in range(1 if is_counted else count):
-                settings = map(_setting, run.values())
-                rows.append(
-                    [*lead, *[str(count)] * is_counted, *settings, expected_in_words(expected, study)]
-                )
+                responses = [expected_in_words(expected, study)] * has_expected
+                rows.append([*lead, *[str(count)] * is_counted, *map(_setting, run.values()), *responses])
                 lead = ["", ""]
     share = "weight" if result.blocks[0].count is None else "times"
-    echo_table(("block", share, *["runs"] * is_counted, *result.blocks[0].runs[0], "expected"), rows)
+    echo_table(
+        ("block", share, *["runs"] * is_counted, *result.blocks[0].runs[0], *["expected"] * has_expected),
+        rows,
+    )
 
 
 def _echo_precision(precision: "Precision") -> None:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 from designer.assess.implied import Belief, Expected
 from designer.study import Study
+from surrogates.parameters import NATURAL_RESPONSE
 
 if TYPE_CHECKING:
     from designer.assess.fitting.analysis import TargetEstimate, TermEstimate
     from designer.assess.power.targets import TargetPrecision
 
 _LARGEST_LOG = 50.0  # of a ratio that is worth printing
+_SAMPLING_NOISE = 2e-3  # of a prior's mean, as a share of its standard deviation
 
 
 def expected_in_words(expected: Expected, study: Study) -> str:
@@ -38,10 +40,18 @@ def target_sentences(name: str, target: "TargetPrecision", study: Study) -> Iter
         ends = [end for end in target.interval or () if end is not None and abs(end) < _LARGEST_LOG]
         ratio = f": {ratio_name} {math.exp(target.estimate):.3g}"
         ratio += f" ({math.exp(ends[0]):.3g} to {math.exp(ends[1]):.3g})" if len(ends) == 2 else ""
-    yield f"{name} is {'the difference between ' * bool(target.pairs)}{target.description}{ratio}."
+    net = ", net of the natural response" * (
+        NATURAL_RESPONSE.name in study.response.parameters and not is_difference
+    )
+    yield f"{name} {'compares' if target.pairs else 'is'} {target.description}{ratio}{net}."
     if target.pairs:
         errors = [each.standard_error for each in target.pairs.values()]
-        yield f"Their standard errors run from {min(errors):.3g} to {max(errors):.3g}."
+        least, most = f"{min(errors):.3g}", f"{max(errors):.3g}"
+        yield (
+            f"Each has a standard error of {least}."
+            if least == most
+            else f"Their standard errors run from {least} to {most}."
+        )
     if target.detectable is not None and target.is_enough is None:
         scaled = (
             f" ({ratio_name} {math.exp(target.detectable):.3g})"
@@ -89,7 +99,8 @@ def derived_prior_in_words(prior: Mapping[str, Belief], study: Study) -> Iterato
 
 
 def _belief(belief: Belief) -> str:
-    return f"{belief.mean:.3g}" + f" ± {belief.sd:.2g}" * (belief.sd > 1e-9 * abs(belief.mean))
+    mean = 0 if abs(belief.mean) < _SAMPLING_NOISE * belief.sd else belief.mean
+    return f"{mean:.3g}" + f" ± {belief.sd:.2g}" * (belief.sd > 1e-9 * abs(mean))
 
 
 def _percent(share: float) -> str:

@@ -82,9 +82,17 @@ class Target(ABC):
 
 
 def in_words(settings: Mapping[str, object]) -> str:
-    return ", ".join(
-        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in settings.items()
+    return ", ".join(f"{name} = {_setting(value)}" for name, value in settings.items())
+
+
+def _setting(value: object) -> str:
+    """As designs print it."""
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else str(value).upper()
+        if isinstance(value, bool)
+        else str(value)
     )
 
 
