@@ -42,6 +42,6 @@ class Profiles(dict[str, Profile]):
             path: A .png, .svg or .pdf file.
         """
         require_writable(path := Path(path), PLOT_SUFFIXES)
-        from designer.report.profiles import profile_image
+        from designer.report.profile_image import profile_image
 
         write_atomically(path, profile_image(self, path.suffix.lower().removeprefix(".")))

@@ -32,9 +32,14 @@ class Expected:
     high: float
 
 
-def beliefs(study: Study) -> dict[str, Belief]:
+def prior_draws(study: Study) -> Draws:
+    """Those that the figures here rest on. Pass them in, to draw them only once."""
+    return study.prior.fixed or study.prior.sample(_DRAWS, 0)
+
+
+def beliefs(study: Study, draws: Draws | None = None) -> dict[str, Belief]:
     """The coefficients, on the conditional scale; then the variances and the response's parameters."""
-    draws, effects = _draws(study), study.model.effects.names
+    draws, effects = draws or prior_draws(study), study.model.effects.names
     columns = dict(zip(study.model.names, draws.beta.T, strict=True))
     others = {"sigma2": draws.sigma2}
     for i, j in list(combinations_with_replacement(range(len(effects)), 2))[1:]:
@@ -45,11 +50,11 @@ def beliefs(study: Study) -> dict[str, Belief]:
     return {name: _belief(values, draws.weight) for name, values in columns.items()}
 
 
-def expected_responses(study: Study, runs: Array) -> list[Expected]:
+def expected_responses(study: Study, runs: Array, draws: Draws | None = None) -> list[Expected]:
     """At runs (n, factors)."""
     distinct, which = np.unique(runs, axis=0, return_inverse=True)
     count = 2 ** int(np.log2(np.clip(_MOST_MEANS / len(distinct), _FEWEST_DRAWS, _MOST_DRAWS)))
-    link, draws = study.response.link_function, thin(_draws(study), count)
+    link, draws = study.response.link_function, thin(draws or prior_draws(study), count)
     pieces = np.array_split(distinct, 1 + len(distinct) * len(draws) // _MOST_MEANS)
     means = np.hstack([mean_responses(link, study.model, some, draws) for some in pieces])
     low, high = np.quantile(means, _BAND, axis=0, weights=draws.weight, method="inverted_cdf")
@@ -58,10 +63,6 @@ def expected_responses(study: Study, runs: Array) -> list[Expected]:
         map(Expected, centre.tolist(), np.minimum(low, centre).tolist(), np.maximum(high, centre).tolist())
     )
     return [each[i] for i in which.ravel().tolist()]
-
-
-def _draws(study: Study) -> Draws:
-    return study.prior.fixed or study.prior.sample(_DRAWS, 0)
 
 
 def _belief(values: Array, weight: Array) -> Belief:

@@ -1,33 +1,24 @@
 """A design's blocks, as tables and as plots."""
 
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from designer.report.drawing import (
-    COLOURS,
-    MARKERS,
-    MIDDLING,
-    SYMBOLS,
-    Key,
-    Plot,
-    finished,
-    number,
-    panel,
-    width_for,
-)
-from designer.study import Factor, Region
+from designer.assess.implied import Expected
+from designer.assess.wording import expected_in_words
+from designer.report.axes import along, number, rows
+from designer.report.drawing import COLOURS, MIDDLING, SYMBOLS, Chart, Key, Plot, width_for
+from designer.study import Factor, Region, Study
 from designer.study.design import Design
-from designer.study.scale import LOGARITHMIC_RATIO
 from surrogates.protocol import Array
 
-MOST_RUNS_LISTED = 1000
+MOST_ROWS_LISTED = 1000
 MOST_BLOCKS_PLOTTED = 30
-_MOST_LEVELS_NAMED = 8
-_CHARACTER_WIDTH = 6.5  # in pixels, at the plots' font size
-_STRIPE = "#f2f4f7"
+_MOST_BLOCKS_AT_A_GLANCE = 2
+_MOST_ALIKE_LISTED = 3  # runs of one block; past that, each kind is listed once
 
 
 class Listed(NamedTuple):
@@ -39,28 +30,56 @@ class Listed(NamedTuple):
     rows: list[list[str]]
 
 
-def listed_blocks(region: Region, design: Design) -> list[Listed]:
-    """The first blocks, as many as a page can bear."""
-    room = np.searchsorted(np.cumsum([len(block) for block in design.blocks]), MOST_RUNS_LISTED, "right")
-    factors = region.factors
-    return [
-        Listed(
-            i + 1,
-            f"weight {100 * design.weights[i]:.3g}%" if design.counts is None else _times(design.counts[i]),
-            i < design.already_run,
-            [list(map(_setting, factors, run)) for run in block],
+class Listing(NamedTuple):
+    """The first blocks, as many as a page can bear, under one header."""
+
+    header: list[str]
+    blocks: list[Listed]
+    is_ordered: bool
+    is_counted: bool  # whether a row may stand for several alike runs
+
+    @property
+    def characters_across(self) -> int:
+        """Of the widest table, so that all can be as wide."""
+        every = [self.header, *(row for block in self.blocks for row in block.rows)]
+        return sum(max(map(len, column)) + 2 for column in zip(*every, strict=True))
+
+
+def listing(study: Study, design: Design, expected: Sequence[Expected]) -> Listing:
+    """`expected` is for each run of each block in turn. Its column is left out if all are the same."""
+    factors = study.region.factors
+    is_ordered = study.layout.is_ordered or any(
+        factor.positions is not None and not factor.is_recorded and factor.low < factor.high
+        for factor in factors
+    )
+    has_expected, responses = (
+        len({expected_in_words(each, study) for each in {*expected}}) > 1,
+        iter(expected),
+    )
+    runs = [list(zip(map(tuple, x.tolist()), islice(responses, len(x)), strict=True)) for x in design.blocks]
+    tallies = [
+        [(run, len(list(alike))) for run, alike in groupby(block)]
+        if is_ordered
+        else [*Counter(block).items()]
+        for block in runs
+    ]
+    is_counted = max(count for tally in tallies for _, count in tally) > _MOST_ALIKE_LISTED
+    tallies = tallies if is_counted else [[(run, 1) for run in block] for block in runs]
+    room = np.searchsorted(np.cumsum(list(map(len, tallies))), MOST_ROWS_LISTED, "right")
+    blocks = []
+    for i, tally in enumerate(tallies[: max(int(room), 1)]):
+        cells = [
+            [f"{count:,} ×"] * is_counted
+            + list(map(setting_in_words, factors, run))
+            + [expected_in_words(response, study)] * has_expected
+            for (run, response), count in tally
+        ]
+        share = (
+            f"weight {100 * design.weights[i]:.3g}%" if design.counts is None else _times(design.counts[i])
         )
-        for i, block in enumerate(design.blocks[: max(int(room), 1)])
-    ]
-
-
-def characters_across(region: Region, listed: list[Listed]) -> int:
-    """Of the widest table of a block, so that all can be as wide."""
-    rows = [
-        [factor.name for factor in region.factors],
-        *(row for each in listed for row in each.rows),
-    ]
-    return sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True))
+        blocks.append(Listed(i + 1, share, i < design.already_run, cells))
+    header = ["runs"] * is_counted + [factor.name for factor in factors] + ["expected"] * has_expected
+    return Listing(header, blocks, is_ordered, is_counted)
 
 
 def plotted_blocks(design: Design) -> list[int]:
@@ -70,117 +89,78 @@ def plotted_blocks(design: Design) -> list[int]:
     return sorted(order[:MOST_BLOCKS_PLOTTED])
 
 
-def setting_plots(region: Region, design: Design) -> tuple[list[Plot], list[Key]]:
+def block_plots(region: Region, design: Design) -> list[Plot]:
+    """Of the numeric factors, where that shows more than a glance at the tables would."""
+    shown, count = _plotted_factors(region, design), len(design.blocks)
+    has_map = len(shown) == 2
+    has_panels = bool(shown) and count > (len(COLOURS) if has_map else _MOST_BLOCKS_AT_A_GLANCE)
+    plots = [_map_plot(shown, design)] if has_map else []
+    return plots + (_setting_plots(region.factors, shown, design) if has_panels else [])
+
+
+def _setting_plots(factors: tuple[Factor, ...], shown: dict[int, Factor], design: Design) -> list[Plot]:
     """A panel for each factor. A run lies at the same height in all of them."""
-    factors, chosen = region.factors, plotted_blocks(design)
+    chosen = plotted_blocks(design)
     blocks = [design.blocks[i] for i in chosen]
     runs, sizes = np.concatenate(blocks), list(map(len, blocks))
     heights = np.concatenate([row + 0.8 * ((np.arange(m) + 0.5) / m - 0.5) for row, m in enumerate(sizes)])
     is_run = np.repeat(np.array(chosen) < design.already_run, sizes)
     kinds, keys = _kinds(factors, runs)
+    keys += [Key("already run", COLOURS[0], "○")] * bool(is_run.any())
     row_height = np.clip(8 + 5 * max(sizes), 16, 64).clip(170 / len(chosen), max(620 / len(chosen), 16))
     size = np.clip(1.3 * row_height / max(sizes), 3.5, 7.5)
-    shown = _plotted_factors(factors)
-    width = width_for(len(shown) + _has_map(factors))
+    width, height = width_for(len(shown) + (len(shown) == 2)), 46 + round(row_height * len(chosen))
 
     plots = []
     for k, factor in shown.items():
-        axes = panel(width, 46 + round(row_height * len(chosen)))
-        axes.grid(False, axis="y")
-        axes.barh(range(0, len(chosen), 2), 1, 1, color=_STRIPE, transform=axes.get_yaxis_transform())
+        chart = Chart(width, height, along(factor, runs[:, k]), rows([str(i + 1) for i in chosen], "block"))
+        for row in range(0, len(chosen), 2):
+            chart.stripe(row)
         for kind, hollow in sorted({*zip(kinds.tolist(), is_run.tolist(), strict=True)}):
             own = (kinds == kind) & (is_run == hollow)
-            _dots(axes, runs[own, k], heights[own], kind, size, hollow)
-        axes.set_yticks(range(len(chosen)), [str(i + 1) for i in chosen])
-        axes.set(ylim=(len(chosen) - 0.5, -0.5), ylabel="block")
-        _scale(axes, "x", region, k, runs[:, k])
-        plots.append(finished(axes, factor.name + (" (one setting a block)" if factor.per_block else "")))
-    return plots, keys + [Key("already run", COLOURS[0], "○")] * bool(is_run.any())
+            chart.dots(runs[own, k], heights[own], kind, size, hollow)
+        plots.append(chart.finished(factor.name + " (one setting a block)" * factor.per_block, keys))
+    return plots
 
 
-def map_plot(region: Region, design: Design) -> list[Plot]:
+def _map_plot(shown: dict[int, Factor], design: Design) -> Plot:
     """With two numeric factors, the one against the other, as Waite and Woods draw their designs."""
-    factors = region.factors
-    if not _has_map(factors):
-        return []
-    axes, is_few = panel(MIDDLING, 250), len(design.blocks) <= len(COLOURS)
-    chosen, shown = plotted_blocks(design), _plotted_factors(factors)
+    runs, chosen, is_few = (
+        np.concatenate(design.blocks),
+        plotted_blocks(design),
+        len(design.blocks) <= len(COLOURS),
+    )
+    chart = Chart(MIDDLING, 250, *(along(factor, runs[:, k]) for k, factor in shown.items()))
     for i in chosen:
         # Later blocks are smaller, so that a shared run shows them all.
         size = 10 - 4 * i / max(len(chosen) - 1, 1) if is_few else 5.5
         x, y = design.blocks[i][:, list(shown)].T
-        _dots(axes, x, y, i * is_few, size, i < design.already_run)
-    for k, side in zip(shown, "xy", strict=True):
-        _scale(axes, side, region, k, np.concatenate(design.blocks)[:, k])
-    keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few]
-    return [finished(axes, " against ".join(factor.name for factor in reversed(shown.values())), keys)]
+        chart.dots(x, y, i * is_few, size, i < design.already_run)
+    keys = [Key(f"block {i + 1}", COLOURS[i], SYMBOLS[i]) for i in chosen if is_few and len(chosen) > 1]
+    keys += [Key("already run", COLOURS[0], "○")] * any(i < design.already_run for i in chosen)
+    return chart.finished(" against ".join(factor.name for factor in reversed(shown.values())), keys)
 
 
-def _has_map(factors: tuple[Factor, ...]) -> bool:
-    shown = _plotted_factors(factors).values()
-    return len(shown) == 2 and not any(factor.levels for factor in shown)
-
-
-def _plotted_factors(factors: tuple[Factor, ...]) -> dict[int, Factor]:
-    """By their columns. What is only recorded, or never varies, is left to the tables."""
+def _plotted_factors(region: Region, design: Design) -> dict[int, Factor]:
+    """By their columns. Categories, and what is not chosen or never varies, are left to the tables."""
+    spans = np.ptp(np.concatenate(design.blocks), axis=0)
     return {
-        k: factor for k, factor in enumerate(factors) if not factor.is_recorded and factor.low < factor.high
+        k: factor
+        for k, factor in enumerate(region.factors)
+        if factor.levels is None and factor.positions is None and not factor.is_recorded and spans[k] > 0
     }
 
 
 def _kinds(factors: tuple[Factor, ...], runs: Array) -> tuple[Array, list[Key]]:
     """Runs take their colour from the first categorical factor that has few enough levels."""
     for k, factor in enumerate(factors):
-        if factor.levels and len(factor.levels) <= len(COLOURS) and len(_plotted_factors(factors)) > 1:
+        if factor.levels and len(factor.levels) <= len(COLOURS):
             labels = (f"{factor.name} = {level}" for level in factor.levels)
             return runs[:, k].astype(int), list(map(Key, labels, COLOURS, SYMBOLS))
     return np.zeros(len(runs), int), []
 
 
-def _dots(axes: Axes, x: Array, y: Array, kind: int, size: float, hollow: bool) -> None:
-    face, edge = ("white", COLOURS[kind]) if hollow else (COLOURS[kind], "white")
-    axes.plot(x, y, MARKERS[kind], ms=size, mfc=face, mec=edge, mew=1 if hollow else 0.4, clip_on=False)
-
-
-def _scale(axes: Axes, side: str, region: Region, k: int, settings: Array) -> None:
-    """The factor's whole range, and more if someone's design goes beyond it."""
-    factor, axis = region.factors[k], axes.xaxis if side == "x" else axes.yaxis
-    low, high = min(factor.low, settings.min()), max(factor.high, settings.max())
-    limits, note = (low - 0.06 * (high - low), high + 0.06 * (high - low)), ""
-    if factor.levels is not None:
-        limits = (-0.5, high + 0.5)
-    elif low > 0 and high >= LOGARITHMIC_RATIO * low:
-        limits, note = (low * (low / high) ** 0.06, high * (high / low) ** 0.06), "log scale"
-        axes.set(**{f"{side}scale": "log"})
-        axis.set_major_locator(LogLocator(numticks=6))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-
-    if labels := _level_labels(factor, bool(note), axes.bbox.width / _CHARACTER_WIDTH):
-        axis.set_ticks(factor.ticks(0), labels, parse_math=False, usetex=False)
-    elif factor.levels is not None:
-        axis.set_major_locator(MaxNLocator(5, integer=True))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 1:g}"))
-        note = "level's number"
-    axes.set(**{f"{side}lim": limits, f"{side}label": note})
-
-
-def _level_labels(factor: Factor, is_logarithmic: bool, characters: float) -> list[str] | None:
-    """None if they would collide, or be cut until they look alike."""
-    if factor.values is None or len(factor.values) > _MOST_LEVELS_NAMED:
-        return None
-    if factor.levels is None:
-        labels = [number(value, 10) for value in factor.values]
-        places = np.sort(np.log(factor.values) if is_logarithmic else factor.values)
-        return (
-            labels if characters * np.diff(places).min() / np.ptp(places) >= max(map(len, labels)) else None
-        )
-    room = max(int(characters / len(factor.levels)) - 1, 2)
-    labels = [level if len(level) <= room else f"{level[: room - 1]}…" for level in factor.levels]
-    return labels if len(set(labels)) == len(labels) else None
-
-
-def _setting(factor: Factor, setting: float) -> str:
+def setting_in_words(factor: Factor, setting: float) -> str:
     return factor.levels[int(setting)] if factor.levels else number(setting, 10)
 
 

@@ -8,22 +8,22 @@ from designer.assess.findings import Findings
 from designer.assess.local import local_values
 from designer.assess.reference import exact_sensitivity
 from designer.objective.samples import thin
-from designer.report.drawing import COLOURS, GREY, INK, WIDE, Plot, finished, in_percent, panel
+from designer.report.axes import in_percent, linear, padded, rows
+from designer.report.drawing import COLOURS, GREY, WIDE, Chart, Plot
 from designer.search.problem import Problem
 from designer.study.layout.moves import random_blocks
-from surrogates.methods import EXACT
 from surrogates.runtime import Runtime
 
-_SECONDS = 0.4  # nominal, for each set of blocks or draws that is scored for a plot
-_FEWEST, _MOST = 8, 300
+_SECONDS = 0.1  # nominal, for each set of blocks or draws that is scored for a plot
+_FEWEST, _MOST = 8, 100
+_NEGLIGIBLE = 1e-3  # a difference in efficiency
 
 
 class SensitivityCheck(NamedTuple):
     """The report's section on the bound."""
 
     highest: float  # d
-    random_blocks: int
-    plot: Plot
+    plot: Plot | None
 
 
 class Agreement(NamedTuple):
@@ -35,8 +35,14 @@ class Agreement(NamedTuple):
 
 
 def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck:
-    """d at the best weighted design, by the check's Q: of the design's blocks, the peaks and random ones."""
+    """d at the best weighted design, by the check's Q: of the design's blocks, the peaks and random ones.
+
+    A Monte Carlo check has no plot: each dot would be dear, and its noise would look like a better block.
+    """
     reference, design = findings.reference, findings.design
+    highest = float(np.exp(reference.peaks.log_d[0]))
+    if not findings.check.is_exact:
+        return SensitivityCheck(highest, None)
     sensitivity = exact_sensitivity(findings.check, reference.design, runtime)
     count = _affordable(sensitivity.problem.seconds_per_block)
     rng = np.random.default_rng(0)
@@ -46,22 +52,22 @@ def sensitivity_check(findings: Findings, runtime: Runtime) -> SensitivityCheck:
         "peaks found": reference.peaks.log_d[:_MOST],
         "at random": sensitivity.at(random_blocks(sensitivity.layout, rng, count)[None])[0],
     }
-    axes = panel(WIDE, 180, left=84)
-    axes.axvline(1, color=INK, linewidth=1, linestyle="--")
+    furthest = 1.05 * float(np.exp(np.concatenate([[0], *log_d.values()]).max()))
+    chart = Chart(WIDE, 180, linear(0, furthest, "sensitivity, d", steps=6), rows(list(log_d)))
+    chart.rule(x=1)
     for row, (values, colour) in enumerate(zip(log_d.values(), (*COLOURS[:2], GREY), strict=True)):
         heights = row + 0.6 * (rng.permutation(len(values)) + 0.5) / len(values) - 0.3
-        size = 6 if len(values) < 40 else 3.5
-        axes.plot(np.exp(values), heights, "o", color=colour, ms=size, mew=0, alpha=0.75, clip_on=False)
-    axes.set_yticks(range(len(log_d)), list(log_d))
-    axes.set(xlim=(0, None), ylim=(2.5, -0.5), xlabel="sensitivity, d")
-    highest = float(np.exp(reference.peaks.log_d[0]))
-    return SensitivityCheck(highest, count, finished(axes, "The sensitivity of blocks"))
+        chart.dots(np.exp(values), heights, size=6 if len(values) < 40 else 4, colour=colour)
+    return SensitivityCheck(highest, chart.finished("The sensitivity of blocks"))
 
 
 def agreement(findings: Findings, runtime: Runtime) -> Agreement | None:
-    """The design's criterion by the method and by the check, draw by draw. None if both are exact."""
+    """The design's criterion by the method and by the check, draw by draw.
+
+    None if they agree, or if the check is by Monte Carlo, whose noise at one draw would hide the difference.
+    """
     check, objective, design, method = findings.check, findings.objective, findings.design, findings.method
-    if findings.search_value is None or (method.kind == EXACT and check.is_exact):
+    if findings.disagreement < _NEGLIGIBLE or not check.is_exact:
         return None
     count = _affordable(len(design.blocks) * (check.information.seconds_per_q + method.seconds_per_q))
     draws = thin(check.draws, count)
@@ -71,13 +77,12 @@ def agreement(findings: Findings, runtime: Runtime) -> Agreement | None:
         local_values(check, design, draws, runtime),
     )
     excess = np.expm1(searched - checked)
-    axes = panel(WIDE, 200, left=64)
-    axes.axhline(0, color=INK, linewidth=1, linestyle="--")
     reported = list(map(objective.criterion.reported, checked))
-    axes.plot(reported, excess, "o", color=COLOURS[0], ms=5, mew=0, alpha=0.75, clip_on=False)
-    axes.set_xlabel("criterion at the draw, by the check")
-    in_percent(axes)
-    plot = finished(axes, "How far the method overrates the design")
+    across = linear(*padded(reported), "criterion at the draw, by the check")
+    chart = Chart(WIDE, 200, across, linear(*padded([0, *excess]), "", in_percent))
+    chart.rule(y=0)
+    chart.dots(reported, excess, size=5)
+    plot = chart.finished("How far the method overrates the design")
     return Agreement(len(draws), float(np.abs(excess).max()), plot)
 
 

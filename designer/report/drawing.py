@@ -1,26 +1,26 @@
 """Small plots for a page, as inline SVG. Titles and legends are left to the page, so that they can wrap."""
 
-import io
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import RendererSVG
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+import numpy as np
+from markupsafe import Markup, escape
+from numpy.typing import ArrayLike
+
+from designer.report.axes import Axis
 
 INK, GREY, FAINT = "#1d2733", "#66707c", "#e3e7ec"
-# Told apart by colour-blind readers too; and the markers and dashes serve on a grey printer.
+# Told apart by colour-blind readers too; and the symbols serve on a grey printer.
 COLOURS = ("#1765a8", "#d9600f", "#0b8f6b", "#b8508f", "#c99700", "#4fa8dc", "#1d2733", "#8a6a4f")
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 SYMBOLS = "●■▲◆▼✚✖★"
 FONT_SIZE = 11
+CHARACTER_WIDTH = 6.5  # in pixels, at that size
 WIDE, MIDDLING, NARROW = 400, 290, 220  # two, three or four to a row
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 16, 8, 38
+_RIGHT, _TOP, _BOTTOM = 16, 8, 38
+_STRIPE = "#f2f4f7"
+# Of each symbol but the circle: its corners, the angle of the first from upright, and every other's radius.
+_POLYGONS = ((4, 45, 1), (3, 0, 1), (4, 0, 1), (3, 180, 1), (8, 0, 0.4), (8, 45, 0.4), (10, 0, 0.45))
 
 
 class Key(NamedTuple):
@@ -45,92 +45,98 @@ def width_for(panels: int) -> int:
     return WIDE if panels <= 2 else MIDDLING if panels in (3, 5, 6, 9) else NARROW
 
 
-def panel(width: int, height: int = 200, left: int = _LEFT) -> Axes:
-    """Sizes are in the page's pixels. Margins are fixed, so that panels line up."""
-    figure = Figure((width / 72, height / 72), dpi=72, frameon=False)
-    figure.set_layout_engine("none")
-    box = (left / width, _BOTTOM / height, 1 - (left + _RIGHT) / width, 1 - (_BOTTOM + _TOP) / height)
-    axes = styled(figure.add_axes(box))
-    axes.yaxis.set_label_coords((14 - left) / (width - left - _RIGHT), 0.5)
-    return axes
+class Chart:
+    """Marks are given in the axes' units, and lie over those before them. Sizes are in the page's pixels."""
 
+    def __init__(self, width: int, height: int, x: Axis, y: Axis) -> None:
+        self._width, self._height, self._x, self._y = width, height, x, y
+        longest = max(map(len, y.labels), default=0)
+        self._left = round(max(8 + CHARACTER_WIDTH * longest + 16 * bool(y.title), 40))
+        self._right, self._bottom = width - _RIGHT, height - _BOTTOM
+        self._marks: list[str] = []
 
-def styled(axes: Axes) -> Axes:
-    """Numbers are written without mathtext, whose parser is not safe in threads."""
-    axes.set_facecolor("none")
-    axes.spines[["top", "right", "left"]].set_visible(False)
-    axes.spines["bottom"].set_color(GREY)
-    axes.tick_params(colors=GREY, labelsize=FONT_SIZE, length=3)
-    axes.tick_params(axis="y", length=0)
-    axes.grid(axis="y", color=FAINT, linewidth=0.8)
-    axes.set_axisbelow(True)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 10)))
-        axis.label.set(color=GREY, fontsize=FONT_SIZE, parse_math=False, usetex=False)
-    return axes
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1.8, dashes: str = "") -> None:
+        style = f'stroke="{colour}" stroke-width="{width:g}"' + f' stroke-dasharray="{dashes}"' * bool(dashes)
+        self._marks.append(f'<path d="{self._path(x, y)}" fill="none" {style}/>')
 
+    def rule(self, *, x: float | None = None, y: float | None = None, dashes: str = "4 3") -> None:
+        """Right across the plot, at one of the two."""
+        across, up = self._x.limits if x is None else (x, x), self._y.limits if y is None else (y, y)
+        self.line(across, up, GREY, 1, dashes)
 
-def in_percent(axes: Axes) -> None:
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{number(100 * value, 6)}%"))
+    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> None:
+        outline = self._path(np.append(x, np.flip(x)), np.append(low, np.flip(high)))
+        self._marks.append(f'<path d="{outline}z" fill="{colour}" opacity=".16"/>')
 
+    def stripe(self, row: int) -> None:
+        outline = self._path(np.repeat(self._x.limits, 2), row + np.array([-0.5, 0.5, 0.5, -0.5]))
+        self._marks.append(f'<path d="{outline}z" fill="{_STRIPE}"/>')
 
-def number(value: float, digits: int = 4) -> str:
-    """With a true minus sign."""
-    return f"{float(f'{value:.{digits}g}') + 0.0:.{max(digits, 7)}g}".replace("-", "−")
-
-
-def finished(axes: Axes, title: str, keys: Sequence[Key] = ()) -> Plot:
-    figure = axes.figure
-    width, height = map(round, figure.bbox.size)
-    renderer = _TextRenderer(width, height, written := io.StringIO())
-    renderer.writer.flush()
-    preamble = written.tell()
-    figure.draw(renderer)
-    renderer.finalize()
-    opening = Markup('<svg viewBox="0 0 {:g} {:g}" role="img" aria-label="{}">').format(width, height, title)
-    return Plot(title, opening + Markup(written.getvalue()[preamble:]), width, keys)
-
-
-def with_plain_ids(page: str) -> str:
-    """matplotlib's ids are random. Numbered in order, they make the same result give the same page."""
-    ids: dict[str, str] = {}
-    pattern = r'((?:<\w+ id="|xlink:href="#|clip-path="url\(#))(\w*[0-9a-f]{10}\w*)(?=\)?")'
-    return re.sub(pattern, lambda found: found[1] + ids.setdefault(found[2], f"s{len(ids)}"), page)
-
-
-class _TextRenderer(RendererSVG):
-    """Writes text as text, for the reader's own fonts. matplotlib does so only by a global setting."""
-
-    def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> tuple[float, float, float]:
-        """Nothing has width, so each text is placed at its anchor; the browser then aligns it."""
-        size = prop.get_size_in_points()
-        return 0.0, 0.95 * size, 0.2 * size
-
-    def draw_text(
+    def dots(
         self,
-        gc: Any,
-        x: float,
-        y: float,
-        s: str,
-        prop: Any,
-        angle: float,
-        ismath: Any = False,
-        mtext: Any = None,
+        x: ArrayLike,
+        y: ArrayLike,
+        kind: int = 0,
+        size: float = 6,
+        hollow: bool = False,
+        colour: str = "",
     ) -> None:
-        anchor = {"left": "start", "center": "middle", "right": "end"}[mtext.get_horizontalalignment()]
-        attributes = {
-            "transform": f"translate({x:.1f} {y:.1f}) rotate({-angle:g})",
-            "text-anchor": anchor,
-            "font-size": f"{prop.get_size_in_points():g}",
-            "fill": to_hex(gc.get_rgb()),
-        }
-        self.writer.element("text", s, attributes)
+        """`kind` chooses the symbol, and the colour unless that is given."""
+        colour, places = colour or COLOURS[kind], self._places(x, y)
+        if kind == 0:
+            shapes = "".join(f'<circle cx="{a:g}" cy="{b:g}" r="{size / 2:.2g}"/>' for a, b in places)
+        else:
+            outline = _polygon(kind, size)
+            shapes = '<path d="{}"/>'.format("".join(f"M{a:g} {b:g}{outline}" for a, b in places))
+        face, edge, width = ("#fff", colour, 1.2) if hollow else (colour, "#fff", 0.4)
+        self._marks.append(f'<g fill="{face}" stroke="{edge}" stroke-width="{width}">{shapes}</g>')
 
-    draw_tex = draw_text  # whatever the caller's matplotlibrc says
+    def label(self, x: float, y: float, text: str) -> None:
+        """Just above a point."""
+        ((across, down),) = self._places(x, y)
+        self._marks.append(f'<g fill="{INK}">{_text(across, down - 7, text)}</g>')
 
-    def open_group(self, s: str, gid: str | None = None) -> None:
-        """Groups have ids that would recur from one plot to the next."""
+    def finished(self, title: str, keys: Sequence[Key] = ()) -> Plot:
+        x, y, left, right, bottom = self._x, self._y, self._left, self._right, self._bottom
+        across = [a for a, _ in self._places(x.ticks, y.limits[0])]
+        down = [b for _, b in self._places(x.limits[0], y.ticks)]
+        grid = "".join(f"M{left} {b:g}H{right}" for b in down if not y.is_rows)
+        foot = f"M{left} {bottom}H{right}" + "".join(f"M{a:g} {bottom}v3" for a in across)
+        parts = [
+            f'<svg viewBox="0 0 {self._width} {self._height}" role="img" aria-label="{escape(title)}" '
+            f'font-size="{FONT_SIZE}" text-anchor="middle" fill="{GREY}">',
+            f'<path d="{grid}" stroke="{FAINT}"/>' * bool(grid),
+            f'<path d="{foot}" stroke="{GREY}"/>',
+            *(_text(a, bottom + 16, label) for a, label in zip(across, x.labels, strict=True)),
+            _text((left + right) / 2, bottom + 32, x.title),
+            f'<g transform="rotate(-90)">{_text(-(_TOP + bottom) / 2, 11, y.title)}</g>' * bool(y.title),
+            '<g text-anchor="end">',
+            *(_text(left - 5, b + 4, label) for b, label in zip(down, y.labels, strict=True)),
+            "</g>",
+            *self._marks,
+            "</svg>",
+        ]
+        return Plot(title, Markup("".join(parts)), self._width, keys)
 
-    def close_group(self, s: str) -> None:
-        """As `open_group`."""
+    def _places(self, x: ArrayLike, y: ArrayLike) -> list[list[float]]:
+        across = self._left + self._x.shares(x) * (self._right - self._left)
+        down = self._bottom - self._y.shares(y) * (self._bottom - _TOP)
+        places: list[list[float]] = np.column_stack(np.broadcast_arrays(across, down)).round(1).tolist()
+        return places
+
+    def _path(self, x: ArrayLike, y: ArrayLike) -> str:
+        return "M" + " ".join(f"{a:g} {b:g}" for a, b in self._places(x, y))
+
+
+def _text(x: float, y: float, text: str) -> str:
+    return f'<text x="{x:g}" y="{y:g}">{escape(text)}</text>' if text else ""
+
+
+def _polygon(kind: int, size: float) -> str:
+    """A path from its centre."""
+    corners, turn, inner = _POLYGONS[kind - 1]
+    angles = np.radians(turn + 360 * np.arange(corners) / corners)
+    points = 0.65 * size * np.resize([1, inner], corners) * [np.sin(angles), -np.cos(angles)]
+    return (
+        "m" + " ".join(f"{step:g}" for step in np.diff(points.round(1), prepend=0).T.round(1).ravel()) + "z"
+    )

@@ -11,22 +11,27 @@ import jinja2
 import numpy as np
 
 from designer.assess.findings import Findings
+from designer.assess.implied import beliefs, expected_responses, prior_draws
+from designer.assess.power.doubts import warn_of_missing_estimates
+from designer.assess.power.information import DesignInformation
 from designer.assess.power.satterthwaite import MOST_DEGREES
+from designer.assess.power.size import Sizer
 from designer.assess.power_table import rows_of
-from designer.assess.precision import estimation_in_words
+from designer.assess.precision import estimation_in_words, precision_from
 from designer.assess.profile import TABULATED, EfficiencyProfile, tabulated
 from designer.assess.verdict import bound_in_words, headline, verdict
-from designer.report import blocks, checks, power
-from designer.report.drawing import number, with_plain_ids
+from designer.report import assumptions, blocks, checks, enough, estimates, power
+from designer.report.axes import number
 from designer.report.glmer import analysis_script
 from designer.report.profiles import profile_plots
 from designer.report.r_fit import Analysis
+from designer.report.responses import extremes_in_words, response_plots
 from designer.study.building import trials_name
 from designer.study.prior import GivenDraws
 from surrogates.parameters import PARAMETERS
 from surrogates.runtime import Runtime
 
-_LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn", "matplotlib")
+_LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn")
 
 
 def report_html(
@@ -35,10 +40,17 @@ def report_html(
     """`warnings` is read last, so that it may gather those that `runtime` hears."""
     design, study, region = findings.design, findings.study, findings.study.region
     runtime.progress("Writing the report", 0, None)
-    precision, sizer = power.measured(findings, runtime)
-    listed = blocks.listed_blocks(region, design)
-    setting_plots, setting_keys = blocks.setting_plots(region, design)
-    page = _template().render(
+    information = cache(lambda: DesignInformation.at(study.prior.mean(), findings.objective, design, runtime))
+    precision = findings.precision or precision_from(information(), design, runtime)
+    targets, effects = estimates.target_estimates(findings), enough.effects(findings, precision)
+    # A weighted design is doubted at the size that it needs.
+    if design.counts is None and (needed := enough.most_needed(findings, precision, targets)):
+        warn_of_missing_estimates(study, Sizer(information(), design).design_of(needed), runtime.warn)
+    do_targets_decide = any(target.aim for target in targets)
+    has_curves = not do_targets_decide and power.is_worth_plotting(effects)
+    runs, draws = np.concatenate(design.blocks), prior_draws(study)
+    expected, prior = expected_responses(study, runs, draws), assumptions.rounded(beliefs(study, draws))
+    return _template().render(
         findings=findings,
         study=study,
         design=design,
@@ -49,21 +61,27 @@ def report_html(
         runs=sum(
             count * len(block) for count, block in zip(design.counts or (), design.blocks, strict=False)
         ),
-        listed=listed,
-        characters_across=blocks.characters_across(region, listed),
+        enough=enough.answer(findings, precision, targets),
+        targets=targets,
+        do_targets_decide=do_targets_decide,
+        terms=estimates.term_estimates(study, precision, is_whole=design.counts is not None),
+        responses=response_plots(study, design, draws),
+        extremes=extremes_in_words(study, expected),
+        has_bands=any(each.low < each.high for each in expected),
+        guesses=assumptions.guesses(study),
+        assumptions=list(assumptions.sentences(study, prior)),
+        beliefs=prior,
+        listing=blocks.listing(study, design, expected),
         plotted=len(blocks.plotted_blocks(design)),
-        block_plots=blocks.map_plot(region, design) + setting_plots,
-        block_keys=setting_keys,
-        response=study.response_in(np.concatenate(design.blocks)),
+        block_plots=blocks.block_plots(region, design),
+        response=study.response_in(runs),
         precision=precision,
         estimation=estimation_in_words(precision),
-        assumed=power.assumed_in_words(findings, precision),
         most_degrees=MOST_DEGREES,
         r_function=Analysis(study, design).function,
         trials_name=trials_name(study.stated_factors),
-        effects=power.effects(findings, precision),
-        power_in_words=power.power_in_words(findings, precision),
-        power_plots=power.power_plots(findings, precision, sizer),
+        power_plot=has_curves
+        and power.power_plot(findings, precision, effects, Sizer(information(), design)),
         power_rows=rows_of(precision),
         profile=profile,
         profile_plots=profile_plots(profile),
@@ -74,7 +92,6 @@ def report_html(
         script=analysis_script(study, design),
         versions={**{name: _version(name) for name in _LIBRARIES}, "Python": platform.python_version()},
     )
-    return with_plain_ids(page)
 
 
 @cache
@@ -88,10 +105,12 @@ def _template() -> jinja2.Template:
     )
     filters: dict[str, Any] = {
         "number": lambda value, digits=4: "–" if value is None else number(value, digits),
-        "percent": _percent,
+        "percent": enough.percent,
+        "chance": enough.chance,
         "thousands": "{:,}".format,
-        "blocks": power.blocks,
+        "blocks": enough.blocks,
         "parameter": _parameter,
+        "unit_step": estimates.unit_step_in_words,
         "tabulated": tabulated,
         "literal": lambda value: json.dumps(value, ensure_ascii=False),
     }
@@ -103,14 +122,6 @@ def _parameter(name: str) -> str:
     """As a heading. A lone symbol keeps its case."""
     words = PARAMETERS[name].words
     return words.removeprefix("the ").capitalize() if len(words) > 1 else words
-
-
-def _percent(share: float, places: int = 0) -> str:
-    """Only all is 100%, and only none is 0%."""
-    step, text = 10.0 ** -(places + 2), f"{share:.{places}%}"
-    if 1 - step / 2 <= share < 1:
-        return f">{1 - step:.{places}%}"
-    return f"<{step:.{places}%}" if 0 < share <= step / 2 else text
 
 
 def _version(name: str) -> str:

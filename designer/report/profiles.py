@@ -1,53 +1,41 @@
-"""Plots of efficiency profiles, for the report and as an image."""
+"""What the plots of an efficiency profile show, and those plots for the report."""
 
-import io
-import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from designer.assess.profile import EfficiencyProfile
-from designer.report.drawing import COLOURS, INK, Plot, finished, in_percent, panel, styled, width_for
+from designer.report.axes import in_percent, linear, padded
+from designer.report.drawing import COLOURS, Chart, Plot, width_for
+from surrogates.protocol import Array
 
 MOST_PANELS = 11
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+WHOLE_PRIOR = "% of the prior, worst first"
+_FLAT = 0.005  # a range of efficiencies that is within the tolerance of the local optima
 
 
 def profile_plots(profile: EfficiencyProfile) -> list[Plot]:
-    if len(profile.efficiencies) == 1:
+    """Without those that would be flat."""
+    if np.ptp(profile.efficiencies) < _FLAT:
         return []
-    names = _panels([profile])
-    return [finished(axes := panel(width_for(len(names))), _draw(axes, [profile], name)) for name in names]
+    names = [
+        name
+        for name in panels_of([profile])
+        if name not in profile.curves or np.ptp(profile.curves[name or ""].efficiencies) >= _FLAT
+    ]
+    plots, up = [], linear(*limits([profile]), "", in_percent)
+    for name in names:
+        x, efficiencies, line_x, line_y = marks(profile, name)
+        across = linear(*padded(np.append(x, line_x)), WHOLE_PRIOR * (name is None), steps=4)
+        chart = Chart(width_for(len(names)), 200, across, up)
+        chart.dots(x, efficiencies, size=4.5, colour=COLOURS[5 if profile.curves else 0])
+        if len(line_x):
+            chart.line(line_x, line_y, COLOURS[0], 2 if name else 1.2)
+        plots.append(chart.finished(title_of(profile, name)))
+    return plots
 
 
-def profile_image(profiles: Mapping[str, EfficiencyProfile], format: str) -> bytes:
-    """Several designs on the same axes, as the content of a file in that format."""
-    each = list(profiles.values())
-    names = _panels(each)
-    columns = 2 if len(names) in (1, 2, 4) else 3 if len(names) < 10 else 4
-    rows = -(-len(names) // columns)
-    figure = Figure((4 * columns, 3 * rows + 0.9), layout="constrained", facecolor="white")
-    for i, name in enumerate(names, 1):
-        axes = styled(figure.add_subplot(rows, min(columns, len(names)), i))
-        title = textwrap.fill(_draw(axes, each, name), 40)
-        axes.set_title(title, loc="left", fontsize=11, color=INK, parse_math=False, usetex=False)
-    heading = "Local efficiency at prior draws (dots)"
-    if each[0].curves:
-        heading += ", and its mean given one parameter (lines)"
-    if len(each) > 1:
-        lines = figure.axes[0].get_lines()[::2]
-        figure.legend(lines, profiles, loc="outside lower center", ncols=2 * columns, frameon=False)
-    else:
-        figure.supxlabel(textwrap.fill(each[0].summary, 55 * columns), fontsize=9, color=INK)
-    figure.suptitle(heading, color=INK)
-    figure.savefig(image := io.BytesIO(), format=format, dpi=150)
-    return image.getvalue()
-
-
-def _panels(profiles: Sequence[EfficiencyProfile]) -> list[str | None]:
+def panels_of(profiles: Sequence[EfficiencyProfile]) -> list[str | None]:
     """None for the distribution over the prior; then the parameters, or of many, those that matter most."""
     names = list(profiles[0].parameters)
     if profiles[0].curves:
@@ -56,36 +44,26 @@ def _panels(profiles: Sequence[EfficiencyProfile]) -> list[str | None]:
     return [None, *(name for name in profiles[0].parameters if name in names[:MOST_PANELS])]
 
 
-def _draw(axes: Axes, profiles: Sequence[EfficiencyProfile], name: str | None) -> str:
-    """Returns the panel's title."""
-    for i, profile in enumerate(profiles):
-        colour, efficiencies = COLOURS[i % len(COLOURS)], np.array(profile.efficiencies)
-        line: dict[str, Any] = {
-            "color": colour,
-            "linewidth": 2 if name else 1.2,
-            "linestyle": _DASHES[i % len(_DASHES)],
-            "zorder": 3,
-        }
-        if name is None:
-            order = efficiencies.argsort()
-            efficiencies, weights = efficiencies[order], np.array(profile.weights)[order]
-            edges = 100 * np.append(0, weights.cumsum())
-            axes.step(edges, np.append(efficiencies[0], efficiencies), **line)
-            x = edges[1:] - 50 * weights
-        else:
-            x = np.array(profile.parameters[name])
-            if curve := profile.curves.get(name):
-                axes.plot(curve.values, curve.efficiencies, **line)
-        axes.plot(x, efficiencies, "o", color=colour, ms=4.5, mew=0, alpha=0.4 if profile.curves else 0.9)
-    every = np.array([profile.efficiencies for profile in profiles])
-    low, high = min(every.min(), 0.95), max(every.max(), 1.0)
-    axes.set_ylim(low - 0.06 * (high - low), high + 0.04 * (high - low))
-    axes.locator_params(axis="y", nbins=5)
-    in_percent(axes)
+def marks(profile: EfficiencyProfile, name: str | None) -> tuple[Array, Array, Array, Array]:
+    """Of one panel: the x and y of its dots, and of its line, which may be empty."""
+    efficiencies = np.array(profile.efficiencies)
     if name is None:
-        axes.set_xlabel("% of the prior, worst first")
+        order = efficiencies.argsort()
+        efficiencies, weights = efficiencies[order], np.array(profile.weights)[order]
+        edges = 100 * np.append(0, weights.cumsum())
+        return edges[1:] - 50 * weights, efficiencies, edges.repeat(2)[1:-1], efficiencies.repeat(2)
+    curve = profile.curves.get(name)
+    line = np.array([curve.values, curve.efficiencies]) if curve else np.empty((2, 0))
+    return np.array(profile.parameters[name]), efficiencies, line[0], line[1]
+
+
+def limits(profiles: Sequence[EfficiencyProfile]) -> tuple[float, float]:
+    """Of the axis of efficiency."""
+    return padded([0.95, 1.0, *(each for profile in profiles for each in profile.efficiencies)])
+
+
+def title_of(profile: EfficiencyProfile, name: str | None) -> str:
+    if name is None:
         return "Over the whole prior"
-    axes.locator_params(axis="x", nbins=4 if np.ptp(x) > 0.02 else 2)
-    curve = profiles[0].curves.get(name)
-    is_dependent = curve is not None and not curve.is_independent
+    is_dependent = name in profile.curves and not profile.curves[name].is_independent
     return f"Given {'σ²' if name == 'sigma2' else name}{', with what varies with it' * is_dependent}"

@@ -5,17 +5,18 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pytest
 
 import blockopt
+from designer.assess.wording import expected_in_words
 from designer.report.checks import agreement, sensitivity_check
 from surrogates.runtime import Runtime
 from tests.browser import render
 
 X = {"range": [-1, 1]}
-SECTIONS = ["summary", "blocks", "power", "profile", "sensitivity", "method", "analysis", "study"]
+OPEN = ["summary", "estimates", "expected", "blocks", "quality"]
+FOLDED = ["power", "profile", "sensitivity", "method", "analysis", "study"]
 FACTORIAL = [{"block": b, "x": x, "z": z} for b in (1, 2) for x in (-1, 1) for z in (-1, 1)]
 NAME, LEVELS = '<img src=x>"$a^$', ["</svg><b>", "剂量", "$\\no$"]
 
@@ -102,7 +103,8 @@ def test_every_kind_of_result_has_a_whole_report(kind, tmp_path):
     result = make()
     page = page_of(result, tmp_path / "report.html")
     text = words(page)
-    assert re.findall(r'<(?:header|section) id="(\w+)"', page) == SECTIONS
+    assert re.findall(r'<(?:header|section) id="(\w+)"', page) == OPEN + FOLDED
+    assert re.findall(r'<details[^>]*>\s*<summary>[^<]*</summary>\s*<section id="(\w+)"', page) == FOLDED
     assert [phrase for phrase in [result.verdict, *phrases] if phrase not in text] == []
     assert not re.search(r"\b(nan|None|inf)\b|[a-z]\.[A-Z]", text)
     ids = re.findall(r' id="(\w+)"', page)
@@ -130,12 +132,12 @@ def test_the_page_holds_the_results_own_numbers(odd):
     result, page = odd
     text = words(page).replace("−", "-")
     for block in result.blocks:
-        cells = (
-            value if isinstance(value, str) else f"{value:.10g}"
-            for run in block.runs
-            for value in run.values()
+        rows = (
+            [value if isinstance(value, str) else f"{value:.10g}" for value in run.values()]
+            + [expected_in_words(expected, result._findings.study)]
+            for run, expected in zip(block.runs, block.expected, strict=True)
         )
-        assert " ".join(cells) in text
+        assert " ".join(map(" ".join, rows)) in text
     for name, term in result.precision.terms.items():
         degrees = re.search(rf"{re.escape(name)} 0.45 {term.standard_error:.3g} >?(\S+) (.*)", text)
         assert float(degrees[1]) == pytest.approx(min(term.degrees_of_freedom, 999), rel=0.05)
@@ -146,21 +148,25 @@ def test_the_page_holds_the_results_own_numbers(odd):
 
 def test_dots_lie_at_the_settings_on_a_log_scale(odd):
     result, page = odd
-    svg = re.search(r'<svg [^>]*aria-label="dose".*?</svg>', page, re.DOTALL)[0]
-    root = ElementTree.fromstring(svg.replace("xlink:", ""))
-    ticks = {text.text: float(re.search(r"[\d.]+", text.get("transform"))[0]) for text in root.iter("text")}
+    svg = re.search(r'<svg [^>]*aria-label="dose against.*?</svg>', page, re.DOTALL)[0]
+    root = ElementTree.fromstring(svg)
+    ticks = {
+        text.text: float(text.get("y")) - 4 for text in root.find("g[@text-anchor]")
+    }  # less the baseline
     decade = (ticks["100"] - ticks["0.01"]) / 4
-    dots = [float(use.get("x")) for use in root.iter("use") if "stroke: #ffffff" in use.get("style")]
+    dots = [float(circle.get("cy")) for circle in root.iter("circle")]
+    dots += map(float, re.findall(r"M[\d.]+ ([\d.]+)m", svg))  # the centres of the other symbols
     doses = [run["dose"] for block in result.blocks for run in block.runs]
-    assert 0.01 * 10 ** ((np.sort(dots) - ticks["0.01"]) / decade) == pytest.approx(sorted(doses), rel=0.01)
+    assert 0.01 * 10 ** ((np.sort(dots)[::-1] - ticks["0.01"]) / decade) == pytest.approx(
+        sorted(doses), rel=0.01
+    )
 
 
-def test_threads_write_the_same_page_and_leave_matplotlib_alone(odd, tmp_path):
-    (result, page), settings = odd, dict(matplotlib.rcParams.copy())
+def test_threads_write_the_same_page(odd, tmp_path):
+    result, page = odd
     with ThreadPoolExecutor(2) as threads:
         pages = list(threads.map(lambda name: page_of(result, tmp_path / name, 2), ["a.html", "b.html"]))
     assert pages == [page, page]
-    assert dict(matplotlib.rcParams.copy()) == settings
 
 
 def test_the_checks_agree_with_the_result():
@@ -181,6 +187,7 @@ def test_a_bad_path_is_refused(odd, tmp_path):
 def test_in_a_browser_names_stay_text_and_the_page_fits_a_phone(odd, tmp_path):
     measure = """
     const page = this.contentDocument, all = query => [...page.querySelectorAll(query)];
+    all('details').forEach(each => each.open = true);
     document.body.textContent = encodeURIComponent(JSON.stringify({
       width: page.documentElement.scrollWidth,
       plots: all('svg').map(svg => svg.getBoundingClientRect().width),
@@ -198,5 +205,5 @@ def test_in_a_browser_names_stay_text_and_the_page_fits_a_phone(odd, tmp_path):
     assert seen["width"] <= 360
     assert len(seen["plots"]) == odd[1].count("<svg ") > 8
     assert 280 < min(seen["plots"]) <= max(seen["plots"]) < 360
-    assert {NAME, f"Given {NAME}"} <= set(seen["captions"])
+    assert {f"dose against {NAME}", f"By {NAME}, at dose = 1", f"Given {NAME}"} <= set(seen["captions"])
     assert set(LEVELS) <= set(seen["labels"])
