@@ -12,7 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import best_seconds, duration, print_table
-from benchmarks.serving import CENTRES, ROWS, per_q, trained, uniform, wendland
+from benchmarks.per_q import per_q
+from benchmarks.serving import CENTRES, ROWS, logit_labels, trained, uniform
 from benchmarks.surrogates import BIOASSAY, LOGIT
 from surrogates.domain import Domain
 from surrogates.exact import DEFAULT_ACCURACY, collapsed, exact_information, halves_kernel
@@ -20,6 +21,8 @@ from surrogates.exact.quadrature import COUNT, Trapezoid
 from surrogates.families import response_of
 from surrogates.fitted import lookup, radial
 from surrogates.protocol import Information
+from surrogates.runtime import Runtime
+from training import kriging
 
 
 class Work(NamedTuple):
@@ -67,7 +70,7 @@ def works() -> Iterator[Work]:
     # A centre takes 8 for the distance, 11 for its root and φ, and 10 for the sums. 8 rows share a read.
     yield Work(
         "`wendland`, 2,000 labels",
-        wendland(CENTRES),
+        kriging.fit(*logit_labels(), kriging.best_wendland, Runtime())[0],
         LOGIT,
         radial.add_sums,
         29 * CENTRES,
@@ -88,7 +91,7 @@ def rows() -> Iterator[list[str]]:
     for work in works():
         peak = len(square) ** 3 / best_seconds(lambda: square @ square, 30)
         bandwidth = stream.nbytes / best_seconds(lambda: stream @ stream, 200)  # from the last-level cache
-        elapsed = per_q(work.method, work.domain)
+        (elapsed,) = per_q(work.method, eta=uniform(work.domain, ROWS), sigma2=work.domain.sigma2[0])
         yield [
             work.name,
             duration(elapsed),
