@@ -133,7 +133,9 @@ def test_augmenting_keeps_the_old_blocks_and_mends_their_gap():
     study = two_factors(BETA, 1, 2)
     old = [{"block": day, "x1": x1, "x2": 1, "response": 1} for day in ("Mon", "Tue") for x1 in (-1, 1)]
     result = blockopt.design(study, augment=old, blocks=2)
-    assert result.blocks[0].to_dict() == {
+    first = result.blocks[0].to_dict()
+    assert len(first.pop("expected")) == 2
+    assert first == {
         "weight": 0.5, "count": 2, "already_run": True, "runs": [{"x1": -1, "x2": 1}, {"x1": 1, "x2": 1}],
     }  # fmt: skip
     total = plain.information(result.blocks, BETA, 1)

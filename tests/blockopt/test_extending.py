@@ -71,9 +71,9 @@ def test_a_new_criterion_is_searched_bounded_and_reported(tmp_path):
 
 def test_schemas_help_and_refusals_know_them():
     sections = StudySchema.model_json_schema()["$defs"]
-    assert sections["Options"]["properties"]["criterion"]["enum"] == ["D", "A", "Ds", "c"]
+    assert sections["Options"]["properties"]["criterion"]["enum"] == ["D", "A", "Ds", "targets", "I", "c"]
     assert "loglog" in sections["ModelSchema"]["properties"]["link"]["anyOf"][0]["enum"]
     for command in ("train", "predict"):
         assert " loglog" in CliRunner().invoke(main, [command, "--help"]).stdout
-    with pytest.raises(blockopt.InputError, match="give 'D', 'A', 'Ds' or 'c'"):
+    with pytest.raises(blockopt.InputError, match="give 'D', 'A', 'Ds', 'targets', 'I' or 'c'"):
         blockopt.design(study_of("logit", criterion="E"))

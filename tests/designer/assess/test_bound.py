@@ -74,7 +74,7 @@ def test_the_list_of_blocks_is_whole(design):
     }
     found = every_block(load_study(study).layout, 1000).tolist()
     assert sorted(tuple(map(tuple, block)) for block in found) == sorted(expected)
-    assert every_block(load_study(study).layout, 10) is None
+    assert every_block(load_study(study).layout, len(expected) - 1) is None
 
 
 @pytest.mark.parametrize(
