@@ -10,6 +10,7 @@ NAMES = (
     "scaling",
     "streaming",
     "optima",
+    "release",
     "bounds",
     "surrogates",
     "averaged",

@@ -88,3 +88,25 @@ def quadratic_on_levels():
     return coded(
         " + ".join(terms), {"intercept": 0} | coefficients, 4, factors=factors, design={"blocks": 12}
     )
+
+
+def _unblocked(terms, beta, levels, runs):
+    factors = {name: {"levels": levels} for name in terms if name.isidentifier()}
+    coefficients = dict(zip(["intercept", *terms], beta, strict=True))
+    return coded(" + ".join(terms), coefficients, 0, 1, factors=factors, design={"blocks": runs})
+
+
+def seven_factors():
+    """Main effects at five levels, in 16 runs with no blocks."""
+    beta = [1.77, 0.05, 1.9, -1.68, 0.43, -0.49, 1.21, -1.3]
+    return _unblocked([f"x{i}" for i in range(1, 8)], beta, [-1, -0.5, 0, 0.5, 1], 16)
+
+
+def interactions():
+    """Seven factors at two levels, with all 21 interactions of two, in 40 runs with no blocks."""
+    mains = [f"x{i}" for i in range(1, 8)]
+    beta = [
+        0.5, 1.59, 1.1, -1.1, -0.8, 1.49, -1.98, 1.28, 0.59, -0.06, -0.39, -0.44, -0.49, -0.11, 0.01,
+        0.11, 0.99, 0.59, 0.24, 0.98, -0.57, -0.68, 0.23, -0.91, -0.93, 0.03, -0.07, 0.83, 0.26,
+    ]  # fmt: skip
+    return _unblocked([*mains, *map(":".join, combinations(mains, 2))], beta, [-1, 1], 40)

@@ -1,7 +1,7 @@
 """Marginal quasi-likelihood, averaged over the random effects: Q ≈ E (W(η + L z)⁻¹ + L Lᵀ)⁻¹.
 
 W holds each run's own Fisher information, and z is standard normal. This is positive semi-definite, within
-about 1% of exact Q, and nearer still as trials and blocks grow, which is where exact Q is out of reach.
+a few percent of exact Q, and nearer as trials and blocks grow, which is where exact Q is out of reach.
 
 Its joint information takes z as one more parameter with a normal prior, and eliminates it. That keeps what
 the response's parameters cost the coefficients. But it takes G as orthogonal to them, as it is in a linear

@@ -38,7 +38,7 @@ def stop(*message):
             "use the method auto",
         ),
         (
-            two_factors((0, 1, 1), 1, 5, link="probit", trials=15),
+            two_factors((0, 1, 1), 1, 5, link="probit", trials=15, design={"tolerance": 3e-4}),
             {"method": "surrogate"},
             "training a surrogate",
         ),
