@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.common import duration, print_table
+from designer.io.studyfile import load_study
 from tests import studies
 
 RELEASE = "6ab5d75"
@@ -41,7 +42,7 @@ for line in sys.stdin:
     start = time.perf_counter()
     result = blockopt.design(json.loads(line), store=sys.argv[1], warn=str)
     seconds = time.perf_counter() - start
-    print(json.dumps([seconds, result.criterion, len(result.standard_errors)]), flush=True)
+    print(json.dumps([seconds, result.criterion]), flush=True)
 """
 
 
@@ -57,7 +58,7 @@ def released_source() -> Path:
 
 @contextmanager
 def designer(source: Path) -> Iterator[Callable[[dict[str, Any]], list[float]]]:
-    """A process that imports blockopt from `source`. It answers with seconds, criterion and terms."""
+    """A process that imports blockopt from `source`. It answers with seconds and criterion."""
     with tempfile.TemporaryDirectory() as store:
         command, pipe = [sys.executable, "-c", _DESIGNER, store], subprocess.PIPE
         with subprocess.Popen(command, cwd=source, stdin=pipe, stdout=pipe, text=True) as process:
@@ -77,7 +78,8 @@ def rows(names: Sequence[str]) -> Iterator[list[str]]:
                 for design, timings in ((now, ours), (then, theirs)):
                     if timings[-1][0] < _LONG or (len(timings) < 2 and timings[0][0] < 4 * _LONG):
                         timings.append(design(STUDIES[name]))
-            (seconds, criterion, terms), (old_seconds, old_criterion, _) = min(ours), min(theirs)
+            (seconds, criterion), (old_seconds, old_criterion) = min(ours), min(theirs)
+            terms = len(load_study(STUDIES[name]).model.names)
             yield [
                 name,
                 f"{criterion:.6f}",
