@@ -8,13 +8,16 @@ from designer.assess.findings import Findings
 from designer.methods.choice import LONGEST_SECONDS, exact_search_seconds
 from designer.study import Study
 from designer.study.design import Design
+from designer.study.layout.moves import random_blocks
 from designer.study.messages import quoted
 from surrogates.methods import AVERAGED, EXACT
+from surrogates.protocol import Array
 from surrogates.runtime import Warn
 
 MOST_DISAGREEMENT = 0.005  # in efficiency, between a surrogate and the check
 _WIDEST_GAP = 0.02  # well past the widest at which a search is meant to stop
 _LEAST_SPREAD = 2e-3  # of the eigenvalues of FᵀF; twice what regularising a singular optimum leaves
+_TRIAL_BLOCKS = 256  # that stand for the region
 _REPLICATE_DISTANCE = 0.01  # on the unit scales
 _LEAST_WEIGHT = 1e-3  # about the expected number of rare outcomes in a run
 _LARGE_ERROR = 0.02  # of Φ; an ordinary prior gives a tenth of it
@@ -98,10 +101,27 @@ def warn_of_certainty(study: Study, design: Design, warn: Warn) -> None:
 
 
 def _is_nearly_singular(findings: Findings) -> bool:
-    design = findings.design
-    terms = [findings.study.model.matrix(block) @ findings.objective.basis for block in design.blocks]
-    spread = np.linalg.eigvalsh(np.tensordot(design.weights, [f.T @ f for f in terms], 1))
-    return bool(spread[0] < _LEAST_SPREAD * spread[-1])
+    """Against the whole region, and against the part that informs: a steep curve rightly keeps to a band."""
+    study, design, basis = findings.study, findings.design, findings.objective.basis
+    terms = [study.model.matrix(block) @ basis for block in design.blocks]
+    moments = np.tensordot(design.weights, [f.T @ f for f in terms], 1)
+    if not _is_flat(moments):
+        return False
+    runs = np.concatenate(random_blocks(study.layout, np.random.default_rng(0), _TRIAL_BLOCKS))
+    region = _informative_moments(study, basis, runs)
+    own = np.tensordot(design.weights, [_informative_moments(study, basis, x) for x in design.blocks], 1)
+    return _is_flat(np.linalg.pinv(region) @ own)
+
+
+def _is_flat(moments: Array) -> bool:
+    eigenvalues = np.linalg.eigvals(moments).real
+    return bool(eigenvalues.min() < _LEAST_SPREAD * eigenvalues.max())
+
+
+def _informative_moments(study: Study, basis: Array, runs: Array) -> Array:
+    """Σ w f fᵀ, with each run's own weight at the prior mean."""
+    terms, eta = study.model.matrix(runs) @ basis, study.model.predictors(runs, study.prior.mean().beta[0])
+    return (terms.T * study.response_in(runs).weights(eta)[0]) @ terms
 
 
 def _has_large_variance(findings: Findings) -> bool:

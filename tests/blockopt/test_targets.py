@@ -246,3 +246,10 @@ def test_extrapolation_for_part_of_the_prior_is_said():
     assert "for 32% of the prior" in load_study(study).cautions[0]
     with pytest.raises(InputError, match=r"needs a section \[targets\]"):
         load_study(study | {"targets": {}})
+
+
+def test_doses_in_the_narrow_band_of_a_steep_curve_are_not_called_singular():
+    factors = {"dose": {"range": [1e-6, 10]}}
+    study = coded("log10(dose)", {"intercept": -7, "log10(dose)": 11}, 0.1, factors=factors, trials=15)
+    study["targets"] = {f"ld{n}": {"factor": "dose", "response": n / 100} for n in (50, 90)}
+    assert blockopt.design(study | {"design": {"criterion": "targets"}}).warnings == ()
