@@ -26,7 +26,7 @@ def study_of(link, sign=1, **design):
 
 
 def test_a_new_link_is_designed_checked_simulated_and_reported(tmp_path):
-    ours = blockopt.design(study_of("loglog"), blocks=40, simulate=400)
+    ours = blockopt.design(study_of("loglog"), blocks=40, simulate=2000)
     mirrored, other = (blockopt.evaluate(study_of("cloglog", sign), ours) for sign in (-1, 1))
     assert ours.criterion == pytest.approx(mirrored.criterion, abs=1e-7)
     assert abs(ours.criterion - other.criterion) > 0.1
@@ -34,7 +34,7 @@ def test_a_new_link_is_designed_checked_simulated_and_reported(tmp_path):
     assert ours.standard_errors == pytest.approx(mirrored.standard_errors, rel=1e-6)
     slope = ours.simulation.terms["x"]
     assert slope.median_estimate == pytest.approx(2.5, abs=0.1)
-    assert slope.robust_deviation == pytest.approx(ours.standard_errors["x"], rel=0.2)
+    assert slope.robust_deviation == pytest.approx(ours.standard_errors["x"], rel=0.15)
     ours.write_report(tmp_path / "report.html")
     assert "binomial(loglog())" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
