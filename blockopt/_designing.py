@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from blockopt._result import NEEDS_WHOLE_BLOCKS, Result, result_of
-from blockopt._runtime import Warn, open_runtime, warn_in_python
+from blockopt._runtime import Warn, gathering, open_runtime, warn_in_python
 from designer.assess.cautions import unused_trials
 from designer.assess.findings import Findings
 from designer.io.studyfile import StudyLike, load_study
@@ -218,12 +218,7 @@ def _session(
     warn: Warn | None,
 ) -> Iterator[tuple[Planner, list[str]]]:
     """Also gives the list that gathers the call's warnings, each once."""
-    warnings: list[str] = []
-
-    def gather(message: str) -> None:
-        if message not in warnings:
-            warnings.append(message)
-            (warn or warn_in_python)(message)
+    warnings, gather = gathering(warn)
 
     def open_store() -> "storage.Store":
         from blockopt import _store

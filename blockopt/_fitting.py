@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from blockopt._runtime import Warn, warn_in_python
+from blockopt._runtime import Warn, gathering
 from designer.assess.fitting.analysis import TargetEstimate, TermEstimate, analyse
 from designer.io.filled import RunsLike, read_filled
 from designer.io.studyfile import StudyLike, load_unfitted
@@ -62,12 +62,8 @@ def fit(study: StudyLike, runs: RunsLike, *, warn: Warn | None = None) -> Fit:
     Returns:
         The coefficients, the variances and the study's targets.
     """
-    loaded, warnings = load_unfitted(study), list[str]()
-
-    def gather(message: str) -> None:
-        warnings.append(message)
-        (warn or warn_in_python)(message)
-
+    loaded = load_unfitted(study)
+    warnings, gather = gathering(warn)
     for caution in loaded.cautions:
         gather(caution)
     observed = read_filled(runs, loaded, gather)

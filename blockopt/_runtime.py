@@ -9,7 +9,7 @@ from blockopt._extras import require_extra
 from surrogates.errors import InputError
 from surrogates.runtime import Progress, Runtime, Warn, local_runtime
 
-__all__ = ["BlockoptWarning", "Warn", "open_runtime", "warn_in_python"]
+__all__ = ["BlockoptWarning", "Warn", "gathering", "open_runtime", "warn_in_python"]
 
 
 class BlockoptWarning(UserWarning):
@@ -18,6 +18,18 @@ class BlockoptWarning(UserWarning):
 
 def warn_in_python(message: str) -> None:
     warnings.warn(message, BlockoptWarning, stacklevel=2)
+
+
+def gathering(warn: Warn | None) -> tuple[list[str], Warn]:
+    """A list, and a function that adds each new warning to it and passes that on."""
+    heard: list[str] = []
+
+    def gather(message: str) -> None:
+        if message not in heard:
+            heard.append(message)
+            (warn or warn_in_python)(message)
+
+    return heard, gather
 
 
 @contextmanager

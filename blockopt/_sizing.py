@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from blockopt._arguments import whole_number
-from blockopt._runtime import Warn, open_runtime, warn_in_python
+from blockopt._runtime import Warn, gathering, open_runtime
 from designer.assess.precision import precision_from
 from designer.assess.sizing import SizeOption, best_of, require_aim, sized
 from designer.io.studyfile import StudyLike, load_study
@@ -76,13 +76,8 @@ def size(
     ):
         raise InputError(f"budget is {budget!r}; give a number above 0")
     require_aim(loaded, budget)
-    studies, warnings = [with_size(loaded, *each) for each in sizes], list[str]()
-
-    def gather(message: str) -> None:
-        if message not in warnings:
-            warnings.append(message)
-            (warn or warn_in_python)(message)
-
+    studies = [with_size(loaded, *each) for each in sizes]
+    warnings, gather = gathering(warn)
     for caution in loaded.cautions:
         gather(caution)
     if loaded.given.cost is None:

@@ -8,6 +8,7 @@ import click
 
 from blockopt._cli.common import echo_table
 from designer.assess.wording import (
+    MOST_ALIKE_LISTED,
     derived_prior_in_words,
     expected_in_words,
     interval_in_words,
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from blockopt._result import Result
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
-
-_MOST_ALIKE_LISTED = 3  # runs of one block; past that, each kind is printed once
 
 
 def echo_result(result: "Result") -> None:
@@ -120,7 +119,7 @@ def _echo_design(result: "Result") -> None:
         [(run, len(list(alike))) for run, alike in groupby(zip(b.runs, b.expected, strict=True))]
         for b in result.blocks
     ]
-    is_counted = max(count for group in groups for _, count in group) > _MOST_ALIKE_LISTED
+    is_counted = max(count for group in groups for _, count in group) > MOST_ALIKE_LISTED
     has_expected = len({expected for block in result.blocks for expected in block.expected}) > 1
     for number, (block, group) in enumerate(zip(result.blocks, groups, strict=True), 1):
         share = f"{block.weight:.4f}" if block.count is None else str(block.count)

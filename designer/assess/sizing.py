@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designer.assess.power.hypotheses import f_power, sizes_of, wald_statistics
+from designer.assess.power.hypotheses import f_power, sizes_of, tested_columns, wald_statistics
 from designer.assess.power.information import DesignInformation
 from designer.assess.power.size import Sizer
 from designer.assess.power.targets import target_precision
@@ -104,7 +104,7 @@ def require_aim(study: Study, budget: float | None) -> None:
     if block_cost(study) == 0:
         raise InputError("[cost]: everything is free, so sizes cannot be compared; give block, run or trial")
     beta = study.prior.mean().beta
-    if not study.targets and not _tested(study):
+    if not study.targets and not tested_columns(study):
         raise InputError(
             "every term's coefficient is 0 at the prior mean, so no size gives a test any power; give the "
             "effect that is worth finding, or a target with a margin"
@@ -118,15 +118,6 @@ def require_aim(study: Study, budget: float | None) -> None:
             "no target says how precise it must be; give one a margin, the half-width wanted for its "
             "interval, or give a budget"
         )
-
-
-def _tested(study: Study) -> list[int]:
-    """The columns whose tests decide: those of [design] terms, or else all but the intercept; if not 0."""
-    model, beta = study.model, study.prior.mean().beta[0]
-    chosen = model.lookup.columns_named(study.options.terms) or [
-        j for j, parts in enumerate(model.columns) if parts
-    ]
-    return [j for j in chosen if beta[j] != 0]
 
 
 def _cheapest(study: Study, runtime: Runtime) -> _Outcome:
@@ -162,7 +153,8 @@ def _of_targets(
     information: DesignInformation, design: Design
 ) -> tuple[float | None, bool | None, int | None, dict[str, float]]:
     study, targets = information.objective.study, target_precision(information, design, lambda _: None)
-    aims = [each for name, each in targets.items() if study.targets[name].has_aim(study.prior.mean().beta)]
+    beta = study.prior.mean().beta
+    aims = [each for name, each in targets.items() if study.targets[name].has_aim(beta)]
     power = min((each.power for each in aims if each.power is not None and each.margin is None), default=None)
     is_enough = all(each.is_enough for each in aims) if aims else None
     errors = {name: each.standard_error for name, each in targets.items()}
@@ -174,7 +166,7 @@ def _of_terms(
 ) -> tuple[float | None, bool | None, int | None, dict[str, float]]:
     """A term with several coefficients has its joint test, unless [design] terms picks among them."""
     study, hypotheses = information.objective.study, information.hypotheses
-    tested, named = set(_tested(study)), set(study.model.lookup.columns_named(study.options.terms))
+    tested, named = set(tested_columns(study)), set(study.model.lookup.columns_named(study.options.terms))
     joint = [
         k
         for k, (_, own) in enumerate(hypotheses)

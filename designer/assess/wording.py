@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from designer.assess.fitting.analysis import TargetEstimate, TermEstimate
     from designer.assess.power.targets import TargetPrecision
 
-_LARGEST_LOG = 50.0  # of a ratio that is worth printing
+LARGEST_LOG = 50.0  # of a ratio that is worth printing
+MOST_ALIKE_LISTED = 3  # runs of one block; past that, each kind is listed once
 _SAMPLING_NOISE = 2e-3  # of a prior's mean, as a share of its standard deviation
 
 
@@ -36,8 +37,8 @@ def target_sentences(name: str, target: "TargetPrecision", study: Study) -> Iter
     """What it is, and whether the experiment is large enough for it."""
     is_difference, ratio_name = study.targets[name].is_difference, study.response.link_function.ratio_name
     ratio = ""
-    if is_difference and ratio_name and target.estimate is not None and abs(target.estimate) < _LARGEST_LOG:
-        ends = [end for end in target.interval or () if end is not None and abs(end) < _LARGEST_LOG]
+    if is_difference and ratio_name and target.estimate is not None and abs(target.estimate) < LARGEST_LOG:
+        ends = [end for end in target.interval or () if end is not None and abs(end) < LARGEST_LOG]
         ratio = f": {ratio_name} {math.exp(target.estimate):.3g}"
         ratio += f" ({math.exp(ends[0]):.3g} to {math.exp(ends[1]):.3g})" if len(ends) == 2 else ""
     net = ", net of the natural response" * (
@@ -55,7 +56,7 @@ def target_sentences(name: str, target: "TargetPrecision", study: Study) -> Iter
     if target.detectable is not None and target.is_enough is None:
         scaled = (
             f" ({ratio_name} {math.exp(target.detectable):.3g})"
-            if ratio_name and target.detectable < _LARGEST_LOG
+            if ratio_name and target.detectable < LARGEST_LOG
             else ""
         )
         yield (

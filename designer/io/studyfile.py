@@ -27,9 +27,9 @@ def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
     )
 
 
-def load_unfitted(source: StudyLike, *, allow_files: bool = True) -> Study:
+def load_unfitted(source: StudyLike) -> Study:
     """The same, for a study whose model is to be fitted to data. It needs no prior."""
-    return _loaded(source, allow_files, build_unfitted)
+    return _loaded(source, allow_files=True, build=build_unfitted)
 
 
 def _fit_pilot(files: "_Files | None", study: Study, warn: Callable[[str], None]) -> GivenDraws:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.assess.implied import Expected
-from designer.assess.wording import expected_in_words
+from designer.assess.wording import MOST_ALIKE_LISTED, expected_in_words
 from designer.report.axes import along, number, rows
 from designer.report.drawing import COLOURS, MIDDLING, SYMBOLS, Chart, Key, Plot, width_for
 from designer.study import Factor, Region, Study
@@ -18,7 +18,6 @@ from surrogates.protocol import Array
 MOST_ROWS_LISTED = 1000
 MOST_BLOCKS_PLOTTED = 30
 _MOST_BLOCKS_AT_A_GLANCE = 2
-_MOST_ALIKE_LISTED = 3  # runs of one block; past that, each kind is listed once
 
 
 class Listed(NamedTuple):
@@ -63,7 +62,7 @@ def listing(study: Study, design: Design, expected: Sequence[Expected]) -> Listi
         else [*Counter(block).items()]
         for block in runs
     ]
-    is_counted = max(count for tally in tallies for _, count in tally) > _MOST_ALIKE_LISTED
+    is_counted = max(count for tally in tallies for _, count in tally) > MOST_ALIKE_LISTED
     tallies = tallies if is_counted else [[(run, 1) for run in block] for block in runs]
     room = np.searchsorted(np.cumsum(list(map(len, tallies))), MOST_ROWS_LISTED, "right")
     blocks = []

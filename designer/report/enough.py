@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.assess.findings import Findings
+from designer.assess.power.hypotheses import tested_columns
 from designer.assess.power.nuisance import SIGMA2, in_words, pooled_variance
 from designer.assess.precision import Precision, TermPrecision
 from designer.report.estimates import Estimate
@@ -32,9 +33,8 @@ def answer(findings: Findings, precision: Precision, targets: Sequence[Estimate]
 
 def effects(findings: Findings, precision: Precision) -> dict[str, TermPrecision]:
     """What the experiment sets out to detect: a Ds criterion's terms, or all but the intercept, unless 0."""
-    model, chosen = findings.study.model, findings.study.options.terms
-    wanted = {model.names[j] for j in model.lookup.columns_named(chosen)} or {*model.names} - {"intercept"}
-    return {name: term for name, term in precision.terms.items() if name in wanted and term.coefficient != 0}
+    wanted = {findings.study.model.names[j] for j in tested_columns(findings.study)}
+    return {name: term for name, term in precision.terms.items() if name in wanted}
 
 
 def most_needed(findings: Findings, precision: Precision, targets: Sequence[Estimate]) -> int | None:

@@ -9,6 +9,7 @@ from scipy import special
 from designer.assess.findings import Findings
 from designer.assess.power.targets import TargetPrecision
 from designer.assess.precision import Precision
+from designer.assess.wording import LARGEST_LOG
 from designer.report.axes import number
 from designer.study import Study
 from designer.study.arithmetic import Expression
@@ -16,7 +17,6 @@ from designer.study.spelling import Part
 from designer.study.targets.base import Interval
 from surrogates.response import Link
 
-_LARGEST_LOG = 50.0  # of a ratio that is worth printing
 _FOLDS = {"log": math.log(2), "log2": 1.0, "log10": math.log10(2)}  # what a doubling adds to each
 
 
@@ -152,7 +152,7 @@ def _measure(link: Link) -> str:
 def _shown(value: float, link: Link | None) -> str:
     if link is None or link.ratio_name is None:
         return number(value, 3)
-    if abs(value) > _LARGEST_LOG:
+    if abs(value) > LARGEST_LOG:
         return f"exp({number(value, 3)})"
     return number(math.exp(value), 4 if abs(value) < 0.05 else 3)
 

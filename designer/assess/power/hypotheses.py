@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from designer.criteria.inverse import invert
-from designer.study import Model
+from designer.study import Model, Study
 from surrogates.protocol import Array
 
 _MOST_NONCENTRALITY = 1e8  # SciPy's series gives up not far beyond
@@ -29,6 +29,15 @@ def hypotheses_of(model: Model) -> list[Hypothesis]:
         *(Hypothesis(name, [j]) for j, name in enumerate(model.names)),
         *(Hypothesis(name, columns) for name, columns in terms.items() if len(columns) > 1),
     ]
+
+
+def tested_columns(study: Study) -> list[int]:
+    """The columns whose tests decide: those of [design] terms, or else all but the intercept; if not 0."""
+    model, beta = study.model, study.prior.mean().beta[0]
+    chosen = model.lookup.columns_named(study.options.terms) or [
+        j for j, parts in enumerate(model.columns) if parts
+    ]
+    return [j for j in chosen if beta[j] != 0]
 
 
 def sizes_of(hypotheses: list[Hypothesis]) -> Array:
