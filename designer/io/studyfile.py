@@ -20,16 +20,29 @@ StudyLike: TypeAlias = Study | Mapping[str, Any] | str | os.PathLike[str]
 MAX_BYTES = 16 << 20
 
 
-def load_study(source: StudyLike, *, allow_files: bool = True) -> Study:
-    """A file that it names is relative to the study's file, or for a mapping to the working folder."""
+def load_study(source: StudyLike, *, allow_files: bool = True, folder: Path = Path()) -> Study:
+    """A file that it names is relative to the study's file, or for a mapping to `folder`."""
     return _loaded(
-        source, allow_files, lambda document, files: build_study(document, files, partial(_fit_pilot, files))
+        source,
+        folder if allow_files else None,
+        lambda document, files: build_study(document, files, partial(_fit_pilot, files)),
     )
 
 
-def load_unfitted(source: StudyLike) -> Study:
+def load_unfitted(source: StudyLike, *, folder: Path = Path()) -> Study:
     """The same, for a study whose model is to be fitted to data. It needs no prior."""
-    return _loaded(source, allow_files=True, build=build_unfitted)
+    return _loaded(source, folder, build_unfitted)
+
+
+def read_sections(path: Path) -> dict[str, Any]:
+    """A study file's keys and values, which are not yet checked."""
+    text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'{path}: this is not valid TOML: {error}; text, and keys such as "x1:x2", go in straight quotes'
+        ) from None
 
 
 def _fit_pilot(files: "_Files | None", study: Study, warn: Callable[[str], None]) -> GivenDraws:
@@ -43,20 +56,15 @@ def _fit_pilot(files: "_Files | None", study: Study, warn: Callable[[str], None]
     return pilot_draws(read_filled(files.folder / pilot, study, warn), warn)
 
 
-def _loaded(source: StudyLike, allow_files: bool, build: "Callable[[object, _Files | None], Study]") -> Study:
+def _loaded(
+    source: StudyLike, folder: Path | None, build: "Callable[[object, _Files | None], Study]"
+) -> Study:
     if isinstance(source, Study):
         return source
-    if not allow_files or not isinstance(source, str | os.PathLike):
-        return build(source, _Files(Path()) if allow_files else None)
-    path = Path(source)
-    text = read_text(path, MAX_BYTES).replace("\xa0", " ")  # as pasted from a web page
+    if folder is None or not isinstance(source, str | os.PathLike):
+        return build(source, None if folder is None else _Files(folder))
+    document = read_sections(path := Path(source))
     with at(str(path)):
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f'this is not valid TOML: {error}; text, and keys such as "x1:x2", go in straight quotes'
-            ) from None
         return build(document, _Files(path.parent))
 
 

@@ -67,7 +67,7 @@ def rows(labels: Sequence[str], title: str = "") -> Axis:
 
 def along(factor: Factor, settings: Array) -> Axis:
     """A numeric factor's whole range, and more if someone's settings go beyond it."""
-    low, high = min(factor.low, settings.min()), max(factor.high, settings.max())
+    low, high = settings.min(initial=factor.low), settings.max(initial=factor.high)
     if is_logarithmic(low, high):
         first, last = padded(np.log10([low, high]))
         powers = range(math.ceil(first), math.floor(last) + 1)

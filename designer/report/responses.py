@@ -42,9 +42,13 @@ class Responses(NamedTuple):
     left_out: list[str]
 
 
-def response_plots(study: Study, design: Design, draws: Draws) -> Responses:
-    """With bands over these `draws` of the prior. Only allowed runs are shown."""
-    factors, runs = study.region.factors, np.unique(np.concatenate(design.blocks), axis=0)
+def response_plots(study: Study, design: Design | None, draws: Draws) -> Responses:
+    """With bands over these `draws` of the prior, and any design's settings. Only allowed runs are shown."""
+    blocks = (
+        design.blocks if design else study.region.anywhere.sample(np.random.default_rng(0), _MOST_BASES, 1)
+    )
+    factors, runs = study.region.factors, np.unique(np.concatenate(blocks), axis=0)
+    marked = runs if design else runs[:0]
     used = [k for k, factor in enumerate(factors) if study.model.has_in_terms(k) and factor.low < factor.high]
     few = [k for k in used if 0 < len(factors[k].levels or ()) <= _MOST_CURVES]
     group = next((k for k in few if factors[k].positions is None), None)
@@ -66,7 +70,7 @@ def response_plots(study: Study, design: Design, draws: Draws) -> Responses:
     plots = [
         _levels_plot(study, k, traces[0], scale, width)
         if factors[k].levels
-        else _curves_plot(study, k, group, traces, runs[:, k], scale, width)
+        else _curves_plot(study, k, group, traces, marked[:, k], scale, width)
         for k, traces in panels.items()
     ]
     return Responses(plots, flat, left_out)
@@ -161,8 +165,10 @@ def _curves_plot(
             keys.append(Key(_held(factors[group], kind), COLOURS[kind], SYMBOLS[kind]))
     # Settings closer than a pixel or two would be drawn over each other.
     _, distinct = np.unique((across.shares(used) * 150).round(), return_index=True)
-    chart.dots(used[distinct], scale.limits[0], size=5, colour=INK)
-    return chart.finished(_title(study, traces[0], k, group), [*keys, Key("a setting in the design", INK)])
+    if len(used):
+        chart.dots(used[distinct], scale.limits[0], size=5, colour=INK)
+        keys.append(Key("a setting in the design", INK))
+    return chart.finished(_title(study, traces[0], k, group), keys)
 
 
 def _levels_plot(study: Study, k: int, trace: _Trace, scale: Axis, width: int) -> Plot:

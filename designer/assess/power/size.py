@@ -64,14 +64,14 @@ class Sizer:
         planned = sum(self._design.counts or ())
 
         def is_enough(blocks: int) -> bool:
-            copies = self._copies(blocks)
+            copies = self.copies(blocks)
             return copies is not None and all(map(is_met, copies))
 
         if 0 < planned <= MOST_BLOCKS_QUOTED and is_met(np.array(self._design.counts, np.float64)):
             return _first(is_enough, 1, planned - 1) or planned
         return _first(is_enough, planned + 1, MOST_BLOCKS_QUOTED)
 
-    def _copies(self, blocks: int) -> Array | None:
+    def copies(self, blocks: int) -> Array | None:
         """Both roundings, and the proportions themselves; None if they cannot estimate the model."""
         weights = self._design.weights
         copies = np.array(
@@ -99,7 +99,7 @@ class Sizer:
     def _powers(self, blocks: int) -> Powers:
         information, alpha = self._information, self._study.options.alpha
         none = np.zeros(len(information.hypotheses))
-        if (copies := self._copies(blocks)) is None:
+        if (copies := self.copies(blocks)) is None:
             return Powers(none, none)
         errors = information.errors(copies)
         if not (errors.is_estimable.all() and errors.degrees.all()):

@@ -1,6 +1,9 @@
 """How well a design would estimate the study's targets, and how many blocks they need."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -55,6 +58,26 @@ def target_precision(
     return results
 
 
+class Achieved(NamedTuple):
+    """The least power of a target's tests, 0 if it has none; and the half-width of its widest interval."""
+
+    power: float
+    half_width: float
+
+
+def target_by_size(
+    target: Target, information: DesignInformation, design: Design, sizes: Sequence[int]
+) -> list[Achieved]:
+    """At each number of blocks. As for `blocks_needed`, it is the worst rounding, but for the plan's own."""
+    assessed, sizer, found = _Assessed(target, information), Sizer(information, design), []
+    for blocks in sizes:
+        is_planned = blocks == sum(design.counts or ())
+        roundings = np.array([design.counts], np.float64) if is_planned else sizer.copies(blocks)
+        each = [Achieved(0.0, math.inf)] if roundings is None else list(map(assessed.achieved, roundings))
+        found.append(Achieved(min(one.power for one in each), max(one.half_width for one in each)))
+    return found
+
+
 class _Assessed:
     """One target's k quantities, at the prior mean."""
 
@@ -103,16 +126,19 @@ class _Assessed:
         )
 
     def _is_enough(self, copies: Array) -> bool:
+        (power, half_width), margin = self.achieved(copies), self._target.margin
+        return power >= self._options.power if margin is None else half_width <= margin
+
+    def achieved(self, copies: Array) -> Achieved:
         covariance, errors, degrees = self._errors(copies)
         if not degrees.all():
-            return False
-        if (margin := self._target.margin) is None:
-            powers = self._powers(errors, degrees)
-            return powers is not None and bool(powers.min() >= self._options.power)
+            return Achieved(0.0, math.inf)
+        powers = self._powers(errors, degrees)
         critical = self._quantiles(degrees, 1 - self._options.alpha / 2)
         widest = int(np.argmax(critical * errors))
         low, high = self._target.interval(widest, self._beta, covariance, critical[widest])
-        return low is not None and high is not None and high - low <= 2 * margin
+        half_width = math.inf if low is None or high is None else (high - low) / 2
+        return Achieved(0.0 if powers is None else float(powers.min()), half_width)
 
     def _errors(self, copies: Array) -> tuple[Array, Array, Array]:
         """The coefficients' covariance, and each quantity's standard error and degrees of freedom."""
