@@ -48,7 +48,15 @@ class Parameter(NamedTuple):
         return self.working(working + step), step
 
 
-THETA = Parameter("theta", "θ", "the θ of the variance μ + μ²/θ", 1e-3, 1e6, 1e-2, is_reciprocal=True)
+THETA = Parameter(
+    "theta",
+    "the dispersion theta",
+    "the dispersion, in variance = mean + mean²/theta",
+    1e-3,
+    1e6,
+    1e-2,
+    is_reciprocal=True,
+)
 RESIDUAL_VARIANCE = Parameter(
     "residual_variance", "the residual variance", "the variance of a run within its block", 1e-30, 1e30, 0
 )

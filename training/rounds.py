@@ -32,7 +32,7 @@ def fit_grids(
     if runtime.threads is not None:
         runtime.threads.submit(_compile, grid)  # takes about as long as costly labels do
     while True:
-        labels = labeller.label(f"Labelling {grid.size:,} points", *grid.points())
+        labels = labeller.label(f"Labelling {grid.size:,} points to train a surrogate", *grid.points())
         fitted = grid.interpolate(labels.q)
         error_ratio = validator.error_ratio(fitted, labels)
         if error_ratio <= 1 or (finer := grid.refined(error_ratio).within(plan.points)).cells <= grid.cells:
@@ -60,7 +60,7 @@ def fit_kriging(
         count = min(FIRST_KRIGING_POINTS, plan.points) if plan.tolerance else plan.points
         first = sampling.papers_points if is_papers else sampling.first_points
         points = first(warp, count, np.random.default_rng([plan.seed, 1]))
-        labels = labeller.label(f"Labelling {count:,} points", *points)
+        labels = labeller.label(f"Labelling {count:,} points to train a surrogate", *points)
 
     with threadpool_limits(1):  # `runtime` shares out the work, so that results do not depend on the cores
         encoding = Encoding(plan.domain, None) if is_papers else kriging.best_correction(warp, labels)
@@ -73,7 +73,9 @@ def fit_kriging(
                 return fitted, labels
             rng = np.random.default_rng([plan.seed, 2, count])
             points = sampling.further_points(fit, nugget, labels, more, rng, runtime)
-            labels = joined(labels, labeller.label(f"Labelling {more:,} more points", *points))
+            labels = joined(
+                labels, labeller.label(f"Labelling {more:,} more points to train a surrogate", *points)
+            )
 
 
 def _compile(grid: Grid) -> None:

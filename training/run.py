@@ -33,7 +33,7 @@ def run(plan: Plan, store: Store, same_domain: list[Record], runtime: Runtime) -
             earlier = labels
 
     points = fresh_points(plan.domain, plan.validation_points, np.random.default_rng([plan.seed, 3]))
-    validator = Validator(labeller.label("Labelling validation points", *points), plan.tolerance)
+    validator = Validator(labeller.label("Labelling points to test the surrogate", *points), plan.tolerance)
     if plan.fill == "labels":
         fitted, labels = fit_grids(plan, labeller, validator, runtime)
     else:

@@ -16,7 +16,10 @@ from blockopt._cli.train import train
 @click.group(cls=MainGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="blockopt")
 def main() -> None:
-    """Plan blocked experiments with yes/no or count responses."""
+    """Plan blocked experiments whose responses are yes/no, counts or measurements.
+
+    To begin, `blockopt example` lists studies to copy, and `blockopt design STUDY` plans one.
+    """
 
 
 main.add_command(example)

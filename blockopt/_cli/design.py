@@ -20,15 +20,24 @@ if TYPE_CHECKING:
 
 _study = click.argument("study", type=FILE)
 _blocks = click.option(
-    "--blocks", type=int, metavar="N", help="A whole number of blocks. Without it, weights."
+    "--blocks",
+    type=int,
+    metavar="N",
+    help="How many blocks to run. Default: the study's, else each kind of block is given a share.",
 )
-_seed = click.option("--seed", type=int, metavar="N", help="Default: the study's, else 0.")
+_seed = click.option(
+    "--seed", type=int, metavar="N", help="For random choices. Default: the study's, else 0."
+)
 _rho = click.option(
-    "--rho", type=float, metavar="R", help="The GEE pair's working correlation. Default: tuned."
+    "--rho", type=float, metavar="R", help="Working correlation of gee and adjusted-gee. Default: tuned."
 )
-_simulate = click.option("--simulate", type=int, metavar="N", help="Simulate N experiments, and fit each.")
-_out = click.option("--out", type=FILE, metavar="RESULT.json", help="Save the result.")
-_report = click.option("--report", type=FILE, metavar="REPORT.html", help="Write a report.")
+_simulate = click.option(
+    "--simulate", type=int, metavar="N", help="Check the power by simulating and analysing N experiments."
+)
+_out = click.option("--out", type=FILE, metavar="RESULT.json", help="Save the result as JSON.")
+_report = click.option(
+    "--report", type=FILE, metavar="REPORT.html", help="Write a report, to open in a browser."
+)
 
 
 def _profiling(command: Callable[..., None]) -> Callable[..., None]:
@@ -37,14 +46,14 @@ def _profiling(command: Callable[..., None]) -> Callable[..., None]:
         "plot",
         type=FILE,
         metavar="PLOT.png|.svg|.pdf",
-        help="Give the local efficiency over the prior.",
+        help="Plot how efficient the design stays if the guesses are off.",
     )
     draws = click.option(
         "--profile-draws",
         "draws",
         type=int,
         metavar="N",
-        help="Prior draws to profile. Default: 16 to 64, by cost.",
+        help="Cases from the prior to try for that plot. Default: 16 to 64, by cost.",
     )
     return plot(draws(command))
 
@@ -55,12 +64,28 @@ def _running(command: Callable[..., None]) -> Callable[..., None]:
 
 @click.command()
 @_study
-@choices.option_of("--method", choices.study_methods, "{names}. Default: {first}.", metavar="M")
-@click.option("--surrogate", metavar="ID", help="Search with this stored surrogate.")
+@choices.option_of(
+    "--method",
+    choices.study_methods,
+    "How to calculate what a block tells you: {names}. Default: {first}, which chooses for you.",
+    metavar="M",
+)
+@click.option(
+    "--surrogate",
+    metavar="ID",
+    help="Search with this stored surrogate, a quick stand-in for the exact calculation.",
+)
 @_blocks
-@click.option("--augment", type=FILE, metavar="RUNS", help="Keep these blocks, and add --blocks more.")
+@click.option(
+    "--augment", type=FILE, metavar="RUNS", help="Keep the blocks of this run sheet, and add --blocks more."
+)
 @_seed
-@click.option("--starts", type=int, metavar="N", help="Starts of the search for whole blocks.")
+@click.option(
+    "--starts",
+    type=int,
+    metavar="N",
+    help="Designs to start the search from. More take longer, and never do worse.",
+)
 @_rho
 @_simulate
 @_out
@@ -71,7 +96,10 @@ def _running(command: Callable[..., None]) -> Callable[..., None]:
 @_profiling
 @_running
 def design(study: Path, simulate: int | None, **options: Any) -> None:
-    """Find the best design for a study, and check it."""
+    """Find the best design for a study, and check it.
+
+    STUDY is a .toml file. `blockopt example` lists some to start from.
+    """
     from blockopt import _designing
     from blockopt._result import NEEDS_WHOLE_BLOCKS
 
@@ -94,7 +122,7 @@ def design(study: Path, simulate: int | None, **options: Any) -> None:
 @_profiling
 @_running
 def evaluate(study: Path, design: Path, simulate: int | None, **options: Any) -> None:
-    """Score a DESIGN against the study's optimum.
+    """Score a DESIGN against the best one for the study.
 
     DESIGN is a result .json, or a run sheet (.csv or .xlsx) with a block column and one for each factor.
     """
@@ -109,14 +137,20 @@ def evaluate(study: Path, design: Path, simulate: int | None, **options: Any) ->
 
 @click.command()
 @_study
-@choices.option_of("--methods", choices.study_methods, "Of {names}.", required=True, metavar="M,M,...")
+@choices.option_of(
+    "--methods",
+    choices.study_methods,
+    "The methods to compare, from {names}.",
+    required=True,
+    metavar="M,M,...",
+)
 @_blocks
 @_seed
 @_rho
 @_profiling
 @_running
 def compare(study: Path, methods: str, **options: Any) -> None:
-    """Run several methods on a study, and tabulate efficiency and time."""
+    """Compare methods of calculation on a study."""
     from blockopt import _designing
 
     loaded, outputs = _prepare(study, None, options)

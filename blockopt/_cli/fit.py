@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from blockopt._cli.common import FILE, echo_json, echo_table, echo_warning, json_option
+from blockopt._cli.common import FILE, echo_json, echo_paragraph, echo_table, echo_warning, json_option
 
 if TYPE_CHECKING:
     from blockopt._fitting import Fit
@@ -17,17 +17,23 @@ if TYPE_CHECKING:
 @click.argument("runs", type=FILE)
 @json_option
 def fit(study: Path, runs: Path, as_json: bool) -> None:
-    """Fit the mixed model to a filled-in run sheet. The study needs no prior."""
-    from blockopt import _fitting
+    """Analyse a filled-in run sheet.
 
-    fitted = _fitting.fit(study, runs, warn=echo_warning)
+    Fits the STUDY's mixed model to RUNS, a .csv or .xlsx file. The study needs no prior.
+    """
+    from blockopt import _fitting
+    from designer.assess.wording import scale_in_words
+    from designer.io.studyfile import load_unfitted
+
+    loaded = load_unfitted(study)
+    fitted = _fitting.fit(loaded, runs, warn=echo_warning)
     if as_json:
         echo_json(fitted.to_dict())
     else:
-        _echo(fitted)
+        _echo(fitted, scale_in_words(loaded))
 
 
-def _echo(fitted: "Fit") -> None:
+def _echo(fitted: "Fit", scale: str) -> None:
     from surrogates.parameters import PARAMETERS
 
     headings = "estimate", "standard error", f"{100 * (1 - fitted.alpha):.10g}% interval"
@@ -40,11 +46,17 @@ def _echo(fitted: "Fit") -> None:
         ]
         echo_table(("target", *headings), rows, left=(0,))
         for name, target in fitted.targets.items():
-            click.echo(f"{name} is {'the difference between ' * bool(target.pairs)}{target.description}.")
+            echo_paragraph(f"{name} is {'the difference between ' * bool(target.pairs)}{target.description}.")
         click.echo()
     rows = [[name, *_figures(term), _p_value(term.p_value)] for name, term in fitted.terms.items()]
     rows += [[f"all of {name}", "", "", "", _p_value(value)] for name, value in fitted.joint_tests.items()]
     echo_table(("term", *headings, "p"), rows, left=(0,))
+    echo_paragraph(
+        f"Coefficients and differences are{scale}." * bool(scale),
+        "Each p is from a t test that the coefficient is 0.",
+        'An "all of" row is for the F test of all of a term\'s coefficients together.'
+        * bool(fitted.joint_tests),
+    )
     click.echo()
     if fitted.covariance is None:
         click.echo(f"The block variance: sigma2 = {fitted.sigma2:.4g}")

@@ -52,9 +52,11 @@ def _trials(text: str) -> int | list[int]:
 @workers_option
 @json_option
 def predict(as_json: bool, **options: Any) -> None:
-    """Compute Q for each row of ETA, a .npy, .csv or .xlsx file.
+    """Compute the information weights, Q, of blocks.
 
-    ETA is (n, m): a row per block and a column per run. Q is (n, m, m).
+    ETA is a .npy, .csv or .xlsx file of linear predictors, with a row for each of n blocks and a column for
+    each of m runs. Q has the shape (n, m, m), and a block with the model matrix F has the information F'QF.
+
     Give --surrogate, or --method and --sigma2.
     """
     from blockopt import _predict

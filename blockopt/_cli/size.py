@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from blockopt._cli.common import FILE, echo_json, echo_table, json_option, workers_option
+from blockopt._cli.common import FILE, echo_json, echo_paragraph, echo_table, json_option, workers_option
 
 if TYPE_CHECKING:
     from blockopt._sizing import Sizing
@@ -25,11 +25,17 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[in
     "--block-sizes", callback=_numbers, metavar="M,M,...", help="Runs in a block. Default: the study's."
 )
 @click.option("--trials", callback=_numbers, metavar="N,N,...", help="Trials in a run. Default: the study's.")
-@click.option("--budget", type=float, metavar="B", help="The most to spend, at the prices of [cost].")
+@click.option(
+    "--budget", type=float, metavar="B", help="The most to spend, at the prices in the study's [cost]."
+)
 @workers_option
 @json_option
 def size(study: Path, as_json: bool, **options: Any) -> None:
-    """Find the cheapest experiment that has the power, or the best within a budget."""
+    """Find how large an experiment to run.
+
+    Tries each size of block and number of trials. Names the cheapest experiment that is large enough, or the
+    best one within a budget.
+    """
     from blockopt import _sizing
     from blockopt._cli.terminal import open_terminal
 
@@ -58,12 +64,20 @@ def _echo(sizing: "Sizing", *, has_budget: bool) -> None:
     ]
     figures = ["power"] * (best.power is not None) + [f"error of {name}" for name in names]
     echo_table(("block size", "trials", "blocks", "cost", *figures, ""), rows)
+    echo_paragraph(
+        "Each row has as many blocks as the budget pays for."
+        if has_budget
+        else "Each row has the fewest blocks that were found to be enough.",
+        "Power is that of the weakest test that counts." * (best.power is not None),
+        "An error is a standard error." * bool(names),
+    )
     for each in sizing.options:
         if each.reason is not None:
-            click.echo(f"With {_block(each)} in a block: {each.reason}.")
+            echo_paragraph(f"With {_block(each)} in a block: {each.reason}.")
     aim = "best within the budget" if has_budget else "cheapest that is large enough"
-    click.echo(
-        f"\nThe {aim} is {best.blocks:,} blocks, each with {_block(best)}. Put its size in [model], "
+    click.echo()
+    echo_paragraph(
+        f"The {aim} is {best.blocks:,} blocks, each with {_block(best)}. Put its size in [model], "
         f"and design with --blocks {best.blocks}."
     )
 

@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING
 
 import click
 
-from blockopt._cli.common import echo_table
+from blockopt._cli.common import echo_paragraph, echo_table
 from designer.assess.wording import (
     MOST_ALIKE_LISTED,
     derived_prior_in_words,
     expected_in_words,
     interval_in_words,
+    scale_in_words,
+    separation_in_words,
     target_sentences,
 )
 from designer.criteria import CRITERIA
+from surrogates.methods import SURROGATE
 
 if TYPE_CHECKING:
     from blockopt._designing import Comparison
@@ -22,27 +25,28 @@ if TYPE_CHECKING:
     from blockopt._result import Result
     from designer.assess.precision import Precision
     from designer.assess.simulation import Simulation
+    from designer.study import Study
+
+_SURROGATE = "A surrogate is a quick stand-in for the exact calculation, which is trained once and stored."
 
 
 def echo_result(result: "Result") -> None:
+    study = result._findings.study
     if result.targets:
         _echo_targets(result)
     _echo_design(result)
-    for sentence in derived_prior_in_words(result.prior, result._findings.study):
-        click.echo(sentence)
+    if derived := list(derived_prior_in_words(result.prior, study)):
+        click.echo()
+        echo_paragraph(*derived)
     if result.precision is not None:
-        _echo_precision(result.precision)
+        _echo_precision(result.precision, study)
     elif result.blocks[0].count is None:
         click.echo("\nFor standard errors, power and a run sheet, design with --blocks N.")
     if result.simulation is not None:
-        _echo_simulation(result.simulation)
-    error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
-    click.echo(f"\nSearch:     {_method(result)}")
-    click.echo(f"Check:      {result.checked_by}")
-    name = result.criterion_name
-    click.echo(f"Criterion:  {result.criterion:.7g}{error} ({name}: {CRITERIA[name].meaning})")
-    click.echo(f"Efficiency: {result.efficiency:.2%} of the best weighted design found")
-    click.echo(f"\n{result.verdict}")
+        _echo_simulation(result.simulation, study)
+    _echo_workings(result)
+    click.echo()
+    echo_paragraph(result.verdict)
 
 
 def echo_comparison(comparison: "Comparison") -> None:
@@ -58,13 +62,14 @@ def echo_comparison(comparison: "Comparison") -> None:
         for name, result in comparison.results.items()
     ]
     echo_table(
-        ("method", "efficiency", "if σ² estimated", "criterion", "distinct blocks", "seconds"),
+        ("method", "efficiency", "variances estimated", "criterion", "distinct blocks", "seconds"),
         rows,
         left=(0,),
     )
     checked_by = next(iter(comparison.results.values())).checked_by
-    click.echo(
-        f"\nEfficiency is by the {checked_by} check, against the best weighted design found. The next column "
+    click.echo()
+    echo_paragraph(
+        f"Efficiency is by the {checked_by} check, against the best weighted design found. The next column "
         "is against the best found for the analysis that people run, which must estimate the variances. "
         "Seconds are the search's processor time."
     )
@@ -87,8 +92,13 @@ def echo_profiles(profiles: "Mapping[str, Profile]") -> None:
             ("parameter", "quantile", "value", *(name or "efficiency" for name in profiles)), rows, left=(0,)
         )
     click.echo()
+    echo_paragraph(
+        "A draw is one case that the prior allows. The local optimum is the best design for that case alone, "
+        "and the local efficiency is against it.",
+        "An emulator is a smooth fit through the draws, and gives the table." * bool(curves),
+    )
     for name, profile in profiles.items():
-        click.echo(f"{name}: {profile.summary}" if name else profile.summary)
+        echo_paragraph(f"{name}: {profile.summary}" if name else profile.summary)
 
 
 def _echo_targets(result: "Result") -> None:
@@ -106,9 +116,12 @@ def _echo_targets(result: "Result") -> None:
         for name, target in result.targets.items()
     ]
     columns = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    click.echo("What to expect of the targets, if the prior's mean is right:")
     echo_table([header[k] for k in columns], ([row[k] for k in columns] for row in rows), left=(0,))
     for name, target in result.targets.items():
-        click.echo(" ".join(target_sentences(name, target, study)))
+        echo_paragraph(*target_sentences(name, target, study))
+    if (scale := scale_in_words(study)) and any(each.is_difference for each in study.targets.values()):
+        click.echo(f"The table gives differences{scale}.")
     click.echo()
 
 
@@ -134,17 +147,24 @@ def _echo_design(result: "Result") -> None:
         ("block", share, *["runs"] * is_counted, *result.blocks[0].runs[0], *["expected"] * has_expected),
         rows,
     )
+    has_bands = any(each.low < each.high for block in result.blocks for each in block.expected)
+    bands = ", with the range that holds 95% of the prior" * has_bands
+    echo_paragraph(
+        "Each row is a run." if not is_counted else "Alike runs share a row.",
+        "The weight is each kind of block's share of the experiment."
+        if share == "weight"
+        else "Times is how many blocks of each kind the experiment has.",
+        "Those marked (run) have been run already." * any(block.already_run for block in result.blocks),
+        f"Expected is the mean response that the prior implies{bands}." * has_expected,
+    )
 
 
-def _echo_precision(precision: "Precision") -> None:
+def _echo_precision(precision: "Precision", study: "Study") -> None:
     from designer.assess.power_table import rows_of
     from designer.assess.precision import estimation_in_words
 
-    estimation = estimation_in_words(precision, "σ²")
-    click.echo(
-        f"\nWith {precision.blocks:,} block{'s' * (precision.blocks > 1)}, at the prior mean (large-sample "
-        f"figures; {estimation}; {'t and F' if precision.factors else 't'} tests at {precision.alpha:g}):"
-    )
+    blocks = f"{precision.blocks:,} block{'s' * (precision.blocks > 1)}"
+    click.echo(f"\nWith {blocks}, if the prior's mean is right:")
     is_averaged = precision.assurance_draws > 1
     rows = [
         (
@@ -163,15 +183,20 @@ def _echo_precision(precision: "Precision") -> None:
     needed = f"blocks for {100 * precision.target_power:g}%"
     header = ("term", "coefficient", "standard error", "df", "power", *is_averaged * ["assurance"], needed)
     echo_table(header, rows, left=(0,))
-    if is_averaged:
-        click.echo(f"Assurance is the power averaged over {precision.assurance_draws} draws from the prior.")
-
-
-def _echo_simulation(simulation: "Simulation") -> None:
-    click.echo(
-        f"\nIn {simulation.experiments:,} simulated experiments ({simulation.separated:.1%} separated, "
-        f"{simulation.failed:.1%} failed to fit; both count as not rejecting):"
+    scale = scale_in_words(study)
+    echo_paragraph(
+        f"Coefficients are{scale}." * bool(scale),
+        f"Power is the chance that a t test finds the term significant at P < {precision.alpha:g}, and df is "
+        "that test's degrees of freedom.",
+        "A joint row is for the F test of all of a term's coefficients together." * bool(precision.factors),
+        f"Assurance is the power averaged over {precision.assurance_draws} cases that the prior allows."
+        * is_averaged,
+        f"These figures are from large-sample theory, with {estimation_in_words(precision)}.",
     )
+
+
+def _echo_simulation(simulation: "Simulation", study: "Study") -> None:
+    click.echo(f"\nIn {simulation.experiments:,} simulated experiments:")
     rows = []
     for name, term in simulation.terms.items():
         figures = (
@@ -186,6 +211,29 @@ def _echo_simulation(simulation: "Simulation") -> None:
         rows.append((f"{name} (joint)", "", "", "", "", f"{factor.power:.0%}", ""))
     header = ("term", "median", "spread", "robust spread", "reported error", "power", "by z test")
     echo_table(header, rows, left=(0,))
+    echo_paragraph(
+        "The median and spread (standard deviation) are those of the estimates, and the robust spread "
+        "disregards extreme ones. The reported error is the fits' mean standard error. The z test rejects "
+        "too often when blocks are few.",
+        f"In {simulation.separated:.1%} of the experiments the responses were separated "
+        f"({separation_in_words(study)}), so there was no estimate." * bool(simulation.separated),
+        f"In {simulation.failed:.1%} of the experiments the fit failed." * bool(simulation.failed),
+        "Those count as finding nothing in the powers, and are left out of the other columns."
+        if simulation.separated or simulation.failed
+        else "Every experiment could be fitted.",
+    )
+
+
+def _echo_workings(result: "Result") -> None:
+    error = "" if result.criterion_se is None else f" ± {result.criterion_se:.2g}"
+    name, method = result.criterion_name, _method(result)
+    check = "" if result._findings.check.is_exact else " (a simulation)"
+    rival = "of the best design found that may run fractions of a block"
+    click.echo("\nHow it was worked out:")
+    echo_paragraph(f"{method}. {_SURROGATE}" if SURROGATE in method else method, lead="Search:     ")
+    echo_paragraph(result.checked_by + check, lead="Check:      ")
+    echo_paragraph(f"{result.criterion:.7g}{error} ({name}: {CRITERIA[name].meaning})", lead="Criterion:  ")
+    echo_paragraph(f"{result.efficiency:.2%} {rival}", lead="Efficiency: ")
 
 
 def _method(result: "Result") -> str:
@@ -196,7 +244,7 @@ def _method(result: "Result") -> str:
 
 
 def _rho(result: "Result") -> str:
-    return "" if result.rho is None else f", ρ = {result.rho:g}"
+    return "" if result.rho is None else f", working correlation {result.rho:g}"
 
 
 def _setting(value: str | float) -> str:

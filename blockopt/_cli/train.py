@@ -32,7 +32,9 @@ def _variances(text: str) -> tuple[float, float]:
 @click.option(
     "--sigma2", type=_variances, metavar="V|LO:HI", help="Variance of the block effect, or an interval."
 )
-@click.option("--eta-max", type=float, metavar="R", help="Largest |η| to cover.")
+@click.option(
+    "--eta-max", type=float, metavar="R", help="Largest size of the linear predictor, |η|, to cover."
+)
 @choices.option_of("--family", choices.trainable_families, "{names}. Default: that of the link.", metavar="F")
 @choices.option_of(
     "--link", choices.trainable_links, "{names}. Default: {first}, or the family's.", metavar="LINK"
@@ -70,7 +72,11 @@ def _variances(text: str) -> tuple[float, float]:
 @scheduler_option
 @json_option
 def train(as_json: bool, **options: Any) -> None:
-    """Train and store a surrogate, unless a stored one serves.
+    """Train and store a surrogate ahead of need.
+
+    A surrogate is a quick stand-in for the exact calculation of Q, the matrix that says how much a block
+    tells you. It is fitted to computed values of Q, which are called labels. Nothing is trained if a stored
+    surrogate serves.
 
     Give a STUDY, or --block-size, --sigma2 and --eta-max. A training that was stopped resumes.
     """

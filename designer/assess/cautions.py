@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designer.assess.findings import Findings
+from designer.assess.wording import scale_in_words
 from designer.methods.choice import LONGEST_SECONDS, exact_search_seconds
 from designer.study import Study
 from designer.study.design import Design
@@ -47,7 +48,7 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
         )
     elif method.kind.aims_at_exact and findings.reference.gap > _WIDEST_GAP:
         warn(
-            "the search stopped before the equivalence theorem confirmed its optimum; another seed may do "
+            "the search stopped before it could confirm that no better design exists; another seed may do "
             "better"
         )
     if findings.criterion.neglects and _is_nearly_singular(findings):
@@ -55,8 +56,8 @@ def warn_of_search(findings: Findings, warn: Warn) -> None:
     warn_of_certainty(findings.study, findings.design, warn)
     if method.kind.is_marginal and _has_large_variance(findings) and _has_replicates(findings):
         warn(
-            f"the method {method.name} has put replicates within a block, and σ² is large. Marginal "
-            f"approximations overrate such blocks (Waite and Woods found designs 73% efficient)"
+            f"the method {method.name} has put replicates within a block, and the block variance is large. "
+            "Approximations of its kind overrate such blocks (Waite and Woods found designs 73% efficient)"
             + _way_out(findings)
         )
 
@@ -65,8 +66,9 @@ def warn_of_reference(findings: Findings, warn: Warn) -> None:
     """Ways in which the figures given for any design may mislead."""
     if findings.score.prior_error > _LARGE_ERROR:
         warn(
-            f"the criterion has a Monte Carlo error of about {findings.score.error:.0%}, as a few extreme "
-            "draws of the prior rule it, and the efficiency holds for the draws taken alone; narrow the prior"
+            f"the criterion has a Monte Carlo error of about {findings.score.error:.0%}, because a few "
+            "extreme draws from the prior dominate it, so the efficiency holds only for the draws that were "
+            "taken; narrow the prior"
             + ", or use the criterion D, which such draws sway less"
             * (findings.criterion.neglects is not None)
         )
@@ -94,9 +96,9 @@ def warn_of_certainty(study: Study, design: Design, warn: Warn) -> None:
     reach = _BLOCK_EFFECT_REACH * np.sqrt(mean.sigma2[0])
     if study.response_in(runs).weights(eta - np.clip(eta, -reach, reach))[0].max() < _LEAST_WEIGHT:
         warn(
-            f"at the prior mean, every run's response is all but certain (η runs from {eta.min():.3g} to "
-            f"{eta.max():.3g}), so the experiment may teach next to nothing; check the prior against the "
-            "factors' units"
+            f"at the prior mean, every run's response is all but certain (from {eta.min():.3g} to "
+            f"{eta.max():.3g}{scale_in_words(study)}), so the experiment may teach next to nothing; check "
+            "the prior against the factors' units"
         )
 
 

@@ -59,7 +59,7 @@ def with_variance_estimated(
     if (chosen := _joint_method(check, objective.study, [optimum, *designs])) is None:
         return [None for _ in designs]
     method, draws = chosen
-    runtime.progress("Allowing for the estimation of σ²", 0, None)
+    runtime.progress("Allowing for the estimation of the block variance", 0, None)
     problem, p = Problem.of(objective, method, draws, runtime), len(known.basis)
 
     def with_estimated(design: Design, with_known: float) -> float:

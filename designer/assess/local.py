@@ -55,7 +55,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
     check, objective, reference = rivals[0].check, rivals[0].objective, rivals[0].reference
     if len(check.draws) == 1:
         return LocalOptima(check.draws, np.array([reference.value]), reference.method.name, reference.gap)
-    runtime.progress("Local optima", 0, None)
+    runtime.progress("Finding the best design for each case", 0, None)
     starts = [_start(objective, method, runtime.serial()) for method in _methods(rivals)]
     designs = [start.optimum.design.x for start in starts]
     seconds = sum(_search_seconds(start.method, x.size) for start, x in zip(starts, designs, strict=True))
@@ -65,7 +65,7 @@ def local_optima(rivals: Sequence[Findings], count: int | None, runtime: Runtime
     singles, values = (draws.take(np.array([i])) for i in range(len(draws))), np.empty(len(draws))
     for i, value in enumerate(runtime.spread(partial(_best_value, check, runtime.serial(), starts), singles)):
         values[i] = value
-        runtime.progress("Local optima", i + 1, len(draws))
+        runtime.progress("Finding the best design for each case", i + 1, len(draws))
     if not starts[0].method.kind.aims_at_exact:  # then a design may itself be the best known at a draw
         for findings in (each for each in rivals if each.efficiency <= BEYOND_OPTIMUM):
             values = np.maximum(values, local_values(check, findings.design, draws, runtime))

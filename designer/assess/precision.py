@@ -120,14 +120,14 @@ def precision_from(information: DesignInformation, design: Design, runtime: Runt
     return precision
 
 
-def estimation_in_words(precision: Precision, block_variance: str = "the block variance") -> str:
+def estimation_in_words(precision: Precision) -> str:
     """What the figures allow for estimating, and what they take as known."""
     flags = {SIGMA2: precision.sigma2_estimated, **precision.parameters_estimated}
     groups = {
         state: [name for name in flags if flags[name] == (state == "estimated")]
         for state in ("estimated", "known")
     }
-    return ", ".join(f"{in_words(names, block_variance)} {state}" for state, names in groups.items() if names)
+    return ", ".join(f"{in_words(names)} {state}" for state, names in groups.items() if names)
 
 
 def _warn_of_known(study: Study, design: Design, known: frozenset[str], runtime: Runtime) -> None:

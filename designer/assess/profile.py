@@ -139,7 +139,7 @@ def _profile(findings: Findings, optima: LocalOptima, runtime: Runtime) -> Effic
     if len(np.unique(parameters, axis=0)) >= FEWEST_DRAWS:
         from designer.assess.emulator import cross_validated_error
 
-        runtime.progress("Emulating the efficiency", 0, None)
+        runtime.progress("Fitting the efficiency curves", 0, None)
         curves = dict(zip(names, _curves(findings, columns, parameters, efficiencies), strict=True))
         error = cross_validated_error(parameters, efficiencies)
     return EfficiencyProfile(

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from designer.assess.findings import Findings
+from designer.study import Study
 from designer.study.definition import estimated_in_words
 from surrogates.methods import AUTO
 
@@ -86,21 +87,22 @@ def _by_the_criterion(findings: Findings, subject: str, *, is_final: bool) -> st
     rival = "way to add these blocks" if findings.design.already_run else "design"
     claim = f"{subject} is at least {bound_in_words(findings)} {as_efficient} possible {rival}"
     if findings.design.counts is not None:
-        claim += ", even one that could split blocks"
+        claim += ", even one that could run fractions of a block"
     if is_final and bound >= _ALL_BUT_BEST:
         claim += ": there is next to nothing left to gain"
     elif is_final:
         claim += f": it needs at most {math.ceil(100 / bound - 100):,}% more blocks for the same precision"
     if findings.reference.basis == "proved":
-        scope = f" for a sample of {len(findings.check.draws):,} prior draws" * findings.check.is_sampled
-        return f"{claim}. Every possible block was tried, so that bound is proved{scope}."
+        scope = f" for a sample of {len(findings.check.draws):,} draws from the prior"
+        scope *= findings.check.is_sampled
+        return f"{claim}. Every possible block was tried, so that figure is proved{scope}."
     if findings.reference.basis == "estimated":
-        check = "exact information" if findings.check.is_exact else "Monte Carlo"
+        check = "an exact calculation" if findings.check.is_exact else "a Monte Carlo simulation"
         return (
-            f"{claim}. That bound is an estimate: an approximation searched for better blocks, and {check} "
+            f"{claim}. That figure is an estimate: an approximation searched for better blocks, and {check} "
             "scored them."
         )
-    return f"{claim}. That bound rests on a search for better blocks, not on a proof."
+    return f"{claim}. That figure rests on a search for better blocks, not on a proof."
 
 
 def _on_guard(findings: Findings) -> str | None:
@@ -108,7 +110,7 @@ def _on_guard(findings: Findings) -> str | None:
         return None
     return (
         "The best design for the targets alone would tell too little of the rest of the model to be "
-        f"analysed, so this one gives up {findings.guard_cost:.1%} of their efficiency for that."
+        f"analysed, so this one gives up {findings.guard_cost:.1%} of their efficiency to learn more of it."
     )
 
 
@@ -127,18 +129,19 @@ def _once_variance_is_estimated(findings: Findings) -> str | None:
         if retained >= _GOOD:
             return None
         return (
-            f"But the analysis must estimate {_variances(findings)}, which costs it {1 - retained:.0%} of "
-            f"its efficiency, and another design may lose less; to search for one, set {_remedy(findings)}."
+            f"But the analysis must estimate {_variances(findings)}, which costs the design "
+            f"{1 - retained:.0%} of its efficiency, and another design may lose less; to search for one, set "
+            f"{_remedy(findings)}."
         )
     change = efficiency - min(findings.efficiency, 1)
     is_overrated = findings.efficiency >= _ALL_BUT_BEST and change < -_NOTICEABLE
     if efficiency >= _GOOD and change < _NOTICEABLE and not is_overrated:
         return None
     share = "under 1%" if efficiency < _USELESS else f"{efficiency:.0%}"
-    claim = f"The analysis must estimate {_variances(findings)}, and it is then {share} as efficient as "
-    claim += "the best found for that"
+    claim = f"The analysis must estimate {_variances(findings)}, and this design is then {share} as "
+    claim += "efficient as the best one found for that analysis"
     return (
-        f"{claim}." if efficiency >= _ALL_BUT_BEST else f"{claim}; for that design, set {_remedy(findings)}."
+        f"{claim}." if efficiency >= _ALL_BUT_BEST else f"{claim}; to get that one, set {_remedy(findings)}."
     )
 
 
@@ -149,9 +152,8 @@ def _on_errors(findings: Findings) -> str | None:
     study = findings.study
     if study.response.parameters and study.block_size == 1 and study.prior.sigma2_support[1] == 0:
         return None  # the study has no blocks to speak of
-    variances = "σ²" if study.model.effects.is_lone_intercept else "the variances"
     return (
-        f"The standard errors and power flatter it: it cannot estimate {variances}, so they "
+        f"The standard errors and power flatter it: it cannot estimate {_block_variance(study)}, so they "
         "hold only for an analyst who has that from elsewhere."
     )
 
@@ -167,5 +169,8 @@ def _remedy(findings: Findings) -> str:
 
 
 def _variances(findings: Findings) -> str:
-    study = findings.study
-    return estimated_in_words(study, "σ²" if study.model.effects.is_lone_intercept else "the variances")
+    return estimated_in_words(findings.study, _block_variance(findings.study))
+
+
+def _block_variance(study: Study) -> str:
+    return "the block variance" if study.model.effects.is_lone_intercept else "the variances"

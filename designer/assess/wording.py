@@ -82,7 +82,27 @@ def target_sentences(name: str, target: "TargetPrecision", study: Study) -> Iter
 
 
 def derived_prior_in_words(prior: Mapping[str, Belief], study: Study) -> Iterator[str]:
-    """What the numbers became that the study gave in other terms."""
+    """What the numbers became that the study gave in other terms, and how to read them."""
+    if derived := list(_derived(prior, study)):
+        yield from derived
+        spread = ", each ± a standard deviation" * any("±" in each for each in derived)
+        yield f"These are the model's own numbers{scale_in_words(study)}{spread}."
+
+
+def scale_in_words(study: Study) -> str:
+    """Empty where coefficients are in the response's own units."""
+    link = study.response.link_function
+    return f" on the {link.name} scale" * (not link.is_linear)
+
+
+def separation_in_words(study: Study) -> str:
+    """An example, for a reader who has not met the term."""
+    if study.response.is_bounded:
+        return "as when all respond above some setting and none below it"
+    return "as when every count at some setting is 0"
+
+
+def _derived(prior: Mapping[str, Belief], study: Study) -> Iterator[str]:
     given = study.given.prior
     if given.guesses is not None:
         yield (
@@ -91,12 +111,13 @@ def derived_prior_in_words(prior: Mapping[str, Belief], study: Study) -> Iterato
         )
     if given.pilot is not None:
         values = ", ".join(
-            f"{'σ²' if name == 'sigma2' else name} = {_belief(each)}" for name, each in prior.items()
+            f"{'block variance' if name == 'sigma2' else name} = {_belief(each)}"
+            for name, each in prior.items()
         )
-        yield f"The prior is the pilot's posterior, under weakly informative priors: {values}."
+        yield f"The prior is what the pilot shows (its posterior, under weakly informative priors): {values}."
     elif given.icc is not None:
         icc = f" of {given.icc:g}" if isinstance(given.icc, float | int) else ""
-        yield f"The ICC{icc} became σ² = {_belief(prior['sigma2'])}."
+        yield f"The ICC{icc} became a block variance of {_belief(prior['sigma2'])}."
 
 
 def _belief(belief: Belief) -> str:

@@ -67,7 +67,7 @@ class Criterion(Concave):
     @property
     def efficient(self) -> str:
         """For the sentence "it is 99% as … as the best"."""
-        return f"{self.name}-efficient"
+        return f"efficient (by the criterion {self.name})"
 
     def at(self, estimands: Estimands) -> Self:
         """Ready for the information at those draws. Most need nothing of them."""

@@ -18,7 +18,10 @@ class Determinant(Criterion):
     basis: Array
 
     name = "D"
-    meaning = "prior mean of log det information, per block; larger is better"
+    meaning = (
+        "the precision of all the coefficients together, as the prior mean of log det information per "
+        "block; larger is better"
+    )
     takes_terms = False
     neglects = None
     is_log_determinant = True

@@ -54,7 +54,10 @@ class TargetVariance(_LogVariance):
     """For one target, this is Bayesian c-optimality."""
 
     name = "targets"
-    meaning = "prior mean of the targets' log variances, for one block; smaller is better"
+    meaning = (
+        "the uncertainty of the targets, as the prior mean of their log variances for one block; "
+        "smaller is better"
+    )
     neglects = (
         "some terms that the targets do not need, so the whole model may fail to fit; drop them, or add "
         "targets"
@@ -71,7 +74,10 @@ class PredictionVariance(_LogVariance):
     """I-optimality."""
 
     name = "I"
-    meaning = "prior mean of log mean variance of the predicted response, for one block; smaller is better"
+    meaning = (
+        "the uncertainty of the predicted response, as the prior mean of its log mean variance for one "
+        "block; smaller is better"
+    )
     neglects = None
 
     def at(self, estimands: Estimands) -> Self:

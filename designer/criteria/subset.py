@@ -19,7 +19,10 @@ class SubsetDeterminant(Criterion):
     log_scale: float  # log det of what makes them so
 
     name = "Ds"
-    meaning = "prior mean of log det information on the chosen terms, per block; larger is better"
+    meaning = (
+        "the precision of the chosen terms, as the prior mean of log det information on them per block; "
+        "larger is better"
+    )
     takes_terms = True
     neglects = (
         "some of the terms that [design] terms leaves out, so the whole model may fail to fit; list them "

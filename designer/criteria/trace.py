@@ -19,7 +19,10 @@ class Trace(Criterion):
     basis: Array
 
     name = "A"
-    meaning = "prior mean of the summed variances, for one block; smaller is better"
+    meaning = (
+        "the uncertainty of the coefficients, as the prior mean of their summed variances for one block; "
+        "smaller is better"
+    )
     takes_terms = False
     neglects = (
         "some terms, as A adds variances in the coefficients' own units and others dwarf theirs; centre and "

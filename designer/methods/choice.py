@@ -117,9 +117,9 @@ class Chooser:
         if exact and exact[0].seconds_per_q > _DEAREST_Q:
             exact = []
         cost = (
-            f"exact Q costs about {_duration(exact[0].seconds_per_q)} a block"
+            f"an exact calculation takes about {_duration(exact[0].seconds_per_q)} a block"
             if exact
-            else "exact Q is out of reach"
+            else "an exact calculation is out of reach"
         )
         if seconds < _BRIEF_SECONDS or (exact and study.response.training_facts is None):
             return Choice(exact, f"{cost}, which is cheap")
@@ -128,7 +128,7 @@ class Chooser:
         if few_blocks(study) and is_preferred:
             return Choice(exact, f"{cost}, and the study allows few blocks")
         if study.estimates_variance:
-            obstacle = "no surrogate allows for estimating σ²"
+            obstacle = "no surrogate allows for estimating the variances"
         elif lack := why_no_surrogate(study):
             obstacle = f"a surrogate needs {lack}"
         elif study.response.training_facts is None:

@@ -22,7 +22,7 @@ def why_no_surrogate(study: Study) -> str | None:
     if names := study.prior.uncertain_parameters:
         return f"one value of {names[0]}, and the prior has many"
     if study.model.controls:
-        return "a bound on |η|, and controls have none"
+        return "a limit on the linear predictor, and controls have none"
     return None
 
 

@@ -93,6 +93,6 @@ def few_blocks(study: Study) -> int | None:
 
 def needs_joint_method(name: str) -> InputError:
     return InputError(
-        f'the method {name} gives no information on σ², which [design] variance = "estimated" needs; use '
-        f"auto, or the methods {methods_that(lambda each: each.can_be_joint)}"
+        f"the method {name} gives no information on the block variance, which [design] variance = "
+        f'"estimated" needs; use auto, or the methods {methods_that(lambda each: each.can_be_joint)}'
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from designer.assess.implied import Belief
-from designer.assess.wording import derived_prior_in_words
+from designer.assess.wording import derived_prior_in_words, scale_in_words
 from designer.report.axes import in_percent, number
 from designer.study import Study
 from designer.study.targets.base import in_words
@@ -41,19 +41,16 @@ def rounded(prior: Mapping[str, Belief]) -> dict[str, Belief]:
 def sentences(study: Study, prior: Mapping[str, Belief]) -> Iterator[str]:
     """Given the `beliefs` of the study."""
     link, mean = study.response.link_function, study.prior.mean()
-    scale = f" on the {link.name} scale" * (not link.is_linear)
     if derived := " ".join(derived_prior_in_words(prior, study)):
-        yield f"{derived} These are the model's own numbers{scale}" + (
-            ", each ± a standard deviation." if "±" in derived else "."
-        )
+        yield derived
     if study.model.effects.is_lone_intercept and (sigma2 := float(mean.sigma2[0])) > 0:
         reach = _MOST_DEVIATIONS * sigma2**0.5
-        what, spread = f"mean response{scale}", f"±{number(reach, 2)}"
+        what, spread = f"mean response{scale_in_words(study)}", f"±{number(reach, 2)}"
         if link.ratio_name and reach < _LARGEST_LOG:
             what, spread = link.ratio_name.removesuffix(" ratio"), f"a factor of {number(math.exp(reach), 3)}"
         yield (
-            f"Blocks differ. With σ² = {number(sigma2, 3)}, 95% of them are within {spread} of a typical "
-            f"block in their {what}."
+            f"Blocks differ. With a block variance of {number(sigma2, 3)}, 95% of them are within {spread} "
+            f"of a typical block in their {what}."
         )
     if NATURAL_RESPONSE.name in mean.parameters:
         share = in_percent(round(float(mean.parameters[NATURAL_RESPONSE.name][0]), 4))

@@ -119,9 +119,8 @@ def _template() -> jinja2.Template:
 
 
 def _parameter(name: str) -> str:
-    """As a heading. A lone symbol keeps its case."""
-    words = PARAMETERS[name].words
-    return words.removeprefix("the ").capitalize() if len(words) > 1 else words
+    """As a heading."""
+    return PARAMETERS[name].words.removeprefix("the ").capitalize()
 
 
 def _version(name: str) -> str:

@@ -66,4 +66,5 @@ def title_of(profile: EfficiencyProfile, name: str | None) -> str:
     if name is None:
         return "Over the whole prior"
     is_dependent = name in profile.curves and not profile.curves[name].is_independent
-    return f"Given {'σ²' if name == 'sigma2' else name}{', with what varies with it' * is_dependent}"
+    given = "the block variance" if name == "sigma2" else name
+    return f"Given {given}{', with what varies with it' * is_dependent}"

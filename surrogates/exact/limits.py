@@ -15,4 +15,6 @@ def check_accuracy(accuracy: float) -> None:
 
 def check_variances(sigma2: Array) -> None:
     if sigma2.max(initial=0) > MAX_SIGMA2:
-        raise OutOfReachError(f"σ² is {sigma2.max():g}; exact Q takes variances up to {MAX_SIGMA2}")
+        raise OutOfReachError(
+            f"the block variance σ² is {sigma2.max():g}; the method exact takes up to {MAX_SIGMA2}"
+        )

@@ -1,7 +1,9 @@
 """The commands, as a script sees them."""
 
 import json
+import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,7 @@ from click.testing import CliRunner
 
 import blockopt
 from blockopt._cli import main
+from blockopt._cli.common import echo_paragraph
 from designer.io.studyfile import load_study
 from tests.studies import EXAMPLE2_OPTIMUM
 
@@ -48,8 +51,42 @@ def test_the_table_ends_in_a_plain_sentence():
     lines = run("design example2.toml --blocks 12 --simulate 20").stdout.splitlines()
     assert lines[0].split() == ["block", "times", "x1", "x2", "expected"]
     assert any(line.startswith("In 20 simulated experiments") for line in lines)
-    assert lines[-1].startswith("With σ² taken as known, this design is at least 99.9% as D-efficient")
-    assert "it is then 96% as efficient" in lines[-1]
+    assert lines[-1].startswith(
+        "With the block variance taken as known, this design is at least 99.9% as efficient"
+    )
+    assert "this design is then 96% as efficient" in lines[-1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "design example2.toml --blocks 12 --simulate 20",
+        "design insects.toml",
+        "evaluate follow-up.toml follow-up_pilot.csv",
+        "fit follow-up.toml follow-up_pilot.csv",
+        "size cluster-trial.toml --trials 20,40",
+        *(f"{name} --help" for name in ("design", "evaluate", "fit", "size")),
+    ],
+)
+def test_what_is_printed_needs_no_symbols_from_the_mathematics(command):
+    for name in ("insects", "follow-up", "cluster-trial"):
+        blockopt.example(name)
+    result = run(command)
+    assert result.exit_code == 0
+    assert re.findall(r"\bQ\b|[ησθρβΦ]|sensitivity|equivalence", result.output) == []
+
+
+def test_a_paragraph_is_wrapped_on_a_terminal_alone(monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "21")
+    sentences = "One two three.", "", "Four five-six."
+    echo_paragraph(*sentences, lead="Lead: ")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    echo_paragraph(*sentences, lead="Lead: ")
+    assert capsys.readouterr().out.splitlines() == [
+        "Lead: One two three. Four five-six.",
+        "Lead: One two three.",
+        "      Four five-six.",
+    ]
 
 
 def test_compare():

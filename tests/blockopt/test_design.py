@@ -248,7 +248,7 @@ def test_beyond_enumeration_auto_takes_averaged_and_says_so():
     result = blockopt.design(coded("x", {"intercept": 0, "x": 2}, 1, 10, link="probit", trials=20), warn=str)
     assert (result.method, result.checked_by, result.bound_basis) == ("averaged", "monte-carlo", "estimated")
     assert "out of reach" in result.reason
-    assert "Monte Carlo scored" in result.verdict
+    assert "Monte Carlo simulation scored" in result.verdict
 
 
 def test_a_monte_carlo_search_is_nearly_exact():

@@ -72,7 +72,7 @@ def test_a_design_is_printed_and_saved(variables):
     header, _, *rows = done.stdout.decode("cp1252").splitlines()[:6]
     assert {row.split()[-2] for row in rows} == {r"\u22645", "<=5", r"\u6c34", r"\u706b"}
     assert (header.split()[-2], {len(row) for row in rows}) == ("eta", {len(header)})
-    assert b"sigma^2 estimated" in done.stdout
+    assert b"eta[<=5]" in done.stdout
     assert all(level in Path("runs.csv").read_text(encoding="utf-8") for level in LEVELS)
     assert Path("result.json").exists()
 

@@ -64,7 +64,7 @@ def test_a_new_criterion_is_searched_bounded_and_reported(tmp_path):
     assert result.efficiency_bound > 0.998
     by_d = blockopt.design(study_of("logit"), blocks=12)
     assert blockopt.evaluate(study_of("logit", criterion="c"), by_d).efficiency < 0.98
-    assert "c-efficient" in result.verdict
+    assert "efficient (by the criterion c)" in result.verdict
     result.write_report(tmp_path / "report.html")
     assert "last coefficient" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

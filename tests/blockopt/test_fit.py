@@ -77,7 +77,7 @@ def test_like_blocks_give_a_variance_of_0_and_the_plain_logits():
     assert fit.terms["x"].estimate == pytest.approx(np.log(16))
     assert fit.terms["x"].standard_error == pytest.approx(np.sqrt(2 / 8 + 2 / 32), rel=1e-4)
     assert fit.targets["ed50"].estimate == pytest.approx(0.5)
-    assert ["σ² is 0" in fit.warnings[0], "ed95 rests on a setting outside" in fit.warnings[1]] == [
+    assert ["variance is 0" in fit.warnings[0], "ed95 rests on a setting outside" in fit.warnings[1]] == [
         True,
         True,
     ]

@@ -170,7 +170,7 @@ def test_a_block_past_enumeration_gets_a_good_design_and_a_bound():
     assert (result.method, result.checked_by, result.bound_basis) == ("averaged", "monte-carlo", "estimated")
     assert np.exp((result.criterion - rival.criterion) / 2) > 0.999
     assert 0.99 < result.efficiency_bound < 0.998
-    assert "That bound is an estimate" in result.verdict
+    assert "That figure is an estimate" in result.verdict
     assert marginal.efficiency_bound < np.exp((marginal.criterion - rival.criterion) / 2) < 0.87
 
 

@@ -212,9 +212,10 @@ def test_targets_lead_the_terminal(tmp_path):
         targets = { effect = { contrast = [{ arm = "b" }, { arm = "a" }] } }"""
     )
     printed = CliRunner().invoke(main, ["design", str(tmp_path / "s.toml"), "--blocks", "8"]).stdout
-    assert printed.startswith("target")
+    assert printed.startswith("What to expect of the targets")
     assert all(
-        words in printed for words in ("odds ratio 2.", "is too small", "The ICC of 0.05 became σ² = 0.2")
+        words in printed
+        for words in ("odds ratio 2.", "is too small", "The ICC of 0.05 became a block variance of 0.2")
     )
     assert sorted(line.split()[-3:] for line in printed.splitlines() if " 50 " in line) == [
         ["50", "a", "20%"],

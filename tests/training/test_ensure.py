@@ -128,7 +128,7 @@ def test_progress_is_heard_for_each_long_step(store):
     runtime = Runtime(progress=lambda step, done, total: steps.update({step: total}))
     ensure_surrogate(WIDE, store, runtime, **WENDLAND, points=100)
     assert steps == {
-        "Labelling validation points": 8000,
-        "Labelling 100 points": 100,
-        "Fitting 100 points": 100,
+        "Labelling points to test the surrogate": 8000,
+        "Labelling 100 points to train a surrogate": 100,
+        "Fitting 100 points to train a surrogate": 100,
     }

@@ -141,7 +141,7 @@ def _of_bounds(names: list[str], effects: Array, parameters: dict[str, float]) -
             yield "the fit is singular: the data cannot show that the block effects vary in every direction"
         else:
             yield (
-                "the estimate of the block variance σ² is 0, as is common with few blocks. That does not "
+                "the estimate of the block variance is 0, as is common with few blocks. That does not "
                 "show that the blocks are alike, and standard errors between blocks may be too small"
             )
 

@@ -14,6 +14,7 @@ from designer.assess.simulation import fit_responses
 from designer.assess.simulation.coordinates import parameters_of, root_of
 from designer.assess.simulation.run import require_few_effects
 from designer.assess.simulation.separation import are_separated
+from designer.assess.wording import separation_in_words
 from designer.study.prior import GivenDraws
 from surrogates.errors import InputError
 from surrogates.protocol import Array
@@ -96,8 +97,9 @@ def _doubt(observed: Observed, experiment: Experiment) -> str | None:
     """Where maximum likelihood fails, the weak priors have a say, and the user should know."""
     if not experiment.response.link_function.is_linear and are_separated(experiment, observed.y[None])[0]:
         return (
-            "the settings separate the responses, so the data set no limit to some coefficients; how large "
-            "those are taken to be comes from a weakly informative prior"
+            f"the settings separate the responses ({separation_in_words(observed.study)}), so the data set "
+            "no limit to some coefficients; how large those are taken to be comes from a weakly informative "
+            "prior"
         )
     try:
         fitted = fit_responses(observed.study, observed.design, observed.y)
@@ -106,7 +108,7 @@ def _doubt(observed: Observed, experiment: Experiment) -> str | None:
     effects, _, at_bound = settled(observed, fitted)
     if SIGMA2 not in at_bound or experiment.is_variance_known:
         return None
-    estimate = "the random effects' covariance is singular" if effects.any() else "the block variance σ² is 0"
+    estimate = "the random effects' covariance is singular" if effects.any() else "the block variance is 0"
     return (
         f"the best estimate of {estimate}; the prior allows for all the values that the pilot cannot rule out"
     )

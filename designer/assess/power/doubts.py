@@ -13,6 +13,7 @@ from designer.assess.power.information import DesignInformation
 from designer.assess.power.nuisance import SIGMA2
 from designer.assess.power.satterthwaite import working_weights
 from designer.assess.power.separation_risk import quick_draws, risk_of
+from designer.assess.wording import separation_in_words
 from designer.study import Study
 from designer.study.design import Design
 from designer.study.messages import listed
@@ -41,7 +42,7 @@ def warn_of_power(information: DesignInformation, design: Design, warn: Warn) ->
         experiment = Experiment.at_prior_mean(study, design)
         nu, y = quick_draws(experiment)
         weights = working_weights(experiment.response, nu).sum(1)
-        doubt = _missing_estimates(experiment, y) or _unsteady_errors(information, design, weights)
+        doubt = _missing_estimates(study, experiment, y) or _unsteady_errors(information, design, weights)
     if doubt := doubt or _unpooled_variances(information, design):
         warn(doubt)
 
@@ -50,7 +51,7 @@ def warn_of_missing_estimates(study: Study, design: Design, warn: Warn) -> None:
     """That doubt alone, which needs no standard errors."""
     if not (_is_too_large(study, design) or study.response.link_function.is_linear):
         experiment = Experiment.at_prior_mean(study, design)
-        if doubt := _missing_estimates(experiment, quick_draws(experiment)[1]):
+        if doubt := _missing_estimates(study, experiment, quick_draws(experiment)[1]):
             warn(doubt)
 
 
@@ -60,7 +61,7 @@ def _is_too_large(study: Study, design: Design) -> bool:
     return runs * len(study.model.names) > _MOST_ENTRIES
 
 
-def _missing_estimates(experiment: Experiment, y: Array) -> str | None:
+def _missing_estimates(study: Study, experiment: Experiment, y: Array) -> str | None:
     risk = risk_of(experiment, y)
     if sum(risk) < _MOST_MISSING:
         return None
@@ -73,7 +74,8 @@ def _missing_estimates(experiment: Experiment, y: Array) -> str | None:
     blocks, share = len(experiment.sizes), f"about {sum(risk):.0%}" if sum(risk) < 0.995 else "nearly all"
     return (
         f"with {blocks:,} block{'s' * (blocks > 1)}, {share} of such experiments "
-        f"may have no finite estimate: {why}. The power does not allow for that, so "
+        f"may have no finite estimate: {why}. Responses are separated when the settings predict some of "
+        f"them perfectly, {separation_in_words(study)}. The power does not allow for that, so "
         f"{_REMEDY}; more blocks or trials, or milder settings, would help"
     )
 

@@ -72,9 +72,9 @@ def is_run_variance_confounded(model: Model, design: Design) -> bool:
     return bool(np.abs(changes @ np.linalg.lstsq(changes, identity, _ROUNDING)[0] - identity).max() < 1e-6)
 
 
-def in_words(names: Iterable[str], block_variance: str = "the block variance") -> str:
-    """As "the block variance and θ"."""
-    *others, last = (block_variance if name == SIGMA2 else PARAMETERS[name].words for name in names)
+def in_words(names: Iterable[str]) -> str:
+    """As "the block variance and the run variance"."""
+    *others, last = ("the block variance" if name == SIGMA2 else PARAMETERS[name].words for name in names)
     return f"{', '.join(others)} and {last}" if others else last
 
 

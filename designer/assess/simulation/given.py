@@ -52,9 +52,9 @@ def fit_responses(study: Study, design: Design, responses: ArrayLike) -> Fitted:
     fits = fit(experiment, y) if experiment.response.link_function.is_linear else _best_fit(experiment, y)
     if fits.is_separated[0]:
         raise InputError(
-            "the settings separate the responses, so the coefficients have no finite estimate; add runs at "
-            "settings between those that do and do not respond, or fit fewer terms. To plan such runs, give "
-            "this sheet as [prior] pilot"
+            "the settings separate the responses (they predict some of them perfectly), so the coefficients "
+            "have no finite estimate; add runs at settings between those that do and do not respond, or fit "
+            "fewer terms. To plan such runs, give this sheet as [prior] pilot"
         )
     if not fits.is_usable[0]:
         raise InputError(

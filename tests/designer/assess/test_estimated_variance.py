@@ -41,7 +41,7 @@ def test_the_papers_design_is_told_what_it_loses_and_how_to_mend_it():
     assert mended.criterion == pytest.approx(-np.log(best), abs=1e-5)
     assert mended.efficiency_variance_estimated == mended.efficiency >= mended.efficiency_bound > 0.9999
     assert (
-        'is then 51% as efficient as the best found for that; for that design, set [design] variance = "e'
+        "is then 51% as efficient as the best one found for that analysis; to get that one, set [design] v"
         in (known.verdict)
     )
     assert ["nothing left to gain" in result.verdict for result in (known, mended)] == [False, True]
@@ -146,7 +146,7 @@ def test_where_the_loss_cannot_be_measured_the_verdict_says_what_it_assumes(monk
     monkeypatch.setattr("designer.assess.estimated_variance._LONGEST_SECONDS", 0)
     result = blockopt.design(PAIRS)
     assert result.efficiency_variance_estimated is None
-    assert result.verdict.startswith("With σ² taken as known, this design is at least 99.9%")
+    assert result.verdict.startswith("With the block variance taken as known, this design is at least 99.9%")
     assert "left to gain" not in result.verdict
 
 
@@ -180,7 +180,7 @@ def test_a_criterion_that_extreme_draws_rule():
     result = blockopt.design(study, warn=str)
     truth = blockopt.evaluate(estimated(study), result, warn=str).efficiency
     assert result.efficiency_variance_estimated == pytest.approx(truth, abs=0.02)
-    assert "proved for a sample of 4,096 prior draws" in result.verdict
+    assert "proved for a sample of 4,096 draws from the prior" in result.verdict
 
 
 def test_errors_that_take_the_variance_as_known_are_called_flattering(tmp_path):

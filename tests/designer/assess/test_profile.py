@@ -76,7 +76,7 @@ def test_curves_are_the_means_over_the_other_coefficient(profile):
 def test_any_number_of_workers_gives_the_same_profile(judged, profile):
     steps = []
     assert judged.profile(draws=32, workers=3, progress=lambda *step: steps.append(step)) == profile
-    assert ("Local optima", 32, 32) in steps
+    assert ("Finding the best design for each case", 32, 32) in steps
 
 
 @SPARSE

@@ -94,7 +94,7 @@ def test_guesses_and_an_icc_are_stated_with_what_they_became(tmp_path):
     model = {"formula": "arm", "family": "gaussian", "block_size": 50}
     study = {"model": model, "factors": ARMS, "prior": {"guesses": guesses, "icc": 0.2, **RESIDUAL}}
     found = sections(study, tmp_path, blocks=6)
-    for phrase in ("arm = treated 11 to 13", "arm[treated] = 2 ± 0.51", "σ² = 0.25", "within ±0.98"):
+    for phrase in ("arm = treated 11 to 13", "arm[treated] = 2 ± 0.51", "variance of 0.25", "within ±0.98"):
         assert phrase in found["expected"]
     assert found["blocks"].count("control") == 1
     assert "50 × treated 12 (11 to 13)" in found["blocks"]
