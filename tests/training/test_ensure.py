@@ -130,5 +130,5 @@ def test_progress_is_heard_for_each_long_step(store):
     assert steps == {
         "Labelling points to test the surrogate": 8000,
         "Labelling 100 points to train a surrogate": 100,
-        "Fitting 100 points to train a surrogate": 100,
+        "Fitting 100 points": 100,
     }

@@ -109,8 +109,12 @@ def test_blocks_already_run_count_and_a_profile_can_be_had():
     ("study", "options", "message"),
     [
         (coded("x", {"intercept": 0, "x": 1}, 1, 1), {}, "one yes or no to a block"),
-        (PAIRS, {"method": "mql"}, "mql gives no information on σ².*exact, enumeration and averaged"),
-        (PAIRS, {"method": "surrogate"}, "surrogate gives no information on σ²"),
+        (
+            PAIRS,
+            {"method": "mql"},
+            "mql gives no information on the block var.*exact, enumeration and averaged",
+        ),
+        (PAIRS, {"method": "surrogate"}, "surrogate gives no information on the block variance"),
     ],
 )
 def test_where_it_cannot_be_had_it_is_refused(study, options, message):
