@@ -1,5 +1,6 @@
 """The start of both `blockopt` and `python -m blockopt`."""
 
+import os
 import sys
 
 from blockopt._shadowing import require_own_packages
@@ -12,8 +13,12 @@ def main() -> None:
     except ImportError as error:
         sys.exit(f"Error: {error}")
     from blockopt import _cli
+    from surrogates import windows
 
-    _cli.main(prog_name="blockopt")
+    # On Windows click would take runs[1].csv for a pattern, and read runs1.csv. Only its ~ is wanted.
+    if windows.IS_HERE:
+        sys.argv[1:] = map(os.path.expanduser, sys.argv[1:])
+    _cli.main(prog_name="blockopt", windows_expand_args=False)
 
 
 if __name__ == "__main__":

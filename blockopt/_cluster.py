@@ -18,6 +18,7 @@ from distributed.comm import get_address_host_port
 
 from surrogates.errors import BlockoptError, InputError
 from surrogates.runtime import Runtime
+from surrogates.windows import suggested
 
 CONNECT_SECONDS = 5
 _REFUSAL_SHARE = 0.8  # of that time: Dask gives up first, so that its reason is the one reported
@@ -151,7 +152,7 @@ class _Cluster(Executor):
             self._has_warned_of_no_workers = True
             self._runtime.warn(
                 f"the Dask scheduler at {self._address} has no workers; the work waits until one joins, "
-                f"as with `dask worker {self._address}`"
+                f"as with {suggested('dask', 'worker', self._address)}"
             )
         self._runtime.progress("Waiting for a Dask worker", 0, None)
 

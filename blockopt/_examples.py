@@ -13,7 +13,7 @@ def examples() -> dict[str, str]:
     """Each example's name, and a line on what it is."""
     return {
         path.stem: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
-        for path in sorted(_FOLDER.glob("*.toml"))
+        for path in sorted(_FOLDER.glob("[!.]*.toml"))
     }
 
 

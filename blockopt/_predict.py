@@ -16,7 +16,7 @@ from blockopt._responses import require_agreement, stated_response
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, Surrogate, open_store
 from blockopt._streaming import Outputs, gathered, predictions, written
-from designer.io import require_writable
+from designer.io import is_same_file, require_writable
 from designer.io.eta import EtaLike, open_eta
 from surrogates.approximate.correlations import EXCHANGEABLE
 from surrogates.errors import InputError
@@ -221,7 +221,7 @@ def _output_paths(out: Path, standard_error: bool, eta: EtaLike) -> list[Path]:
     require_writable(out, (".npy",))
     paths = [out, out.with_suffix(f".se{out.suffix}")] if standard_error else [out]
     for path in paths:
-        if isinstance(eta, str | os.PathLike) and Path(eta).resolve() == path.resolve():
+        if isinstance(eta, str | os.PathLike) and is_same_file(Path(eta), path):
             raise InputError(
                 f"{path} is the file of η, which would be lost; give another name for the output"
             )

@@ -13,6 +13,7 @@ import numpy as np
 
 from designer.io.eta import Eta
 from designer.io.npy import open_npy_writer
+from surrogates import windows
 from surrogates.errors import BlockoptError, InputError
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
@@ -24,6 +25,7 @@ _SECONDS_PER_TASK = 0.05
 _ENTRIES_PER_TASK = 1 << 18
 _GIGABYTE = 1 << 30
 _MAX_BYTES_IN_MEMORY = 8 * _GIGABYTE
+_MOST_BYTES_COPIED = 128 << 20  # about what the process takes anyway
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,17 @@ def written(parts: Iterable[Outputs], eta: Eta, paths: Sequence[Path]) -> Output
         for outputs in parts:
             for append, values in zip(writers, outputs, strict=True):
                 append(values)
-    return [np.load(path, mmap_mode="r") for path in paths]
+    return list(map(_mapped, paths))
+
+
+def _mapped(path: Path) -> Array:
+    """Windows cannot replace a file while it is mapped, so there a small one is copied, and let go."""
+    mapped = np.load(path, mmap_mode="r")
+    if not windows.IS_HERE or mapped.nbytes > _MOST_BYTES_COPIED:
+        return mapped
+    copied = np.array(mapped).view(np.memmap)
+    copied.filename, copied.flags.writeable = mapped.filename, False
+    return copied
 
 
 def _tasks(eta: Eta, sigma2: Array, size: int) -> Iterator[_Task]:

@@ -13,7 +13,7 @@ import platformdirs
 from store import entry, locks
 from store.backends import open_backend
 from store.checkpoint import Checkpoint, file_name
-from store.errors import UnavailableError, UnknownSurrogateError, UnusableError
+from store.errors import UnavailableError, UnknownSurrogateError, UnusableError, store_command
 from store.index import Summary
 from store.record import Labels, Record, Trained, Validation
 from store.repository import Repository
@@ -166,9 +166,10 @@ class Store:
             progress("Verifying", done, len(ids))
         intact = tuple(id for id in ids if id not in damaged)
         if intact and (stale := self._repository.stale_files()):
+            mending = store_command(self.location, "copy", intact[0], self.location)
             self._warn(
                 f"the store {self.location} has no sound {' or '.join(stale)}, which plain Zarr or a web "
-                f"server would need; to mend that, `blockopt store copy {intact[0]}` from it into itself"
+                f"server would need; to mend that, run {mending}"
             )
         return Verification(intact, damaged)
 
@@ -197,7 +198,7 @@ class Store:
         if not matches:
             raise UnknownSurrogateError(
                 f"there is no surrogate {shown} in the store {self.location}; "
-                "`blockopt store list` shows the ids"
+                f"{store_command(self.location, 'list')} shows the ids"
             )
         if len(matches) > 1:
             raise InputError(f"the id {shown} could be {' or '.join(matches)}; give more of it")
@@ -213,7 +214,8 @@ class Store:
             except ValueError as error:
                 raise UnusableError(
                     f"surrogate {id} in the store {self.location} is not a fit that this blockopt knows "
-                    f"({error}); upgrade blockopt, or remove it with `blockopt store remove {id}`"
+                    f"({error}); upgrade blockopt, or remove it with "
+                    f"{store_command(self.location, 'remove', id)}"
                 ) from error
 
     def _restore_or_warn(self, id: str) -> Record | None:

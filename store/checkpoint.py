@@ -11,7 +11,7 @@ import numpy as np
 
 from store.errors import writing
 from store.record import Labels, arrays_of
-from surrogates.drafts import drafting
+from surrogates.drafts import drafting, replace
 
 _DIGEST_BYTES = 32
 
@@ -61,7 +61,7 @@ class Checkpoint:
         with writing(self.location), drafting(self.folder / f"{uuid.uuid4().hex}.part") as draft:
             self.folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(self._digest(name, content) + content)
-            draft.replace(self.folder / file_name(name))
+            replace(draft, self.folder / file_name(name))
 
     def _digest(self, name: str, content: bytes) -> bytes:
         # With its place in the digest, a chunk cannot pass for another.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from surrogates import windows
 from surrogates.errors import InputError, StoreError
 
 
@@ -30,13 +31,19 @@ class NewerFormatError(Exception):
     """Stored bytes are in a format that only a later blockopt knows. The message is a clause."""
 
 
+def store_command(location: str, *words: str) -> str:
+    """A `blockopt store` command for a message. It names the store, or it would act on the default one."""
+    return windows.suggested("blockopt", "store", *words, "--store", location)
+
+
 @contextmanager
 def writing(location: str) -> Iterator[None]:
     """Explain a write that the system refuses."""
     try:
         yield
     except OSError as error:
+        closing = "close any program that has its files open, " * windows.may_be_in_use(error)
         raise StoreError(
-            f"cannot write to the store {location}: {error.strerror or error}; "
+            f"cannot write to the store {location}: {error.strerror or error}; {closing}"
             "see that it has free space and is not read-only, or choose another store"
         ) from error

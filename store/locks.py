@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from store.errors import writing
+from surrogates import windows
+from surrogates.drafts import probe
 
 _SECONDS_BETWEEN_CALLS = 0.2  # of `waiting`
 _POLL_SECONDS = 0.02
@@ -23,7 +25,8 @@ def hold(path: Path, location: str, waiting: Callable[[], None] | None = None) -
                 lock.acquire(timeout=_SECONDS_BETWEEN_CALLS, poll_interval=_POLL_SECONDS)
                 break
             except Timeout:
-                pass
+                if windows.IS_HERE:  # where filelock takes a folder that is denied for a lock that is held
+                    probe(path.parent)
         if waiting is not None:
             waiting()
     try:

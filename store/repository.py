@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 
 from store import documents, index, locks
 from store.backends.folder import WORK
-from store.backends.protocol import ENTRIES, Backend, Files
+from store.backends.protocol import ENTRIES, Backend, Files, is_file_managers
 from store.documents import FIRST_FORMAT, METADATA, Bytes
 from store.entry import ID, Entry
 from store.errors import (
@@ -14,6 +14,7 @@ from store.errors import (
     ServerFaultError,
     UnavailableError,
     UnusableError,
+    store_command,
     writing,
 )
 from store.index import INDEX, Index, Summary
@@ -38,7 +39,7 @@ class Repository:
         """Whether the place exists. It raises if the place holds only other things."""
         with self._reading():
             names = self._backend.top()
-        if names and not {ENTRIES, INDEX, WORK} & set(names):
+        if names and not all(map(is_file_managers, names)) and not {ENTRIES, INDEX, WORK} & set(names):
             raise InputError(
                 f"{self.location} is not a blockopt store: it has no {ENTRIES} folder; check the path"
             )
@@ -67,7 +68,9 @@ class Repository:
         try:
             yield Entry(id, lambda path: self._backend.read(f"{ENTRIES}/{id}/{path}"))
         except DamageError as error:
-            remedy = f"remove it with `blockopt store remove {id}`, then train or copy it again"
+            remedy = (
+                f"remove it with {store_command(self.location, 'remove', id)}, then train or copy it again"
+            )
             raise UnusableError(f"{subject} is damaged: {error}; {remedy}") from error
         except NewerFormatError as error:
             raise UnusableError(f"{subject} {error}; upgrade blockopt to use it") from error

@@ -1,12 +1,12 @@
 """`blockopt example`: studies to start from."""
 
-import shlex
 from pathlib import Path
 
 import click
 
 from blockopt import _examples
 from blockopt._cli.common import echo_json, echo_table, json_option
+from surrogates.windows import suggested
 
 
 @click.command()
@@ -20,7 +20,8 @@ def example(name: str | None, out: Path, as_json: bool) -> None:
         if as_json:
             echo_json({"study": path})
         else:
-            click.echo(f"Wrote {path}. Next: blockopt design {shlex.quote(path)}")
+            argument = f"./{path}" if path.startswith("-") else path  # or it would pass for an option
+            click.echo(f"Wrote {path}. Next: {suggested('blockopt', 'design', argument, mark='')}")
     elif as_json:
         echo_json(
             {"examples": [{"name": key, "about": about} for key, about in _examples.examples().items()]}

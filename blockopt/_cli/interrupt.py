@@ -13,6 +13,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from surrogates import windows
 from surrogates.drafts import discard_drafts
 
 EXIT_CODE = 128 + signal.SIGINT  # as shells report it
@@ -72,4 +73,6 @@ def _exit() -> None:
 
 
 def _takes_escapes() -> bool:
+    if windows.IS_HERE and not {"WT_SESSION", "TERM_PROGRAM", "TERM"} & os.environ.keys():
+        return False  # the old console, which would print them
     return os.isatty(_STANDARD_ERROR) and os.environ.get("TERM") not in ("dumb", "unknown")

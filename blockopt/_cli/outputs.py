@@ -7,7 +7,7 @@ from pathlib import Path
 from blockopt._profile import PLOT_SUFFIXES
 from blockopt._result import REPORT_SUFFIXES, RESULT_SUFFIXES, RUNS_SUFFIXES
 from designer.assess.profile import check_draws
-from designer.io import require_writable
+from designer.io import is_same_file, require_writable
 from designer.io.runsheet import require_no_records
 from surrogates.errors import InputError
 
@@ -32,13 +32,13 @@ class Outputs:
         if self.draws is not None and not self.needs_profile:
             raise InputError("--profile-draws was given, but no profile is asked for; add --profile PLOT.png")
         check_draws(self.draws)
-        read = {path.resolve() for path in inputs if path is not None}
+        read = [path for path in inputs if path is not None]
         sheets = [(sheet, RUNS_SUFFIXES) for sheet in self.runs]
         others = [(self.out, RESULT_SUFFIXES), (self.plot, PLOT_SUFFIXES), (self.report, REPORT_SUFFIXES)]
         for path, suffixes in (*others, *sheets):
             if path is not None:
                 require_writable(path, suffixes)
-                if path.resolve() in read:
+                if any(is_same_file(path, each) for each in read):
                     raise InputError(
                         f"{path} is an input too, and would be lost; give another name to write to"
                     )

@@ -42,6 +42,7 @@ def read_sections(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path}: this is not valid TOML: {error}; text, and keys such as "x1:x2", go in straight quotes'
+            + ", and a path with backslashes in single quotes" * ("\\" in text)
         ) from None
 
 

@@ -2,14 +2,14 @@
 
 import errno
 import os
-import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from store.backends.protocol import ENTRIES, Files
 from store.documents import Bytes
-from surrogates.drafts import discard, drafting
+from surrogates import windows
+from surrogates.drafts import discard, drafting, probe, replace
 from surrogates.errors import InputError
 
 WORK = ".blockopt"
@@ -50,8 +50,11 @@ class Folder:
         for folder in (self.work, self._root / ENTRIES):
             folder.mkdir(parents=True, exist_ok=True)
         probe(self.work)
-        if not all(os.access(folder, os.W_OK) for folder in (self._root, self._root / ENTRIES)):
-            raise PermissionError("it is read-only")
+        for folder in (self._root, self._root / ENTRIES):
+            if not os.access(folder, os.W_OK):
+                raise PermissionError("it is read-only")
+            if windows.IS_HERE:  # where `os.access` says yes of every folder
+                probe(folder)
 
     def commit(self, entries: Mapping[str, Files], shared: Files) -> None:
         staging = self.work / "staging"
@@ -63,9 +66,9 @@ class Folder:
             _write_tree(staging, {**staged, **shared})
             for id in entries:
                 self.delete(id)
-                (staging / ENTRIES / id).rename(self._root / ENTRIES / id)
+                replace(staging / ENTRIES / id, self._root / ENTRIES / id)
             for path in shared:
-                (staging / path).replace(self._root / path)
+                replace(staging / path, self._root / path)
             for folder in (self._root / ENTRIES, self._root, self._root.parent):
                 flush_folder(folder)
 
@@ -74,7 +77,7 @@ class Folder:
         discarded = self.work / "discarded"
         discard(discarded)
         with suppress(FileNotFoundError):
-            (self._root / ENTRIES / id).rename(discarded)
+            replace(self._root / ENTRIES / id, discarded)
         discard(discarded)
 
 
@@ -87,12 +90,6 @@ def _write_tree(root: Path, files: Files) -> None:
             os.fsync(file.fileno())
     for folder, _, _ in os.walk(root):
         flush_folder(Path(folder))
-
-
-def probe(folder: Path) -> None:
-    """Raise unless a file can be written in the folder."""
-    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
-        file.write(b"\0")
 
 
 def flush_folder(folder: Path) -> None:

@@ -1,6 +1,7 @@
 """What a store needs of the place where its files lie."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol, TypeAlias
@@ -12,6 +13,8 @@ from store.documents import Bytes
 Files: TypeAlias = Mapping[str, Bytes]
 
 ENTRIES = "surrogates"
+
+_OF_FILE_MANAGERS = re.compile(r"\.DS_Store|\._.*|__MACOSX|Icon\r|Thumbs\.db|desktop\.ini", re.IGNORECASE)
 
 
 class Backend(Protocol):
@@ -45,6 +48,11 @@ class Backend(Protocol):
 
     def delete(self, id: str) -> None:
         """Remove an entry, if it is there. The caller holds the store's lock."""
+
+
+def is_file_managers(name: str) -> bool:
+    """Whether Finder or Explorer leaves a file or folder of this name unasked. A store overlooks those."""
+    return _OF_FILE_MANAGERS.fullmatch(name) is not None
 
 
 def cache_folder(location: str) -> Path:

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from surrogates import windows
 from surrogates.errors import InputError
 
 MEGABYTE = 1 << 20
@@ -41,14 +42,26 @@ def open_binary(path: Path, max_bytes: int | None) -> Iterator[BinaryIO]:
                 max_bytes = max_bytes or _MAX_PIPE_BYTES
                 data = stream.read(max_bytes + 1)
                 stream, size = io.BytesIO(data), len(data)
-        except FileNotFoundError:
-            raise InputError(f"{path}: there is no such file; check the name and the folder") from None
         except (OSError, ValueError) as error:
-            raise InputError(f"{path} cannot be read ({reason(error)}); give a file that can") from None
+            raise _unreadable(path, error) from None
         if max_bytes is not None and size > max_bytes:
             limit = f"{max_bytes / MEGABYTE:.4g} MB" if max_bytes >= MEGABYTE else f"{max_bytes:,} bytes"
             raise InputError(f"{path} is larger than the limit of {limit}; check that it is the right file")
         yield stream
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    if any(escape in str(path) for escape in "\a\b\f\n\r\t\v"):  # as from "data\new.csv"
+        return InputError(
+            f"{str(path)!r}: a backslash in this path was read as an escape; put / between the folders"
+        )
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: there is no such file; check the name and the folder")
+    may_be_open = windows.IS_HERE and isinstance(error, PermissionError)
+    remedy = (
+        "close any program that has it open, or give another file" if may_be_open else "give a file that can"
+    )
+    return InputError(f"{path} cannot be read ({reason(error)}); {remedy}")
 
 
 def reason(error: Exception) -> str:
