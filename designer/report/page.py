@@ -50,7 +50,8 @@ def report_html(
     has_curves = not do_targets_decide and power.is_worth_plotting(effects)
     runs, draws = np.concatenate(design.blocks), prior_draws(study)
     expected, prior = expected_responses(study, runs, draws), assumptions.rounded(beliefs(study, draws))
-    return _template().render(
+    page = templates().get_template("report.html")
+    return page.render(
         findings=findings,
         study=study,
         design=design,
@@ -95,7 +96,8 @@ def report_html(
 
 
 @cache
-def _template() -> jinja2.Template:
+def templates() -> jinja2.Environment:
+    """The report's templates and their filters. Whatever is put into them is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designer.report"),
         autoescape=True,
@@ -115,7 +117,7 @@ def _template() -> jinja2.Template:
         "literal": lambda value: json.dumps(value, ensure_ascii=False),
     }
     environment.filters |= filters
-    return environment.get_template("report.html")
+    return environment
 
 
 def _parameter(name: str) -> str:
