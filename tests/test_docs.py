@@ -1,21 +1,28 @@
-"""The manual's examples run, and its links lead somewhere.
+"""The manual's examples run, its links lead somewhere, and it leaves out no key, flag or example.
 
 The examples on stores and run sheets need fixtures, and are run beside those subjects' tests.
 """
 
 import re
+import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
+import click
 import pytest
+import yaml
 from click.testing import CliRunner
+from pydantic import BaseModel
 
+import blockopt
 from blockopt._cli import main
 from designer.io.studyfile import load_study
+from designer.study import schema
 from tests.marks import SPARSE
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"(-?\d+\.?\d*)"
 
 
@@ -30,14 +37,16 @@ def allowance(number, is_setting):
 
 
 def assert_reads_alike(printed, shown):
-    for our_part, their_part in zip(printed.strip().split("\n\n"), shown.strip().split("\n\n"), strict=True):
-        ours, theirs = (
-            re.split(NUMBER, " ".join(re.sub("--+", "", part).split())) for part in (our_part, their_part)
-        )
-        assert ours[::2] == theirs[::2]
-        is_design = their_part.startswith("block ")
-        expected = [pytest.approx(float(each), abs=allowance(each, is_design)) for each in theirs[1::2]]
-        assert list(map(float, ours[1::2])) == expected
+    ours, theirs = (re.split(NUMBER, " ".join(re.sub("--+", "", part).split())) for part in (printed, shown))
+    assert ours[::2] == theirs[::2]
+    is_design = shown.startswith("block ")
+    expected = [pytest.approx(float(each), abs=allowance(each, is_design)) for each in theirs[1::2]]
+    assert list(map(float, ours[1::2])) == expected
+
+
+def table_like(shown, output):
+    """The whole printed table that has the shown one's first heading. A sentence follows each table."""
+    return re.search(rf"^{shown.split()[0]} .*\n--.*\n(?:.*[^.\n]\n)+", output, re.MULTILINE)[0]
 
 
 @pytest.mark.parametrize(
@@ -50,11 +59,23 @@ def test_a_small_change_in_a_figure_is_noticed(printed, shown):
 
 
 @pytest.mark.parametrize(
-    "page", ["../README", "tutorial", "study", "methods", "power", "report", "python", "surrogates", "files"]
+    "page",
+    [
+        "../README",
+        "tutorial",
+        "examples",
+        "study",
+        "methods",
+        "power",
+        "report",
+        "python",
+        "surrogates",
+        "files",
+    ],
 )
 @SPARSE
 def test_examples(page, tmp_path, monkeypatch):
-    """A block that starts `# name.ext` is that file. A text block is what the command before it prints."""
+    """A block that starts `# name.ext` is that file. A text block is a table that the last command prints."""
     monkeypatch.chdir(tmp_path)
     text, names, results = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"), {}, []
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
@@ -65,7 +86,7 @@ def test_examples(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, names)
         elif language == "text":
-            assert_reads_alike(results[-1].stdout, code)
+            assert_reads_alike(table_like(code, results[-1].stdout), code)
         elif language == "sh":
             for command in re.findall(r"^blockopt (.*)", code, re.MULTILINE):
                 results.append(CliRunner().invoke(main, shlex.split(command, comments=True)))
@@ -81,3 +102,46 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def code_words(*pages):
+    """Every word that the pages set as code."""
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    spans = re.findall(
+        r"`([^`]+)`", re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE).replace("``", "")
+    )
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
+
+
+def test_every_key_of_a_study_is_documented():
+    sections = [
+        each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)
+    ]
+    keys = {key for section in sections if section is not BaseModel for key in section.model_fields}
+    assert "block_size" in keys
+    assert keys - code_words(ROOT / "docs" / "study.md") == set()
+
+
+def test_every_command_and_flag_is_documented():
+    def names(command):
+        yield from (each.opts[0] for each in command.params if isinstance(each, click.Option))
+        for name, each in getattr(command, "commands", {}).items():
+            yield from (name, *names(each))
+
+    assert set(names(main)) - code_words(*PAGES) == set()
+
+
+def test_the_gallery_has_every_example_with_its_file_and_design():
+    gallery = runpy.run_path(str(ROOT / "docs" / "hooks" / "gallery.py"))
+    page = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
+    assert sorted(gallery["EXAMPLE_LINK"].findall(page)) == sorted(blockopt.examples())
+    entry = gallery["on_page_markdown"]("[cluster-trial](../blockopt/_studies/cluster-trial.toml)")
+    parts = "do reminders raise", "<svg", "icc = 0.04", "The experiment is large enough"
+    assert [part for part in parts if part not in entry] == []
+
+
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == project["version"]
+    )

@@ -1,6 +1,6 @@
 """Fitted surrogates against other people's interpolators, and against published values."""
 
-import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -93,9 +93,7 @@ def test_kriging_passes_through_its_labels(options):
 
 @pytest.mark.parametrize("path", [FORMAT_1, FORMAT_2], ids=lambda path: path.stem)
 def test_the_documented_formulas_give_the_stored_predictions(path):
-    docs = (Path(__file__).parents[2] / "docs/surrogates.md").read_text(encoding="utf-8")
-    names = {}
-    exec(re.findall(r"```python\n(.*?)```", docs, re.DOTALL)[-1], names)
+    names = runpy.run_path(str(Path(__file__).parents[2] / "docs/read_fit.py"))
     store = Store(path)
     for record in store.records():
         fitted, fresh = store.load(record.id), store.validation(record.id)
