@@ -3,7 +3,7 @@ site_description: Optimal designs for blocked experiments
 use_directory_urls: false # so that the pages open from a folder too
 strict: true
 exclude_docs: hooks/
-hooks: [docs/hooks/gallery.py, docs/hooks/sources.py] # in this order: the gallery reads links to sources
+hooks: [docs/hooks/gallery.py, docs/hooks/dialect.py] # in this order: the gallery reads links to sources
 extra_css: [site.css]
 
 validation:
@@ -38,14 +38,14 @@ plugins:
           options:
             preload_modules: [store, surrogates] # some public classes live there
             filters: ["!^_"]
-            members_order: alphabetical
             show_source: false
             show_bases: false
-            show_root_toc_entry: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_labels: false
             separate_signature: true
-            merge_init_into_class: true
             docstring_section_style: list
-            heading_level: 1
+            heading_level: 3
 
 nav:
   - Home: index.md

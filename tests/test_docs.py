@@ -134,10 +134,15 @@ def test_every_command_and_flag_is_documented():
 def test_the_gallery_has_every_example_with_its_file_and_design():
     gallery = runpy.run_path(str(ROOT / "docs" / "hooks" / "gallery.py"))
     page = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
-    assert sorted(gallery["EXAMPLE_LINK"].findall(page)) == sorted(blockopt.examples())
-    entry = gallery["on_page_markdown"]("[cluster-trial](../blockopt/_studies/cluster-trial.toml)")
+    assert sorted(name for name, _ in gallery["EXAMPLE_LINK"].findall(page)) == sorted(blockopt.examples())
+    entry = gallery["on_page_markdown"]("[cluster-trial](../blockopt/_studies/cluster-trial.toml) shows.")
     parts = "do reminders raise", "<svg", "icc = 0.04", "The experiment is large enough"
     assert [part for part in parts if part not in entry] == []
+
+
+def test_the_api_reference_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^::: blockopt\.(\w+)", page, re.MULTILINE)) == sorted(blockopt.__all__)
 
 
 def test_the_citation_is_of_this_version():

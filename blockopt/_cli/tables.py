@@ -153,9 +153,9 @@ def _echo_design(result: "Result") -> None:
         "Each row is a run." if not is_counted else "Alike runs share a row.",
         "The weight is each kind of block's share of the experiment."
         if share == "weight"
-        else "Times is how many blocks of each kind the experiment has.",
+        else 'The column "times" counts the blocks of each kind.',
         "Those marked (run) have been run already." * any(block.already_run for block in result.blocks),
-        f"Expected is the mean response that the prior implies{bands}." * has_expected,
+        f'The column "expected" is the mean response that the prior implies{bands}.' * has_expected,
     )
 
 

@@ -20,7 +20,7 @@ from designer.assess.implied import prior_draws
 from designer.report.drawing import Plot
 from designer.report.responses import response_plots
 
-EXAMPLE_LINK = re.compile(r"^\[([\w-]+)\]\(\.\./blockopt/_studies/\1\.toml\)$", re.MULTILINE)
+EXAMPLE_LINK = re.compile(r"^\[([\w-]+)\]\(\.\./blockopt/_studies/\1\.toml\) (.*)", re.MULTILINE)
 
 
 class _Screen(io.StringIO):
@@ -31,10 +31,10 @@ class _Screen(io.StringIO):
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
-    return EXAMPLE_LINK.sub(lambda link: "\n\n".join(_entry(link[1])), markdown)
+    return EXAMPLE_LINK.sub(lambda link: "\n\n".join(_entry(*link.groups())), markdown)
 
 
-def _entry(name: str) -> Iterator[str]:
+def _entry(name: str, remark: str) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         path = blockopt.example(name, folder)
         study = path.read_text(encoding="utf-8")
@@ -43,7 +43,7 @@ def _entry(name: str) -> Iterator[str]:
     findings = result._findings
     plots = response_plots(findings.study, findings.design, prior_draws(findings.study)).plots
     command = f"blockopt design {path.name}" + (f" --augment {pilot.name}" if pilot else "")
-    yield f"> {blockopt.examples()[name]}"
+    yield f"**{blockopt.examples()[name]}** The example {remark}"
     yield f'<div class="plots">{"".join(map(_figure, plots))}</div>'
     yield _folded(f"The study: <code>blockopt example {name}</code>", "toml", study)
     yield _folded(f"The design: <code>{command}</code>", "text", _printed(result), is_open=not plots)

@@ -51,7 +51,7 @@ def assert_has_moments(loaded, log_density, truth):
     ("responses", "steepest", "caution"),
     [
         (ORDINARY, 3, None),
-        (4 * [[2, 5, 8]], 3, "σ² is 0"),
+        (4 * [[2, 5, 8]], 3, "variance is 0"),
         ([[0, 3, 10], [0, 6, 10], [0, 5, 10]], 16, "separate the responses"),
     ],
     ids=["ordinary", "no variance", "separated"],
