@@ -12,6 +12,7 @@ from blockopt._runtime import Warn, gathering, open_runtime, warn_in_python
 from designer.assess.cautions import unused_trials
 from designer.assess.findings import Findings
 from designer.io.studyfile import StudyLike, load_study
+from designer.io.tables.frames import FrameLike
 from designer.objective.definition import Objective
 from designer.planner import Planner
 from designer.study import Study
@@ -20,11 +21,15 @@ from surrogates.errors import InputError, OutOfReachError
 from surrogates.runtime import Progress, Runtime
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     import store as storage
     from blockopt._profile import Profiles
     from blockopt._store import StoreLike
 
-DesignLike: TypeAlias = Result | Mapping[str, Any] | Iterable[Mapping[str, Any]] | str | os.PathLike[str]
+DesignLike: TypeAlias = (
+    Result | Mapping[str, Any] | Iterable[Mapping[str, Any]] | FrameLike | str | os.PathLike[str]
+)
 
 
 def design(
@@ -46,16 +51,19 @@ def design(
 ) -> Result:
     """Find the best design for a study, and check it.
 
+    A design says which settings of the factors to run together in a block, and how often. It is chosen to
+    estimate the study's model most precisely, on average over the prior.
+
     `method`, `blocks`, `seed`, `starts` and `rho` override the study's [design] section.
 
     Args:
-        study: A TOML file, or a mapping with the same keys.
-        method: How the search computes a block's information, such as "auto" or "exact".
+        study: The path of a study file, or a mapping with the same keys.
+        method: How the search computes a block's information, such as "exact". The default, "auto", chooses.
         surrogate: The id of a stored surrogate to search with.
-        blocks: A whole number of blocks. Without one, the design has weights.
+        blocks: How many blocks to run. Without it, the design gives each kind of block a share, its weight.
         augment: The blocks already run, in any form that `evaluate` takes. `blocks` is then how many to add.
-        seed: Of the search, the simulation and the run sheet's order; by default the study's.
-        starts: Of the search for whole blocks. More never do worse.
+        seed: Fixes the search, the simulation and the run sheet's order; by default the study's.
+        starts: How many times to start the search for whole blocks. More never do worse.
         rho: The working correlation of the GEE methods. By default it is tuned.
         simulate: A number of experiments to simulate and fit, as a check of the power.
         store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
@@ -66,7 +74,10 @@ def design(
         warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
 
     Returns:
-        The design, with its score, its efficiency bound and, for whole blocks, its precision.
+        The design, with its efficiency and, for whole blocks, its standard errors and power.
+
+    Raises:
+        InputError: The study or an argument cannot be used. The message says where, and what to do.
     """
     loaded = _with(load_study(study), method=method, blocks=blocks, seed=seed, starts=starts, rho=rho)
     loaded, already_run = (
@@ -91,14 +102,14 @@ def evaluate(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Result:
-    """Score a design, and set it against the study's weighted optimum.
+    """Score a design of your own: its efficiency against the best for the study, and its power.
 
     Args:
-        study: A TOML file, or a mapping with the same keys.
-        design: A `Result` or its dictionary; a result .json; a run sheet, .csv or .xlsx; or a run sheet's
-            rows, each a mapping with "block" and every factor.
+        study: The path of a study file, or a mapping with the same keys.
+        design: A `Result` or its dictionary; a result .json; or a run sheet, with a row for each run and
+            columns for "block" and every factor, as a .csv or .xlsx file, a data frame or a list of mappings.
         simulate: A number of experiments to simulate and fit, as a check of the power.
-        seed: Of the search, the simulation and the run sheet's order; by default the study's.
+        seed: Fixes the search, the simulation and the run sheet's order; by default the study's.
         store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
             data folder.
         workers: Threads to use; by default, one for each core.
@@ -107,7 +118,7 @@ def evaluate(
         warn: Receives warnings as text. By default they are issued as `BlockoptWarning`.
 
     Returns:
-        The design as given, with its score, its efficiency and, for whole blocks, its precision.
+        The design as given, with its efficiency and, for whole blocks, its standard errors and power.
     """
     loaded = _with(load_study(study), seed=seed).with_options(blocks=None)
     loaded, given = _read_design(design, loaded, is_augmented=False)
@@ -118,10 +129,10 @@ def evaluate(
 
 @dataclass(frozen=True)
 class Comparison:
-    """Several methods on one study, by the names that were asked for.
+    """The designs that several methods find for one study. `compare` returns one.
 
     Attributes:
-        results: Each method's design.
+        results: Each method's design, by the name that was asked for.
         seconds: The processor time of each method's search.
     """
 
@@ -129,9 +140,15 @@ class Comparison:
     seconds: dict[str, float]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `compare --json` prints."""
+        """As plain JSON values, as `blockopt compare --json` prints them."""
         rows = [result.to_dict() | {"seconds": self.seconds[name]} for name, result in self.results.items()]
         return {"methods": rows}
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each method, with its efficiency, criterion and time. It needs pandas."""
+        from blockopt import _frames
+
+        return _frames.of_comparison(self)
 
     def profiles(
         self,
@@ -142,6 +159,8 @@ class Comparison:
         progress: Progress | None = None,
     ) -> "Profiles":
         """Each result's `profile`, by the same names. The local optima are found once for all.
+
+        The dictionary that it returns also has `write_plot`, which draws them on the same axes.
 
         Args:
             draws: How many prior draws to take, from 10 to 512. By default 16 to 64: as many as are quick.
@@ -156,6 +175,11 @@ class Comparison:
             rivals = [result._findings for result in self.results.values()]
             profiles = (Profile(**vars(each)) for each in profile_designs(rivals, draws, runtime))
             return Profiles(zip(self.results, profiles, strict=True))
+
+    def _repr_html_(self) -> str:
+        from blockopt import _notebook
+
+        return _notebook.of_comparison(self)
 
 
 def compare(
@@ -174,10 +198,10 @@ def compare(
     """Search with each method, and score every design by the same check, against the same optimum.
 
     Args:
-        study: A TOML file, or a mapping with the same keys.
-        methods: Their names, as `design` takes them.
+        study: The path of a study file, or a mapping with the same keys.
+        methods: A list of their names, as `design` takes them, such as `["exact", "mql"]`.
         blocks: A whole number of blocks. Without one, the designs have weights.
-        seed: Of the search, the simulation and the run sheet's order; by default the study's.
+        seed: Fixes the search, the simulation and the run sheet's order; by default the study's.
         rho: The working correlation of the GEE methods. By default it is tuned.
         store: The store of surrogates: a path, a URL or a `Store`. By default `BLOCKOPT_STORE`, or else your
             data folder.
@@ -241,19 +265,17 @@ def _read_design(given: DesignLike, study: Study, *, is_augmented: bool) -> tupl
     from designer.assess.given import cautions_on
     from designer.io.recorded import adopted
     from designer.io.resultfile import design_from_result, read_result
-    from designer.io.runs import blocks_from_rows, canonical, read_run_sheet
+    from designer.io.runs import canonical, read_runs
     from designer.io.unused_columns import unused_columns
 
     weighed = None
     if isinstance(given, Result | Mapping):
         document = given.to_dict() if isinstance(given, Result) else given
         weighed, blocks = design_from_result(document, study, "the design")
-    elif not isinstance(given, str | os.PathLike):
-        blocks = blocks_from_rows(given, study, "the design")
-    elif Path(given).suffix.lower() == ".json":
+    elif isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
         weighed, blocks = read_result(Path(given), study)
     else:
-        blocks = read_run_sheet(Path(given), study)
+        blocks = read_runs(given, study, "the design")
     study, blocks = adopted(blocks, study, is_augmented=is_augmented)
     if weighed is None:
         design = replace(Design.tallied(canonical(blocks, study)), recorded=blocks)

@@ -10,7 +10,7 @@ _FOLDER = Path(__file__).with_name("_studies")
 
 
 def examples() -> dict[str, str]:
-    """Each example's name, and a line on what it is."""
+    """The example studies that `example` can write out: a line on each, by name."""
     return {
         path.stem: path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
         for path in sorted(_FOLDER.glob("[!.]*.toml"))

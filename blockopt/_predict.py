@@ -17,7 +17,7 @@ from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, Surrogate, open_store
 from blockopt._streaming import Outputs, gathered, predictions, written
 from designer.io import is_same_file, require_writable
-from designer.io.eta import EtaLike, open_eta
+from designer.io.eta import EtaLike, open_eta, require_same_rows
 from surrogates.approximate.correlations import EXCHANGEABLE
 from surrogates.errors import InputError
 from surrogates.fitted.protocol import Fitted
@@ -131,12 +131,16 @@ def predict(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Array | tuple[Array, Array]:
-    """The information weights Q of many blocks, from a `surrogate`, or from a `method` and `sigma2`.
+    """Compute Q, the information that a block of m runs holds on their linear predictors, for n blocks.
 
-    A surrogate knows its response, so `family` and the like are then only checked against it.
+    A block with the model matrix F has the information F'QF on the coefficients. Give either a `surrogate`,
+    or a `method` and `sigma2`. A surrogate knows its response, so `family` and the like are then only checked
+    against it.
 
     Args:
-        eta: Linear predictors, a row for each block: an (n, m) array, or a .npy, .csv or .xlsx file.
+        eta: Linear predictors, with a row for each block and a column for each run: an (n, m) array, a data
+            frame, or a .npy, .csv or .xlsx file. If some columns are named eta1, eta2 and so on, only
+            they are read.
         surrogate: A stored surrogate, or its id.
         method: Such as "exact", "averaged", "monte-carlo" or "mql".
         sigma2: The variance of the block effect: a number, or one for each row.
@@ -144,12 +148,12 @@ def predict(
         link: By default "logit", or the family's own.
         trials: In each run of a binomial response, as one number or one for each column; by default 1.
         run_sigma2: The variance of a normal effect on each run, for a binomial or Poisson response.
-        theta: Of the negative binomial, whose variance is μ + μ²/θ.
+        theta: The negative binomial's θ, in its variance μ + μ²/θ.
         natural_response: The share of binomial trials that respond untreated.
-        residual_variance: Of a Gaussian response.
+        residual_variance: The variance of a Gaussian response within a block.
         rho: The working correlation of the GEE methods.
         correlation: Its form: "exchangeable", "autoregressive" or "nearest-neighbour".
-        seed: Of "monte-carlo".
+        seed: Fixes the samples of "monte-carlo".
         samples: The outcomes that "monte-carlo" simulates; by default 16,384.
         standard_error: Whether "monte-carlo" also gives the standard error of each entry.
         out: A .npy file to write Q to, in bounded memory. For Q.npy, standard errors go to Q.se.npy.
@@ -161,7 +165,7 @@ def predict(
 
     Returns:
         Q as (n, m, m), or with `standard_error` a pair of such arrays. With `out`, they are read-only maps
-        of the files.
+        of the files. Windows cannot replace a file that is mapped, so there one of up to 128 MB is copied.
     """
     _check_options(method, rho, correlation, samples, standard_error)
     paths = [] if out is None else _output_paths(Path(out), standard_error, eta)
@@ -191,6 +195,7 @@ def predict(
         else:
             raise InputError("give either a surrogate's id, or a method such as exact with sigma2")
         variances = _variances(sigma2)
+        require_same_rows(eta, sigma2)
 
         def compute(eta: Array, sigma2: Array) -> Outputs:
             return information.q_and_error(eta, sigma2) if standard_error else [information.q(eta, sigma2)]

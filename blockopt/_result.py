@@ -19,6 +19,8 @@ from surrogates.errors import InputError
 from surrogates.runtime import Progress
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from blockopt._profile import Profile
     from designer.assess.power.targets import TargetPrecision
     from designer.assess.precision import Precision
@@ -38,9 +40,9 @@ class Block:
     Attributes:
         runs: Each run's settings, by factor and in the factors' own units.
         weight: Its share of the experiment.
-        count: How often it is run, if the design has a whole number of blocks.
+        count: How often it is run, if the design has a whole number of blocks; else None.
         already_run: Whether it was given as `augment`.
-        expected: Each run's mean response per trial, with a band for 95% of the prior.
+        expected: Each run's `mean` response per trial, with `low` and `high` for 95% of the prior.
     """
 
     runs: tuple[dict[str, float | str], ...]
@@ -56,34 +58,45 @@ class Block:
         runs = {"runs": [dict(run) for run in self.runs], "expected": list(map(asdict, self.expected))}
         return {"weight": self.weight, **count, **done, **runs}
 
+    def _repr_html_(self) -> str:
+        from store.display import table_html
+
+        rows = ([number, *run.values()] for number, run in enumerate(self.runs, 1))
+        share = f"Weight {self.weight:.1%}" if self.count is None else f"Count {self.count:,}"
+        return table_html(rows, ["run", *self.runs[0]], share + ", already run" * self.already_run)
+
 
 @dataclass(frozen=True)
 class Result:
-    """A design, and what the check says of it.
+    """A design, how good it is, and what it should be able to detect. `design` and `evaluate` return one.
+
+    In a notebook it shows as tables and plots. A design has either a whole number of blocks, or else weights,
+    which give each kind of block its share of an experiment of any size.
 
     Attributes:
-        method: That of the search.
-        reason: Why "auto" chose it.
+        blocks: The different kinds of block, each with its runs and its count or weight.
+        verdict: How good the design is, in plain words.
+        warnings: What to know before relying on the figures.
+        efficiency: Against the best weighted design found. At 0.5, the same precision takes twice the
+            blocks.
+        efficiency_bound: The least that the efficiency can be, against any design at all.
+        bound_basis: How sure that is: "proved" if every possible block was tried, "searched" if an exact
+            search looked for better ones, and "estimated" if an approximation or Monte Carlo had a part.
+        efficiency_variance_estimated: The efficiency when the block variance must be estimated too, against
+            the best design found for that. None where it would take too long.
+        precision: Each term's standard error and power. None for a weighted design.
+        targets: Each of the study's [targets], by name, with its standard error, interval and power.
+        simulation: What the simulated experiments showed. None unless `simulate` was given.
+        prior: The `mean` and `sd` of each coefficient and variance, by name, as they were used.
+        method: How the search computed a block's information, such as "exact".
+        reason: Why "auto" chose that method; None if you chose it.
         rho: The working correlation, for a GEE method.
-        surrogate: The one that the search used, if any.
-        blocks: The different blocks, with their shares.
-        criterion_name: Such as "D".
-        criterion: Its value for one block, by the check.
+        surrogate: If the search used one: its `id`, its `error`, and whether this call `trained` it.
+        criterion_name: What the design was chosen or judged by, such as "D".
+        criterion: That criterion's value for one block, as computed by `checked_by`.
         criterion_se: The Monte Carlo error of that value, if it has one.
-        checked_by: "exact" or "monte-carlo".
-        search_criterion: The criterion by `method`.
-        efficiency: Against the best weighted design found.
-        efficiency_bound: The least efficiency against any design.
-        bound_basis: "proved" if every block was tried for that, "searched" if exact Q looked for better
-            ones, and "estimated" if an approximation or Monte Carlo had a part.
-        efficiency_variance_estimated: The efficiency once σ² is estimated, against the best design found for
-            that; None where it is too dear to compute.
-        verdict: All that, in plain words.
-        precision: Standard errors and power, for a whole number of blocks.
-        simulation: What the simulated experiments showed, if any were asked for.
-        targets: The study's targets, with their standard errors and intervals.
-        prior: The mean and standard deviation of each coefficient and variance, as used.
-        warnings: What the reader should know.
+        checked_by: What scored the design after the search: "exact" or "monte-carlo".
+        search_criterion: The criterion as `method` computes it.
     """
 
     method: str
@@ -110,13 +123,16 @@ class Result:
 
     @property
     def standard_errors(self) -> dict[str, float] | None:
-        """At the prior mean, with σ² estimated."""
+        """Of each coefficient, by name, at the prior mean and with the block variance estimated.
+
+        None for a weighted design.
+        """
         if self.precision is None:
             return None
         return {name: term.standard_error for name, term in self.precision.terms.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The result as plain JSON values, as `blockopt design --json` prints it."""
         optional = {
             "rho": self.rho,
             "criterion_se": self.criterion_se,
@@ -145,10 +161,30 @@ class Result:
         }
 
     def run_sheet(self) -> list[dict[str, Any]]:
-        """A row for each run, in an order that is randomised by the study's seed."""
+        """The run sheet: a dictionary for each run, in an order that is randomised by the study's seed.
+
+        Each has "block", "run", a setting for each factor, and a "response" to fill in. It needs a whole
+        number of blocks.
+        """
         from designer.io.runsheet import run_sheet_rows
 
         return run_sheet_rows(*self._sheet())
+
+    def to_frame(self, table: str = "runs") -> "DataFrame":
+        """One of the result's tables, as a data frame. It needs pandas.
+
+        A figure that does not apply is NaN, and so is the end of an interval that has none.
+
+        Args:
+            table: "runs" is the run sheet, which `evaluate`, `fit` and `augment` take back. "blocks" has the
+                runs of each kind of block once, with its count or weight and the responses to expect.
+                "terms" has each coefficient's standard error and power: `power_t` is by the t test, as
+                reports give it, and `power` by the z test. The others are "joint_tests", "targets",
+                "simulation" and "prior". A weighted design has only "blocks", "targets" and "prior".
+        """
+        from blockopt import _frames
+
+        return _frames.of_result(self, table)
 
     def profile(
         self,
@@ -158,7 +194,9 @@ class Result:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> "Profile":
-        """The design's local efficiency over the prior.
+        """Find how the design fares if the guesses are off.
+
+        At each of some draws from the prior, it is set against the best design for that draw alone.
 
         Args:
             draws: How many prior draws to take, from 10 to 512. By default 16 to 64: as many as are quick.
@@ -173,7 +211,7 @@ class Result:
             return Profile(**vars(profile_designs([self._findings], draws, runtime)[0]))
 
     def write_json(self, path: str | os.PathLike[str]) -> None:
-        """Save `to_dict`, which `evaluate` reads back.
+        """Save the result as JSON, which `evaluate` reads back.
 
         Args:
             path: A .json file.
@@ -216,6 +254,11 @@ class Result:
         with open_runtime(workers, progress=progress, warn=warnings.append) as runtime:
             page = report_html(self._findings, profile, warnings, runtime)
         write_atomically(Path(path), page.encode())
+
+    def _repr_html_(self) -> str:
+        from blockopt import _notebook
+
+        return _notebook.of_result(self)
 
     def _sheet(self) -> "tuple[Study, list[Array], int, Sequence[Recorded]]":
         from designer.io.runsheet import numbered

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from blockopt._arguments import whole_number
 from blockopt._runtime import Warn, gathering, open_runtime
@@ -15,17 +15,22 @@ from designer.study.building import with_size
 from surrogates.errors import InputError
 from surrogates.runtime import Progress
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 MOST_OPTIONS = 100
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """What each size of block and run would take, or give.
+    """What each size of block and run would cost, and the power that it would give. `size` returns one.
 
     Attributes:
-        options: One for each block size and number of trials, in the order asked for.
-        best: The cheapest that meets the study's aims; or with a budget, the most powerful.
-        warnings: What the reader should know of the study, and of the best option.
+        options: One for each `block_size` and number of `trials`, in the order asked for. It has the `blocks`
+            to run, their `cost`, the `power` of the weakest test that counts, `standard_errors` by name, and
+            `is_enough` for the study's aims. If no number of blocks will do, `reason` says why.
+        best: The cheapest option that meets the study's aims; or with a budget, the most powerful.
+        warnings: What to know of the study, and of the best option.
     """
 
     options: tuple[SizeOption, ...]
@@ -33,12 +38,23 @@ class Sizing:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `size --json` prints."""
+        """As plain JSON values, as `blockopt size --json` prints them."""
         return {
             "options": list(map(asdict, self.options)),
             "best": asdict(self.best),
             "warnings": list(self.warnings),
         }
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each option, with its blocks, cost, power and standard errors. It needs pandas."""
+        from blockopt import _frames
+
+        return _frames.of_sizing(self)
+
+    def _repr_html_(self) -> str:
+        from blockopt import _notebook
+
+        return _notebook.of_sizing(self)
 
 
 def size(
@@ -51,10 +67,10 @@ def size(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Sizing:
-    """Find the cheapest experiment that has the study's power, or the best within a budget.
+    """Find how large an experiment to run: the cheapest that is large enough, or the best within a budget.
 
     Args:
-        study: A TOML file, or a mapping with the same keys. Its [cost] section gives the prices.
+        study: The path of a study file, or a mapping with the same keys. Its [cost] section gives the prices.
         block_sizes: The numbers of runs in a block to compare; by default the study's own.
         trials: The numbers of trials in a run to compare; by default the study's own.
         budget: The most that the experiment may cost.

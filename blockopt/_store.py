@@ -3,14 +3,17 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import store as storage
 from blockopt._runtime import Warn, warn_in_python
+from designer.io.tables.frames import FrameLike, is_frame
 from store.catalogue import Verification
-from store.record import Record
+from store.display import table_html
+from store.record import LISTED, Record, listed_row
 from surrogates.errors import InputError
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array
@@ -28,11 +31,12 @@ class Surrogate:
         self.record = record
         self._fitted = fitted
 
-    def predict(self, eta: ArrayLike, sigma2: ArrayLike | None = None) -> Array:
+    def predict(self, eta: ArrayLike | FrameLike, sigma2: ArrayLike | None = None) -> Array:
         """Approximate Q, the information that a block holds on its linear predictors.
 
         Args:
-            eta: The linear predictors, (n, m): a row for each block, and a column for each run.
+            eta: The linear predictors, with a row for each of n blocks and a column for each of m runs: an
+                array or a data frame.
             sigma2: The variance of the block effect, as a number or (n,). It may be left out if the surrogate
                 was trained at one value.
 
@@ -45,14 +49,38 @@ class Surrogate:
         domain = self.record.domain
         if sigma2 is None and domain.has_sigma2_input:
             raise InputError(f"surrogate {self.record.id} takes σ² as an input ({domain}); give sigma2")
-        return self._fitted.q(eta, domain.sigma2[0] if sigma2 is None else sigma2)
+        return self._fitted.q(_matrix(eta, sigma2), domain.sigma2[0] if sigma2 is None else sigma2)
 
     def __repr__(self) -> str:
         return f"<Surrogate {self.record.id}: {self.record.domain}>"
 
+    def _repr_html_(self) -> str:
+        return self.record._repr_html_()
+
+
+class _Listing(list[Record]):
+    """A list that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        return table_html(map(listed_row, self), LISTED, f"{len(self):,} surrogate{'s' * (len(self) != 1)}")
+
+
+def _matrix(eta: Any, sigma2: object) -> ArrayLike:
+    """A data frame may have columns that are not η."""
+    if not is_frame(eta):
+        return eta
+    from designer.io.eta import open_eta, require_same_rows
+
+    require_same_rows(eta, sigma2)
+    with open_eta(eta, warn_in_python) as rows:
+        return np.concatenate([values for _, values in rows.pieces])
+
 
 class Store:
     """Trained surrogates in a folder, a .zip file or at a URL.
+
+    A surrogate is a fitted function that stands in for a block's exact information, and makes a search
+    quicker. `design` finds or trains one when it needs to, so most users never open a store.
 
     An unknown id or a mistyped location raises `InputError`, and damage raises `StoreError`.
 
@@ -72,7 +100,7 @@ class Store:
 
     def list(self) -> Sequence[Record]:
         """Every surrogate, oldest first. One with damaged metadata is left out, with a warning."""
-        return self._existing().records()
+        return _Listing(self._existing().records())
 
     def show(self, id: str) -> Record:
         """Describe a surrogate without loading it.

@@ -7,7 +7,8 @@ from blockopt._arguments import whole_number
 from blockopt._responses import stated_response
 from blockopt._runtime import Warn, open_runtime
 from blockopt._store import StoreLike, open_store
-from store.record import Record
+from store.display import table_html
+from store.record import Record, facts_of
 from surrogates.domain import Domain
 from surrogates.errors import InputError
 from surrogates.runtime import Progress
@@ -38,12 +39,16 @@ class Training:
 
     @property
     def error(self) -> float:
-        """As measured, which is above the tolerance if the budget of points ended first."""
+        """Its measured relative error. That is above the tolerance if the budget of points ended first."""
         return self.record.error
 
     def to_dict(self) -> dict[str, Any]:
         """What `blockopt train --json` prints."""
         return {"id": self.id, "trained": self.trained} | self.record.to_dict()
+
+    def _repr_html_(self) -> str:
+        caption = "Newly trained" if self.trained else "Already in the store"
+        return table_html(facts_of(self.record).items(), caption=caption)
 
 
 def train(
@@ -72,11 +77,14 @@ def train(
     progress: Progress | None = None,
     warn: Warn | None = None,
 ) -> Training:
-    """Train a surrogate of Q and store it, unless the store has one that serves.
+    """Train a surrogate and store it, unless the store has one that serves.
 
-    A surrogate is fitted to labels over a domain. Those are values of Q: exact where that is affordable, and
-    otherwise by Monte Carlo. Give either a `study`, or the domain itself: `block_size`, `sigma2` and
-    `eta_max`, and optionally the response, from `family` to `natural_response`.
+    A surrogate is a quick stand-in for Q, the information that a block holds on its linear predictors η (see
+    `predict`). It is fitted to labels over a domain. Those are values of Q: exact where that is affordable,
+    and otherwise by Monte Carlo. `design` trains one when it needs to, so call this only to work ahead.
+
+    Give either a `study`, or the domain itself: `block_size`, `sigma2` and `eta_max`, and optionally the
+    response, from `family` to `natural_response`.
 
     Args:
         study: A study file, or a mapping with the same keys. The surrogate covers all that it needs.
@@ -87,7 +95,7 @@ def train(
         link: By default "logit", or the family's own.
         trials: The binomial trials in each run; by default 1.
         run_sigma2: The variance of a normal effect on each run, for a binomial or Poisson response.
-        theta: Of the negative binomial, whose variance is μ + μ²/θ.
+        theta: The negative binomial's θ, in its variance μ + μ²/θ.
         natural_response: The share of binomial trials that respond untreated.
         kind: "spline" (the default for blocks of up to 4), "wendland" (the default above that) or "gp".
         points: A fixed number of labels to fit, in place of a tolerance.

@@ -13,6 +13,7 @@ import platformdirs
 from store import entry, locks
 from store.backends import open_backend
 from store.checkpoint import Checkpoint, file_name
+from store.display import table_html
 from store.errors import UnavailableError, UnknownSurrogateError, UnusableError, store_command
 from store.index import Summary
 from store.record import Labels, Record, Trained, Validation
@@ -45,6 +46,11 @@ class Verification:
         """What `blockopt store verify --json` prints."""
         damaged = [{"id": id, "message": message} for id, message in self.damaged.items()]
         return {"ok": self.ok, "intact": list(self.intact), "damaged": damaged}
+
+    def _repr_html_(self) -> str:
+        rows = [*self.damaged.items(), *((id, "intact") for id in self.intact)]
+        caption = f"{len(self.intact):,} intact and {len(self.damaged):,} unusable"
+        return table_html(rows, ("id", "state"), caption)
 
 
 class Store:

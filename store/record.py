@@ -1,13 +1,16 @@
 """What training hands to a store, and what a store says of each surrogate in it."""
 
+import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from store.display import table_html
 from surrogates.domain import Domain
 from surrogates.families import response_of
 from surrogates.fitted.protocol import Fitted
 from surrogates.protocol import Array
 
+LISTED = ("id", "kind", "points", "error", "domain", "created")  # the headings of `listed_row`
 _KEYS_OF_EVERY_DOMAIN = ("family", "link", "trials", "block_size", "sigma2", "eta_max")
 
 
@@ -98,10 +101,13 @@ class Record:
 
     Attributes:
         id: A hash of its content, so that the same training gives the same id.
-        domain: The response, block size, σ² and bound on |η| that it covers.
+        domain: What it covers: the `response`, with its `family`, `link`, `trials` and other `parameters`;
+            the `block_size`; `sigma2`, as the ends of an interval; and `eta_max`, the bound on |η|.
         kind: "spline", "wendland" or "gp".
         points: The number of labels, which are values of Q, that it was fitted to.
-        accuracy: Its error at points that it was not fitted to.
+        accuracy: Its relative root mean square error on the `whole` domain and on its `centre`, at so many
+            `points` that it was not fitted to; the `worst_error`, at `worst_eta` and `worst_sigma2`; and the
+            `noise` of Monte Carlo labels, or 0.
         seed: The seed of its training.
         settings: The other options of its training. The keys may change.
         provenance: Its rounds of fitting, their time, and the versions used. The keys may change.
@@ -132,6 +138,39 @@ class Record:
             "accuracy": accuracy_to_dict(self.accuracy),
             "error": self.error,
         }
+
+    def _repr_html_(self) -> str:
+        return table_html(facts_of(self).items())
+
+
+def listed_row(record: Record) -> tuple[str, ...]:
+    """A surrogate's line in a listing of its store."""
+    figures = f"{record.points:,}", f"{record.error:.1e}"
+    return record.id, record.kind, *figures, str(record.domain), record.created[:10]
+
+
+def facts_of(record: Record) -> dict[str, str]:
+    """All that is known of a surrogate, in words, by heading."""
+    accuracy, is_noisy = record.accuracy, record.accuracy.noise > 0
+    worst = ", ".join(f"{eta:.4g}" for eta in accuracy.worst_eta)
+    return {
+        "Surrogate": record.id,
+        "Domain": str(record.domain),
+        "Kind": f"{record.kind}, from {labels_in_words(record)}",
+        "Error": f"{'at most ' * is_noisy}{accuracy.whole:.2e} on the whole domain and "
+        f"{accuracy.centre:.2e} on its centre, "
+        f"from {accuracy.points:,} fresh points",
+        "Worst point": f"{accuracy.worst_error:.2e} at η = ({worst}), σ² = {accuracy.worst_sigma2:.4g}"
+        + is_noisy * ", with its label's noise",
+        "Created": record.created,
+        "Seed": str(record.seed),
+        "Settings": _pairs(record.settings),
+        "Provenance": _pairs(record.provenance),
+    }
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {json.dumps(value)}" for name, value in values.items()) or "none"
 
 
 def labels_in_words(record: Record) -> str:

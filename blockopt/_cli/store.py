@@ -1,11 +1,10 @@
 """`blockopt store`: look at, check, remove and copy stored surrogates."""
 
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,7 +14,6 @@ from blockopt._cli.failures import Failures
 if TYPE_CHECKING:
     from blockopt._cli.terminal import Terminal
     from blockopt._store import Store
-    from store.record import Record
 
 
 @contextmanager
@@ -41,15 +39,14 @@ def store_group() -> None:
 @json_option
 def list_surrogates(store: str | None, as_json: bool) -> None:
     """List the surrogates, oldest first."""
+    from store.record import LISTED, listed_row
+
     with _opening(store) as (opened, _):
         records = opened.list()
     if as_json:
         echo_json({"store": opened.location, "surrogates": [record.to_dict() for record in records]})
     elif records:
-        rows = (
-            (r.id, r.kind, f"{r.points:,}", f"{r.error:.1e}", str(r.domain), r.created[:10]) for r in records
-        )
-        echo_table(("id", "kind", "points", "error", "domain", "created"), rows, left=(0, 1, 4, 5))
+        echo_table(LISTED, map(listed_row, records), left=(0, 1, 4, 5))
     else:
         click.echo(f"No surrogates to list in {opened.location}.")
 
@@ -61,6 +58,8 @@ def list_surrogates(store: str | None, as_json: bool) -> None:
 @json_option
 def show(id: str, plot: Path | None, store: str | None, as_json: bool) -> None:
     """Show a surrogate's domain, error and provenance."""
+    from store.record import facts_of
+
     failures, is_plotted = Failures(), False
     with _opening(store) as (opened, _):
         record = opened.show(id)
@@ -71,36 +70,11 @@ def show(id: str, plot: Path | None, store: str | None, as_json: bool) -> None:
     if as_json:
         echo_json(record.to_dict())
     else:
-        for name, value in _facts(record).items():
+        for name, value in facts_of(record).items():
             click.echo(f"{name:<13}{value}")
         if is_plotted:
             click.echo(f"Wrote {plot}.")
     failures.exit_if_any()
-
-
-def _facts(record: "Record") -> dict[str, str]:
-    from store.record import labels_in_words
-
-    accuracy, is_noisy = record.accuracy, record.accuracy.noise > 0
-    worst = ", ".join(f"{eta:.4g}" for eta in accuracy.worst_eta)
-    return {
-        "Surrogate": record.id,
-        "Domain": str(record.domain),
-        "Kind": f"{record.kind}, from {labels_in_words(record)}",
-        "Error": f"{'at most ' * is_noisy}{accuracy.whole:.2e} on the whole domain and "
-        f"{accuracy.centre:.2e} on its centre, "
-        f"from {accuracy.points:,} fresh points",
-        "Worst point": f"{accuracy.worst_error:.2e} at η = ({worst}), σ² = {accuracy.worst_sigma2:.4g}"
-        + is_noisy * ", with its label's noise",
-        "Created": record.created,
-        "Seed": str(record.seed),
-        "Settings": _pairs(record.settings),
-        "Provenance": _pairs(record.provenance),
-    }
-
-
-def _pairs(values: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {json.dumps(value)}" for name, value in values.items()) or "none"
 
 
 @store_group.command()

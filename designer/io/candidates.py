@@ -1,13 +1,13 @@
 """A table of the only runs that are allowed: a column for each factor, but for any fixed by position."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from designer.io.own_columns import own_cells, own_headings
 from designer.io.tables.cells import NumberReader
 from designer.io.tables.headers import Names, caseless, listed
 from designer.io.tables.labels import Levels
+from designer.io.tables.sheet import Source
 from designer.io.tables.table import open_table
 from designer.study import Factor
 from designer.study.schema import MAX_LISTED
@@ -15,7 +15,7 @@ from surrogates.errors import InputError
 
 
 def read_candidates(
-    path: Path, factors: Sequence[Factor], warn: Callable[[str], None]
+    path: Source, factors: Sequence[Factor], warn: Callable[[str], None]
 ) -> dict[str, dict[str, Any]]:
     """Each run by its place in the file, with its settings as a study would give them."""
     needed = [factor.name for factor in factors if factor.positions is None]

@@ -1,4 +1,4 @@
-"""Rows of η from an array, a .npy file or a table, in bounded memory."""
+"""Rows of η from an array, a data frame, a .npy file or a table, in bounded memory."""
 
 import os
 from bisect import bisect_left
@@ -14,14 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from designer.io.npy import NpyFile
 from designer.io.tables.cells import NumberReader
-from designer.io.tables.matrix import find_matrix
+from designer.io.tables.frames import FrameColumns, FrameLike, is_frame, is_series
+from designer.io.tables.matrix import eta_columns, find_matrix, is_eta_heading
 from designer.io.tables.opening import open_sheets
 from designer.io.tables.table import Table
 from designer.io.tables.text import open_binary
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-EtaLike: TypeAlias = ArrayLike | str | os.PathLike[str]
+EtaLike: TypeAlias = ArrayLike | FrameLike | str | os.PathLike[str]
 
 MAX_COLUMNS = 1024
 _VALUES_AT_ONCE = 1 << 17
@@ -53,8 +54,10 @@ class Eta:
 
 @contextmanager
 def open_eta(source: EtaLike, warn: Callable[[str], None]) -> Iterator[Eta]:
-    """Open an array, a .npy file, or a table in a text file or workbook."""
-    if not isinstance(source, str | os.PathLike):
+    """Open an array, a data frame, a .npy file, or a table in a text file or workbook."""
+    if is_frame(source):
+        yield _of_frame(source, warn)
+    elif not isinstance(source, str | os.PathLike):
         yield _of_matrix(_as_array(source), "eta")
     elif (path := Path(source)).suffix.lower() in (".npy", ".npz"):
         with open_binary(path, None) as stream:
@@ -62,6 +65,15 @@ def open_eta(source: EtaLike, warn: Callable[[str], None]) -> Iterator[Eta]:
     else:
         with open_sheets(path, None) as sheets:
             yield _of_table(*find_matrix(sheets, path, warn))
+
+
+def require_same_rows(eta: Any, sigma2: Any) -> None:
+    """They are paired by position, whereas pandas would pair a frame and a series by their indexes."""
+    if is_frame(eta) and is_series(sigma2) and not sigma2.index.equals(eta.index):
+        raise InputError(
+            "eta and sigma2 have different indexes; give them the same one, or to pair them by position, "
+            "give sigma2.to_numpy()"
+        )
 
 
 def _as_array(source: Any) -> NDArray[Any]:
@@ -74,13 +86,24 @@ def _as_array(source: Any) -> NDArray[Any]:
     return array
 
 
-def _of_matrix(matrix: NDArray[Any] | NpyFile, place: str) -> Eta:
+def _of_frame(source: Any, warn: Callable[[str], None]) -> Eta:
+    """Its index only labels the blocks, unless it is named as η."""
+    frame = FrameColumns.of(source, with_index=any(is_eta_heading(str(name)) for name in source.index.names))
+    table = Table.under(frame.sheet(), 0)
+    indices = eta_columns(table, warn)
+    if (matrix := frame.numbers(indices)) is None:  # reading its cells finds the one at fault
+        return _of_table(table, indices)
+    return _of_matrix(matrix, frame.place, frame.row_numbers)
+
+
+def _of_matrix(matrix: NDArray[Any] | NpyFile, place: str, row_numbers: Sequence[int] = ()) -> Eta:
     if len(matrix.shape) != 2 or matrix.shape[1] == 0:
         raise InputError(f"{place} has shape {matrix.shape}; give a row per block and a column per run")
     n, m = matrix.shape
     step = max(1, _VALUES_AT_ONCE // m)
     slices = (slice(start, start + step) for start in range(0, n, step))
-    pieces = ((range(1, n + 1)[rows], np.asarray(matrix[rows], np.float64)) for rows in slices)
+    numbers = row_numbers or range(1, n + 1)
+    pieces = ((numbers[rows], np.asarray(matrix[rows], np.float64)) for rows in slices)
     return Eta(f"{place}, row", n, m, pieces)
 
 
@@ -104,6 +127,8 @@ def _pieces(table: Table, indices: Sequence[int]) -> Iterator[tuple[Sequence[int
         else:
             return
     columns = {str(column + 1): column for column in indices}
+    if table.sheet.is_frame and len(named := {table.header[k]: k for k in indices}) == len(indices):
+        columns = named  # in messages, as a frame's columns are not known by their numbers
     reader = NumberReader(table.sheet.delimiter)
     for piece in table.pieces(
         columns, is_limited=False

@@ -1,9 +1,7 @@
 """A filled-in run sheet, checked for a fit. Every row is used, refused, or said to be left out."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +9,10 @@ from designer.assess.fitting import Observed
 from designer.assess.given import require_near, setting_faults
 from designer.io.outcomes import RESPONSE, events_name
 from designer.io.recorded import as_run, trials_headings
-from designer.io.runs import blocks_from_rows, read_run_sheet
+from designer.io.runs import RunsLike, read_runs
 from designer.io.tables.cells import value_of
 from designer.io.tables.headers import listed
+from designer.io.tables.sheet import Sheet
 from designer.io.unused_columns import unused_columns
 from designer.objective.estimability import require_defined, require_estimable
 from designer.study import Study
@@ -22,17 +21,12 @@ from designer.study.messages import at
 from surrogates.errors import InputError
 from surrogates.protocol import Array
 
-RunsLike: TypeAlias = Iterable[Mapping[str, Any]] | str | os.PathLike[str]
-
 _LARGEST = 1e15  # of a response; whole numbers are exact up to about here
 
 
-def read_filled(source: RunsLike, study: Study, warn: Callable[[str], None]) -> Observed:
-    """From a .csv or .xlsx file, or from a mapping for each row."""
-    if isinstance(source, str | os.PathLike):
-        blocks = read_run_sheet(Path(source), study, with_outcomes=True)
-    else:
-        blocks = blocks_from_rows(source, study, "the runs", with_outcomes=True)
+def read_filled(source: RunsLike | Sheet, study: Study, warn: Callable[[str], None]) -> Observed:
+    """From a .csv or .xlsx file, a data frame, or a mapping for each row."""
+    blocks = read_runs(source, study, "the runs", with_outcomes=True)
     _require_trials(blocks, study)
     cautions: list[str] = []
     if isinstance(study.response.trials, tuple):  # by position, which a lost run would shift

@@ -36,7 +36,7 @@ def own_cells(pieces: Sequence[Piece], *, is_text: bool) -> list[dict[str, str]]
         if are_row_names or (is_unnamed and not any(map(trimmed, cells))):
             del columns[name]
         elif is_text:  # 007 and 1.10 are names, and so is the 7 or 1.1 beside them
-            are_numbers = all(_is_plain_number(cell) for cell in cells if cell)
+            are_numbers = all(is_plain_number(cell) for cell in cells if cell)
             columns[name] = [
                 StoredNumber(cell) if cell and are_numbers else unguarded(cell) for cell in cells
             ]
@@ -66,7 +66,7 @@ def _free(name: str, taken: Collection[str]) -> str:
     return next(each for each in candidates if each not in taken)
 
 
-def _is_plain_number(text: str) -> bool:
+def is_plain_number(text: str) -> bool:
     """Whether it would be written again just as it is."""
     try:
         return bool(_WHOLE.fullmatch(text)) or (repr(float(text)) == text and math.isfinite(float(text)))
@@ -75,6 +75,6 @@ def _is_plain_number(text: str) -> bool:
 
 
 def _value(cell: str) -> str | float | None:
-    if isinstance(cell, StoredNumber) and _is_plain_number(cell):
+    if isinstance(cell, StoredNumber) and is_plain_number(cell):
         return int(cell) if _WHOLE.fullmatch(cell) else float(cell)
     return str(cell) or None

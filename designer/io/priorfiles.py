@@ -1,14 +1,13 @@
 """The files that a [prior] section names: draws, or a fit's estimates and their covariance."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from designer.io.draws import TermNames, read_draws
 from designer.io.estimates import ESTIMATE_NAMES, FULL_TABLE_NAMES, FitTable, read_estimates
 from designer.io.tables.opening import open_sheets
-from designer.io.tables.sheet import Sheet
+from designer.io.tables.sheet import Sheet, Source
 from designer.io.tables.table import MAX_BYTES, find_table, open_table
 from designer.io.vcov import VcovNames, read_vcov
 from designer.study import Model
@@ -22,14 +21,15 @@ _LARGEST = 1e100  # as for a number in the study itself; its square is finite
 
 
 def read_prior_files(
-    folder: Path, given: PriorSchema, model: Model, warn: Callable[[str], None]
+    source_of: Callable[[str], Source], given: PriorSchema, model: Model, warn: Callable[[str], None]
 ) -> GivenDraws | Estimates:
-    """The files' names are relative to `folder`."""
+    """`source_of` gives the file or data frame that each name stands for."""
     key = "estimates" if given.file is None else "file"
-    path = folder / given.files[key]
+    path = source_of(given.files[key])
 
     def warn_here(message: str) -> None:
-        warn(f"[prior] {key}, {given.files[key]}: {message}")
+        name = "" if isinstance(path, Sheet) else f", {given.files[key]}"
+        warn(f"[prior] {key}{name}: {message}")
 
     with at(f"[prior] {key}"), open_sheets(path, MAX_BYTES) as sheets:
         if given.file is not None:
@@ -44,7 +44,7 @@ def read_prior_files(
             raise InputError(f"{path} has a number above {_LARGEST:g}; check that it is the right file")
         if given.vcov is None:
             return _estimates(fit, _independent(fit, path, warn_here))
-    with at("[prior] vcov"), open_table(folder / given.vcov, VcovNames(model)) as table:
+    with at("[prior] vcov"), open_table(source_of(given.vcov), VcovNames(model)) as table:
         return _estimates(fit, read_vcov(table, fit, model))
 
 
@@ -57,7 +57,7 @@ def _has_estimates(sheet: Sheet, model: Model) -> bool:
     )
 
 
-def _independent(fit: FitTable, path: Path, warn: Callable[[str], None]) -> Array:
+def _independent(fit: FitTable, path: Source, warn: Callable[[str], None]) -> Array:
     if fit.errors is None:
         raise InputError(
             f"{path}: there is no column of standard errors; head one 'standard error', or give [prior] "

@@ -1,26 +1,31 @@
-"""Reading runs from a run sheet, or from a mapping for each.
+"""Reading runs from a run sheet, a data frame, or a mapping for each.
 
 A block is an array of shape (runs, factors). A categorical factor's setting is the index of its level.
 """
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from designer.io.outcomes import outcomes_in
 from designer.io.own_columns import own_cells, own_headings
 from designer.io.tables.cells import NumberReader, as_cell
+from designer.io.tables.frames import FrameLike, is_frame, sheet_of
 from designer.io.tables.headers import Names, caseless
 from designer.io.tables.labels import BlockLabels, Levels
+from designer.io.tables.sheet import Source
 from designer.io.tables.table import MAX_ROWS, Piece, open_table, too_many_rows
 from designer.study import Study
 from designer.study.design import Recorded
 from surrogates.errors import InputError
 from surrogates.protocol import Array
+
+RunsLike: TypeAlias = Iterable[Mapping[str, Any]] | FrameLike | str | os.PathLike[str]
 
 
 def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
@@ -29,8 +34,19 @@ def canonical(blocks: Iterable[Recorded], study: Study) -> list[Array]:
     return sorted(runs, key=lambda block: block.ravel().tolist())
 
 
-def read_run_sheet(path: Path, study: Study, *, with_outcomes: bool = False) -> list[Recorded]:
-    """The blocks of a .csv or .xlsx file, in the order that their labels appear."""
+def read_runs(source: Any, study: Study, place: str, *, with_outcomes: bool = False) -> list[Recorded]:
+    """The blocks of any `RunsLike`, or of a frame's sheet. `place` names a list of rows in messages."""
+    if is_frame(source):
+        source = sheet_of(source)
+    elif isinstance(source, str | os.PathLike):
+        source = Path(source)
+    if isinstance(source, Source):
+        return read_run_sheet(source, study, with_outcomes=with_outcomes)
+    return blocks_from_rows(source, study, place, with_outcomes=with_outcomes)
+
+
+def read_run_sheet(path: Source, study: Study, *, with_outcomes: bool = False) -> list[Recorded]:
+    """The blocks of a .csv or .xlsx file or a data frame, in the order that their labels appear."""
     names = _columns_of(study)
     with open_table(path, names) as table:
         found = names.locate(table.header, table.place)

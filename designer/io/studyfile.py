@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from designer.io.studyframes import without_frames
+from designer.io.tables.sheet import Sheet, Source
 from designer.io.tables.text import read_text
 from designer.study import Factor, Model, Study, build_study
 from designer.study.building import build_unfitted
@@ -54,7 +56,7 @@ def _fit_pilot(files: "_Files | None", study: Study, warn: Callable[[str], None]
     if not isinstance(pilot, str):
         return pilot_draws(read_filled(pilot, study, warn), warn)
     assert files is not None
-    return pilot_draws(read_filled(files.folder / pilot, study, warn), warn)
+    return pilot_draws(read_filled(files.source(pilot), study, warn), warn)
 
 
 def _loaded(
@@ -62,26 +64,33 @@ def _loaded(
 ) -> Study:
     if isinstance(source, Study):
         return source
-    if folder is None or not isinstance(source, str | os.PathLike):
-        return build(source, None if folder is None else _Files(folder))
+    if folder is None:
+        return build(source, None)
+    if not isinstance(source, str | os.PathLike):
+        sections, frames = without_frames(source)
+        return build(sections, _Files(folder, frames))
     document = read_sections(path := Path(source))
     with at(str(path)):
-        return build(document, _Files(path.parent))
+        return build(document, _Files(path.parent, {}))
 
 
 class _Files(NamedTuple):
     """Readers of tables are slow to import, and most studies name none."""
 
     folder: Path
+    frames: Mapping[str, Sheet]  # by the names that stand for them in the study
+
+    def source(self, name: str) -> Source:
+        return self.frames.get(name) or self.folder / name
 
     def prior(self, given: PriorSchema, model: Model, warn: Callable[[str], None]) -> GivenDraws | Estimates:
         from designer.io.priorfiles import read_prior_files
 
-        return read_prior_files(self.folder, given, model, warn)
+        return read_prior_files(self.source, given, model, warn)
 
     def candidates(
         self, name: str, factors: Sequence[Factor], warn: Callable[[str], None]
     ) -> Mapping[str, Mapping[str, Any]]:
         from designer.io.candidates import read_candidates
 
-        return read_candidates(self.folder / name, factors, warn)
+        return read_candidates(self.source(name), factors, warn)

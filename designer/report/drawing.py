@@ -18,7 +18,7 @@ CHARACTER_WIDTH = 6.5  # in pixels, at that size
 WIDE, MIDDLING, NARROW = 400, 290, 220  # two, three or four to a row
 
 _RIGHT, _TOP, _BOTTOM = 16, 8, 38
-_STRIPE = "#f2f4f7"
+STRIPE, PAPER = "#f2f4f7", "#fff"
 # Of each symbol but the circle: its corners, the angle of the first from upright, and every other's radius.
 _POLYGONS = ((4, 45, 1), (3, 0, 1), (4, 0, 1), (3, 180, 1), (8, 0, 0.4), (8, 45, 0.4), (10, 0, 0.45))
 
@@ -70,7 +70,7 @@ class Chart:
 
     def stripe(self, row: int) -> None:
         outline = self._path(np.repeat(self._x.limits, 2), row + np.array([-0.5, 0.5, 0.5, -0.5]))
-        self._marks.append(f'<path d="{outline}z" fill="{_STRIPE}"/>')
+        self._marks.append(f'<path d="{outline}z" fill="{STRIPE}"/>')
 
     def dots(
         self,
@@ -88,7 +88,7 @@ class Chart:
         else:
             outline = _polygon(kind, size)
             shapes = '<path d="{}"/>'.format("".join(f"M{a:g} {b:g}{outline}" for a, b in places))
-        face, edge, width = ("#fff", colour, 1.2) if hollow else (colour, "#fff", 0.4)
+        face, edge, width = (PAPER, colour, 1.2) if hollow else (colour, PAPER, 0.4)
         self._marks.append(f'<g fill="{face}" stroke="{edge}" stroke-width="{width}">{shapes}</g>')
 
     def label(self, x: float, y: float, text: str) -> None:

@@ -1,4 +1,4 @@
-"""A public name can never be taken back, so each must be in the manual."""
+"""Every public name must be described. The API reference is made of docstrings."""
 
 import dataclasses
 import inspect
@@ -8,33 +8,48 @@ from pathlib import Path
 import pytest
 
 import blockopt
+from designer.assess.power.targets import TargetPrecision
+from designer.assess.precision import FactorPrecision, Precision, TermPrecision
+from designer.assess.simulation import summary
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+CLASSES = [each for name in blockopt.__all__ if isinstance(each := getattr(blockopt, name), type)]
 
 
-def spelt(name, function):
-    """As the manual writes a call."""
-    parameters = (each for each in inspect.signature(function).parameters.values() if each.name != "self")
-    return f"{name}({', '.join(each.name + '=' * (each.default is not each.empty) for each in parameters)})"
+def described_in(docstring, heading):
+    """The names in a section of a docstring."""
+    section = re.search(rf"^{heading}:\n((?: .*\n?)+)", inspect.cleandoc(docstring or ""), re.MULTILINE)
+    return sorted(re.findall(r"^    (\w+): \S", section[1], re.MULTILINE) if section else [])
 
 
-@pytest.mark.parametrize("name", blockopt.__all__)
-def test_the_manual_has_every_argument_attribute_and_method(name):
-    value = getattr(blockopt, name)
-    row = re.search(rf"^\| `{name}[(`].*", PAGE, re.MULTILINE)[0]
-    if inspect.isfunction(value):
-        expected = {spelt(name, value)}
-    else:
-        fields = [each.name for each in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-        members = dict.fromkeys(fields)
-        for base in reversed(value.__mro__):
-            members |= vars(base) if base.__module__ != "builtins" else {}
-        expected = {
-            spelt(key, member) if inspect.isfunction(member) else key
-            for key, member in members.items()
-            if not key.startswith("_")
-        }
-    assert expected - set(re.findall(r"`(.*?)`", row)) == set()
+def fields_of(kind):
+    return sorted(each.name for each in dataclasses.fields(kind) if not each.name.startswith("_"))
+
+
+@pytest.mark.parametrize("kind", CLASSES)
+def test_the_docstrings_describe_every_attribute(kind):
+    assert kind.__doc__
+    if dataclasses.is_dataclass(kind):
+        assert described_in(kind.__doc__, "Attributes") == fields_of(kind)
+    properties = inspect.getmembers(kind, lambda member: isinstance(member, property))
+    assert [name for name, each in properties if not each.__doc__ and f"`{name}`" not in kind.__doc__] == []
+
+
+@pytest.mark.parametrize(
+    ("part", "kind"),
+    {
+        "precision": Precision,
+        "precision.terms[name]": TermPrecision,
+        "precision.factors[name]": FactorPrecision,
+        "targets[name]": TargetPrecision,
+        "simulation": summary.Simulation,
+        "simulation.terms[name]": summary.TermSimulation,
+        "simulation.factors[name]": summary.FactorSimulation,
+    }.items(),
+)
+def test_the_manual_has_the_parts_of_a_result(part, kind):
+    row = re.search(rf"^\| `{re.escape(part)}` \|(.*)", PAGE, re.MULTILINE)[1]
+    assert sorted(re.findall(r"`(.*?)`", row)) == fields_of(kind)
 
 
 def public_callables():
@@ -52,6 +67,5 @@ def public_callables():
 
 @pytest.mark.parametrize(("function", "docstring"), list(public_callables()))
 def test_the_docstring_describes_each_argument(function, docstring):
-    section = re.search(r"^Args:\n((?: .*\n?)+)", inspect.cleandoc(docstring or ""), re.MULTILINE)
-    described = re.findall(r"^    (\w+): \S", section[1], re.MULTILINE) if section else []
-    assert sorted(described) == sorted(inspect.signature(function).parameters.keys() - {"self"})
+    assert docstring
+    assert described_in(docstring, "Args") == sorted(inspect.signature(function).parameters.keys() - {"self"})

@@ -31,15 +31,24 @@ def find_matrix(sheets: Sequence[Sheet], path: Path, warn: Callable[[str], None]
     body = sheet.head[index:]
     if _is_header(above, body[0][1], width):
         table = Table.under(sheet, index - 1)
-        named = _named_columns(table, _columns(body))
-        _warn_of_order(table, named, warn)
-        return table, named
+        return table, eta_columns(table, warn)
     _refuse_decimal_commas(sheet, body, has_heading=len(above) == 1)
     _warn_of_counting(sheet, body, warn)
     columns = _columns(body)
     table = Table(sheet, [""] * (len(columns) if sheet.delimiter is None else len(first)), body[0][0])
     used = [column for column in range(len(table.header)) if _filled(columns[column])]
     return table, list(range(used[0], used[-1] + 1))
+
+
+def eta_columns(table: Table, warn: Callable[[str], None]) -> list[int]:
+    """Which columns of a table with a header are η."""
+    named = _named_columns(table, _columns([row for row in table.sheet.head if row[0] >= table.first_row]))
+    _warn_of_order(table, named, warn)
+    return named
+
+
+def is_eta_heading(heading: str) -> bool:
+    return _ETA.fullmatch(caseless(heading)) is not None
 
 
 def _likeliest(sheets: Sequence[Sheet], path: Path) -> Sheet:
@@ -138,7 +147,7 @@ def _warn_of_order(table: Table, columns: Sequence[int], warn: Callable[[str], N
     """Q's rows follow the file's columns, which may not be what their numbers lead one to expect."""
     headings = [table.header[column] for column in columns]
     numbers = [int(found[0]) for heading in headings if (found := re.search(r"\d{1,9}", heading))]
-    if all(_ETA.fullmatch(caseless(heading)) for heading in headings) and numbers != sorted(numbers):
+    if all(map(is_eta_heading, headings)) and numbers != sorted(numbers):
         warn(
             f"{table.place}: Q follows the columns from left to right ({listed(headings)}), and not by their "
             "numbers; reorder them if that is not meant"

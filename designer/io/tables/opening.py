@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
-from designer.io.tables.sheet import HEAD_ROWS, Row, Sheet, has_content
+from designer.io.tables.sheet import HEAD_ROWS, Row, Sheet, Source, has_content
 from designer.io.tables.text import MEGABYTE, decoded, encoding_of, open_binary
 from surrogates.errors import InputError
 
@@ -20,11 +20,14 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 @contextmanager
-def open_sheets(path: Path, max_bytes: int | None) -> Iterator[list[Sheet]]:
+def open_sheets(path: Source, max_bytes: int | None) -> Iterator[list[Sheet]]:
     """Every way to read the file as rows, for the caller to choose among.
 
     The content says whether it is a workbook; its name does not. With `max_bytes` None, text has no limit.
     """
+    if isinstance(path, Sheet):
+        yield [path]
+        return
     with open_binary(path, max_bytes) as stream:
         start = stream.read(4)
         if start == _OLD_OFFICE:

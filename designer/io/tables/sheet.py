@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from designer.io.tables.cells import trimmed
@@ -13,14 +14,15 @@ HEAD_ROWS = 200  # a header is looked for in so many
 
 @dataclass(frozen=True)
 class Sheet:
-    """A worksheet, or a text file split by one delimiter.
+    """A worksheet, a data frame, or a text file split by one delimiter.
 
     Attributes:
         place: Its name in messages.
-        delimiter: None for a worksheet.
+        delimiter: None unless it is text.
         head: The first few rows, in which to look for a header.
         rows: Gives the rows from the top at each call, leaving out empty ones.
         lines: Likewise the lines of text, of which a worksheet has none.
+        is_frame: Whether it is a data frame, whose header is its first row, and is not looked for.
     """
 
     place: str
@@ -28,6 +30,13 @@ class Sheet:
     head: list[Row]
     rows: Callable[[], Iterator[Row]]
     lines: Callable[[], Iterator[str]] = lambda: iter(())
+    is_frame: bool = False
+
+    def __str__(self) -> str:
+        return self.place
+
+
+Source: TypeAlias = Path | Sheet  # of a table: a file, or the sheet of a data frame
 
 
 def has_content(cells: list[str]) -> bool:

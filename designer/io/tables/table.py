@@ -6,12 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice, pairwise
 from operator import itemgetter
-from pathlib import Path
 
 from designer.io.tables.cells import SUMMARY, NumberReader, numeral, quoted, trimmed
 from designer.io.tables.headers import Names, listed
 from designer.io.tables.opening import open_sheets
-from designer.io.tables.sheet import Row, Sheet
+from designer.io.tables.sheet import Row, Sheet, Source
 from designer.io.tables.text import MEGABYTE
 from surrogates.errors import InputError
 from surrogates.protocol import Array
@@ -56,7 +55,7 @@ class Table:
 
     @property
     def place(self) -> str:
-        return f"{self.sheet.place}, row {self.first_row - 1}"
+        return self.sheet.place + f", row {self.first_row - 1}" * (not self.sheet.is_frame)
 
     def pieces(
         self, columns: Mapping[str, int], *, others: Mapping[str, int] | None = None, is_limited: bool = True
@@ -82,7 +81,7 @@ class Table:
         self._refuse_summary(last, columns.values())
 
     def lines(self) -> Iterator[str]:
-        return islice(self.sheet.lines(), self.first_row - 1, None)
+        return islice(self.sheet.lines(), max(self.first_row - 1, 0), None)
 
     def _filled_lines(self) -> int:
         return sum(1 for line in self.lines() if line.strip(",;| \t\n"))
@@ -90,7 +89,7 @@ class Table:
     def _refuse_summary(self, last: Row, read: Collection[int]) -> None:
         """A row of totals has its name in a column that is not read, and would pass for data."""
         number, cells = last
-        column, name = next((column, name) for column, name in enumerate(map(trimmed, cells)) if name)
+        column, name = next(filter(itemgetter(1), enumerate(map(trimmed, cells))), (0, ""))
         is_usual = any(
             row[1][column : column + 1] == [cells[column]] for row in self.sheet.head if row != last
         )
@@ -124,14 +123,16 @@ def too_many_rows(place: str) -> InputError:
 
 
 @contextmanager
-def open_table(path: Path, names: Names) -> Iterator[Table]:
+def open_table(path: Source, names: Names) -> Iterator[Table]:
     """The table under the row that holds most of the required names, whatever the delimiter or sheet."""
     with open_sheets(path, MAX_BYTES) as sheets:
         yield find_table(sheets, path, names)
 
 
-def find_table(sheets: Sequence[Sheet], path: Path, names: Names) -> Table:
+def find_table(sheets: Sequence[Sheet], path: Source, names: Names) -> Table:
     """As `open_table`, in a file that is open already."""
+    if sheets and sheets[0].is_frame:
+        return Table.under(sheets[0], 0)
     scores = [[names.count_required(cells) for _, cells in sheet.head] for sheet in sheets]
     best = max((score for each in scores for score in each), default=0)
     if best == 0:

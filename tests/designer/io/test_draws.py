@@ -33,7 +33,7 @@ def read(tmp_path_factory):
             Factor.of(name, FactorSchema(levels=levels.get(name, [1, 2, 3]))) for name in sorted(names)
         ]
         model, given = Model.of(formula, factors), PriorSchema(file=saved(folder, content).name)
-        draws = read_prior_files(folder, given, model, str)
+        draws = read_prior_files(folder.joinpath, given, model, str)
         columns = dict(zip(model.names, draws.beta.T.tolist(), strict=True))
         if np.ptp(draws.weight):
             columns["weight"] = pytest.approx(draws.weight / draws.weight[0])
