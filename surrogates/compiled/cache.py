@@ -1,7 +1,7 @@
 """numba's cache of compiled code on disk, made so that no fault in it can fail a run.
 
-numba has no public way to change a function's cache. This file leans on two private attributes, `_cache` and
-`_impl_class`, which is one reason for numba's upper version bound.
+numba has no public way to change a function's cache. This file leans on private attributes, `_cache`,
+`_impl_class` and `_locator_classes`, which is one reason for numba's upper version bound.
 """
 
 import functools
@@ -12,6 +12,8 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
 from numba.core.serialize import dumps, loads
+
+from surrogates.cache_folders import probing
 
 _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written and has free space"
 
@@ -26,6 +28,8 @@ def enable_cache(dispatcher: Any) -> None:
 
 class _Checksummed(CompileResultCacheImpl):  # type: ignore[misc]
     """Stores machine code with a checksum. numba would run altered code, and crash or give wrong numbers."""
+
+    _locator_classes = tuple(map(probing, CompileResultCacheImpl._locator_classes))
 
     def reduce(self, compiled: Any) -> tuple[int, bytes]:
         data = dumps(super().reduce(compiled))

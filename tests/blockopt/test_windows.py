@@ -1,6 +1,7 @@
 """The API and the commands under Windows's rules."""
 
 import os
+import runpy
 import shlex
 import subprocess
 import sys
@@ -142,3 +143,13 @@ def test_ctrl_c_writes_no_escapes_to_the_old_console(windows, monkeypatch):
     assert not interrupt._takes_escapes()
     monkeypatch.setenv("WT_SESSION", "1")
     assert interrupt._takes_escapes()
+
+
+def test_compiled_code_is_kept_elsewhere_if_the_installation_is_denied(windows, monkeypatch, tmp_path):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "mine"))
+    source = "from surrogates.compiled.jit import kernel\n@kernel\ndef double(x): return 2 * x"
+    (tmp_path / "tiny.py").write_text(source, encoding="utf-8")
+    windows.deny(tmp_path / "__pycache__")
+    assert runpy.run_path(str(tmp_path / "tiny.py"))["double"](2) == 4
+    assert len(list((tmp_path / "mine").rglob("*.nbc"))) == 1

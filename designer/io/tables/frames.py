@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
-from designer.io.tables.cells import as_cell
+from designer.io.tables.cells import as_cell, quoted
 from designer.io.tables.sheet import HEAD_ROWS, Row, Sheet
 from surrogates.errors import InputError
 from surrogates.protocol import Array
@@ -65,7 +65,8 @@ class FrameColumns:
             raise InputError("the data frame has several levels of column names; give each column one name")
         if 0 in frame.shape:
             raise InputError(f"the data frame has no {'columns' if len(frame) else 'rows'}; give some")
-        numbers = index.tolist() if is_counted else range(len(frame))
+        are_positions = not is_counted or index[-1] == len(frame) - 1
+        numbers = range(len(frame)) if are_positions else index.tolist()
         if (is_blank := frame.isna().all(axis=1).to_numpy()).any():
             raise InputError(
                 f"{place}, row {numbers[is_blank.argmax()]}: every value is missing; "
@@ -86,6 +87,17 @@ class FrameColumns:
             return None
         matrix = np.column_stack([array.to_numpy(np.float64, na_value=np.nan) for array in arrays])
         return matrix if np.isfinite(matrix).all() else None
+
+    def records(self) -> list[dict[str, Any]]:
+        """A mapping for each row, as a study lists runs. No value may be missing."""
+        for name, array in zip(self.header, self.arrays, strict=True):
+            if self.header.count(name) > 1:
+                raise InputError(f"{self.place} has several columns {quoted(name)}; keep one")
+            if (is_missing := np.asarray(array.isna())).any():
+                place = f"{self.place}, row {self.row_numbers[is_missing.argmax()]}, column {name}"
+                raise InputError(f"{place}: the value is missing; fill it in, or give a list of dictionaries")
+        rows = zip(*map(_values, self.arrays), strict=True)
+        return [dict(zip(self.header, row, strict=True)) for row in rows]
 
     def _rows(self) -> Iterator[Row]:
         yield _HEADER_ROW, self.header
@@ -114,10 +126,13 @@ def _is_data(level: Any, columns: Sequence[tuple[str, Any]]) -> bool:
 
 
 def _cells(array: Any) -> list[str]:
-    """Every kind of missing value becomes an empty cell."""
-    is_categorical = hasattr(array, "categories")
-    dtype = array.categories.dtype if is_categorical else array.dtype
-    scalar = dtype.type if dtype.type in (np.float16, np.float32) else None
+    return list(map(as_cell, _values(array)))
+
+
+def _values(array: Any) -> list[Any]:
+    """As Python's own objects, with None for every kind of missing value."""
+    dtype = array.categories.dtype if hasattr(array, "categories") else array.dtype
+    short = dtype.type if dtype.type in (np.float16, np.float32) else None
     pairs = zip(array.tolist(), array.isna().tolist(), strict=True)
     # By its own shortest digits, 0.1 in single precision is 0.1, and not 0.10000000149.
-    return ["" if is_missing else as_cell(float(str(scalar(x))) if scalar else x) for x, is_missing in pairs]
+    return [None if is_missing else float(str(short(x))) if short else x for x, is_missing in pairs]

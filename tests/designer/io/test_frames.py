@@ -163,6 +163,19 @@ def test_candidates():
     assert "price" in study.cautions[0]
 
 
+def test_guesses_and_other_lists_of_runs():
+    guesses = pd.DataFrame({"dose": [0, 1, 1], "lot": list("AAB"), "response": [0.1, 0.5, 0.7]})
+    design = {"include": pd.DataFrame({"dose": [0.1]}, dtype="float32")}
+    study = load_study(
+        SECTIONS | {"prior": {"guesses": guesses.set_index("lot"), "sigma2": 1}, "design": design}
+    )
+    assert (study.given.prior.guesses, study.options.include) == (guesses.to_dict("records"), [{"dose": 0.1}])
+    with pytest.raises(InputError, match=r"guesses: the data frame, row 1, column lot: the value is missing"):
+        with_prior(guesses=with_cell(guesses, 1, "lot", pd.NA), sigma2=1)
+    with pytest.raises(InputError, match="several columns 'dose'"):
+        with_prior(guesses=guesses[["dose", *guesses]], sigma2=1)
+
+
 ETA = pd.DataFrame({"eta1": [0.5, 1.25, -2], "eta2": [1, 0, 3]})
 
 
