@@ -94,7 +94,7 @@ class FrameColumns:
             if self.header.count(name) > 1:
                 raise InputError(f"{self.place} has several columns {quoted(name)}; keep one")
             if (is_missing := np.asarray(array.isna())).any():
-                place = f"{self.place}, row {self.row_numbers[is_missing.argmax()]}, column {name}"
+                place = f"{self.place}, row {self.row_numbers[int(is_missing.argmax())]}, column {name}"
                 raise InputError(f"{place}: the value is missing; fill it in, or give a list of dictionaries")
         rows = zip(*map(_values, self.arrays), strict=True)
         return [dict(zip(self.header, row, strict=True)) for row in rows]
