@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -32,10 +33,28 @@ def screenshot(url_or_path, png, size=(1100, 1400)):
     _chromium(url_or_path, f"--screenshot={Path(png).resolve()}", window, "--hide-scrollbars")
 
 
-def _chromium(url_or_path, *flags):
+@contextmanager
+def driven():
+    """Chromium as a Playwright `Browser`, for pages that must be typed in and clicked."""
+    from playwright.sync_api import sync_playwright
+
+    program = _program()
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=program, args=_FLAGS)) as browser,
+    ):
+        yield browser
+
+
+def _program():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None:
         pytest.skip("Chromium is not on the PATH")
+    return program
+
+
+def _chromium(url_or_path, *flags):
+    program = _program()
     url = url_or_path if "://" in str(url_or_path) else Path(url_or_path).resolve(strict=True).as_uri()
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags = (*flags, "--no-sandbox")  # Chromium has none for root, and will not start without being told

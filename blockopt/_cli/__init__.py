@@ -2,6 +2,7 @@
 
 import click
 
+from blockopt._cli.app import app
 from blockopt._cli.design import compare, design, evaluate
 from blockopt._cli.example import example
 from blockopt._cli.fit import fit
@@ -22,6 +23,7 @@ def main() -> None:
     """
 
 
+main.add_command(app)
 main.add_command(example)
 main.add_command(design)
 main.add_command(evaluate)

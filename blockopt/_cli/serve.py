@@ -36,7 +36,7 @@ from blockopt._cli.common import echo_warning, scheduler_option, store_option, w
 @scheduler_option
 @click.pass_obj
 def serve(interrupts: ExitStack, /, **options: Any) -> None:
-    """Serve predictions, trainings and designs over HTTP."""
+    """Serve a team over HTTP: the planning page, designs, trainings and predictions."""
     from blockopt import _service
 
     def ready(url: str) -> None:

@@ -1,7 +1,10 @@
-"""The HTTP service: prediction in the server's process, and trainings and designs as jobs beside it."""
+"""The HTTP service: prediction in the server's process, and everything longer as jobs beside it."""
 
+import math
 import os
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from blockopt._extras import require_extra
 from blockopt._runtime import Warn, open_runtime, warn_in_python
@@ -53,3 +56,20 @@ def serve(
     with open_runtime(workers, scheduler, warn=warn):
         pass  # what would fail every job stops the start instead
     run(access, port, settings, ready or (lambda _: None), warn)
+
+
+def serve_page(port: int, ready: Callable[[str], None], warn: Warn) -> None:
+    """Serve one person's planning page on loopback, until interrupted. `ready` is called with its URL.
+
+    They can cancel a job, so none has a limit. Their jobs and uploads are deleted at the end.
+    """
+    require_extra("service", "the planning page", "fastapi", "uvicorn")
+    from blockopt._service.job_queue import JobQueue
+    from blockopt._service.server import run
+
+    access = Access.of("127.0.0.1", None, (), False, warn)
+    settings = JobSettings(None, None, None, max_cost=math.inf, max_time=math.inf)
+    with tempfile.TemporaryDirectory(prefix="blockopt-", ignore_cleanup_errors=True) as folder:
+        queue = JobQueue(Path(folder, "jobs.sqlite").absolute())
+        queue.prepare()
+        run(access, port, settings, lambda url: ready(f"{url}/plan"), warn, queue)

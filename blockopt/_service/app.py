@@ -5,13 +5,17 @@ from contextlib import ExitStack, asynccontextmanager
 from http import HTTPStatus
 from importlib.metadata import version
 
+import anyio
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 
 from blockopt._service import openapi, routes
 from blockopt._service.access import Access
+from blockopt._service.fields import FieldError
 from blockopt._service.guard import Guard, refused
 from blockopt._service.job_queue import JobQueue
+from blockopt._service.plan_routes import plan_routes
 from blockopt._service.refusal import RefusalError
 from blockopt._service.runner import JobRunner
 from blockopt._service.schemas import Problem
@@ -48,7 +52,9 @@ def make_app(
     )
     app.include_router(routes.page_routes(store, queue))
     app.include_router(routes.surrogate_routes(store))
-    app.include_router(routes.job_routes(store, queue, max_cost))
+    one_at_a_time = anyio.CapacityLimiter(1)  # reading a study holds the GIL, which prediction needs too
+    app.include_router(routes.job_routes(store, queue, max_cost, one_at_a_time))
+    app.include_router(plan_routes(one_at_a_time, access.read_only))
     for kind in (RefusalError, BlockoptError, RequestValidationError):
         app.add_exception_handler(kind, _answer)
     app.add_middleware(Guard, access=access)
@@ -61,6 +67,8 @@ async def _answer(_: Request, error: Exception) -> Response:
     match error:
         case RefusalError():
             return refused(error)
+        case FieldError():
+            return JSONResponse(error.problem.model_dump(exclude_none=True), HTTPStatus.UNPROCESSABLE_ENTITY)
         case RequestValidationError():
             first = error.errors()[0]
             status, message = (

@@ -15,9 +15,9 @@ _LARGE_BYTES = 1 << 18
 _LARGE_AT_ONCE = 4
 _LARGE_SECONDS = 300
 
-# Pages are self-contained and have no scripts, so the browser is told to load and run nothing.
+# Unless a page has a policy of its own, the browser is told to load and run nothing.
+_POLICY = (b"content-security-policy", b"default-src 'none'; style-src 'unsafe-inline'; img-src data:")
 _HEADERS = [
-    (b"content-security-policy", b"default-src 'none'; style-src 'unsafe-inline'; img-src data:"),
     (b"x-content-type-options", b"nosniff"),
     (b"x-frame-options", b"DENY"),
     (b"cache-control", b"no-store"),
@@ -45,7 +45,8 @@ class Guard:
             nonlocal has_answered
             if message["type"] == "http.response.start":
                 has_answered = True
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
+                own = list(message.get("headers", ()))
+                message["headers"] = [*own, *_HEADERS, *[_POLICY] * (_POLICY[0] not in dict(own))]
             await send(message)
 
         headers = Headers(scope=scope)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import secrets
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -16,7 +16,10 @@ from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import Job, Kind, Status
 from surrogates.errors import StoreError
 
-FORMAT = 1
+# Format 2 has the tables of format 1, and more kinds of job. A file stays in format 1 until it gets such a
+# job, so that an older blockopt can share it for as long as it can read every row.
+FORMAT = 2
+_KINDS_OF_FORMAT_1 = ("training", "design")
 REQUEST = "request.json"
 
 _TABLES = (
@@ -29,7 +32,7 @@ _TABLES = (
         job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE, name TEXT NOT NULL, content BLOB NOT NULL,
         PRIMARY KEY (job, name))""",
     "CREATE INDEX jobs_by_status ON jobs (status)",
-    f"PRAGMA user_version = {FORMAT}",
+    "PRAGMA user_version = 1",
 )
 _SHOWN = """id, kind, title, status, created, started, finished, progress, warnings, error,
     (SELECT json_group_array(name) FROM files WHERE job = id) AS files"""
@@ -41,7 +44,7 @@ _BUSY_SECONDS = 30  # to wait for another process's transaction
 
 @dataclass(frozen=True)
 class JobRequest:
-    """A job that has been admitted. `body` is JSON: the arguments of `train`, or the study for `design`."""
+    """A job that has been admitted. `body` is JSON: the arguments of `train`, or what was posted."""
 
     kind: Kind
     title: str
@@ -77,6 +80,8 @@ class JobQueue:
                     f"the queue is full, with {len(waiting)} unfinished jobs; try later, or cancel some",
                     {"Retry-After": "60"},
                 )
+            if request.kind not in _KINDS_OF_FORMAT_1:
+                db.execute(f"PRAGMA user_version = {FORMAT}")
             id = secrets.token_hex(8)
             db.execute(
                 "INSERT INTO jobs (id, kind, title, digest, status, created) "
@@ -95,11 +100,11 @@ class JobQueue:
         with self._open() as db:
             return [_parsed(row) for row in db.execute(f"SELECT {_SHOWN} FROM jobs ORDER BY number DESC")]
 
-    def ids(self, kind: Kind, status: Status) -> list[str]:
+    def ids(self, kinds: Collection[Kind], status: Status) -> list[str]:
         """Oldest first."""
-        query = "SELECT id FROM jobs WHERE kind = ? AND status = ? ORDER BY number"
+        query = "SELECT id, kind FROM jobs WHERE status = ? ORDER BY number"
         with self._open() as db:
-            return [row["id"] for row in db.execute(query, (kind, status))]
+            return [row["id"] for row in db.execute(query, (status,)) if row["kind"] in kinds]
 
     def file(self, id: str, name: str) -> bytes:
         with self._open() as db:
@@ -182,9 +187,7 @@ class JobQueue:
     def _connect(self, writing: bool) -> sqlite3.Connection:
         """A connection with its transaction begun. A file that is not there yet reads as an empty queue."""
         is_empty = not writing and not (self.path.exists() and self.path.stat().st_size)
-        uri = (
-            "file::memory:" if is_empty else f"{self.path.as_uri()}?mode={'ro' if self.read_only else 'rwc'}"
-        )
+        uri = "file::memory:" if is_empty else f"{_uri(self.path)}?mode={'ro' if self.read_only else 'rwc'}"
         db = sqlite3.connect(uri, timeout=_BUSY_SECONDS, isolation_level=None, uri=True)
         try:
             db.row_factory = sqlite3.Row
@@ -202,6 +205,12 @@ class JobQueue:
             db.close()
             raise
         return db
+
+
+def _uri(path: Path) -> str:
+    """SQLite refuses file://server/share, so a Windows share's server goes in the URI's path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 def _add_files(db: sqlite3.Connection, id: str, files: Mapping[str, bytes]) -> None:

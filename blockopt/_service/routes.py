@@ -94,9 +94,11 @@ def surrogate_routes(store: Store) -> APIRouter:
     return router
 
 
-def job_routes(store: Store, queue: JobQueue, max_cost: float) -> APIRouter:
+def job_routes(
+    store: Store, queue: JobQueue, max_cost: float, one_at_a_time: anyio.CapacityLimiter
+) -> APIRouter:
+    """Studies are read under `one_at_a_time`."""
     router = APIRouter(tags=["jobs"])
-    one_at_a_time = anyio.CapacityLimiter(1)  # reading a study holds the GIL, which prediction needs too
     as_job: dict[str, Any] = {"response_model_exclude_none": True}
 
     async def post(
@@ -117,8 +119,23 @@ def job_routes(store: Store, queue: JobQueue, max_cost: float) -> APIRouter:
 
     @router.post("/designs", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.DESIGN, **as_job)
     async def design(request: Request, response: Response) -> schemas.Job:
-        """Find the best design for a study, which can name no file."""
+        """Find the best design for a study, or the best blocks to add to those already run."""
         return await post(request, response, admission.design_request)
+
+    @router.post("/evaluations", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.EVALUATE, **as_job)
+    async def evaluate(request: Request, response: Response) -> schemas.Job:
+        """Score a run sheet."""
+        return await post(request, response, admission.evaluation_request)
+
+    @router.post("/fits", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.FIT, **as_job)
+    async def fit(request: Request, response: Response) -> schemas.Job:
+        """Fit the study's model to a filled-in run sheet. The study needs no prior."""
+        return await post(request, response, admission.fit_request)
+
+    @router.post("/sizings", status_code=HTTPStatus.ACCEPTED, openapi_extra=openapi.SIZE, **as_job)
+    async def size(request: Request, response: Response) -> schemas.Job:
+        """Find the cheapest experiment that has the power, or the best within a budget."""
+        return await post(request, response, admission.sizing_request)
 
     @router.get("/jobs", **as_job)
     def list_jobs() -> schemas.Jobs:
@@ -135,7 +152,7 @@ def job_routes(store: Store, queue: JobQueue, max_cost: float) -> APIRouter:
 
     @router.get("/jobs/{id}/{name}", response_class=Response, openapi_extra=openapi.FILE)
     def fetch_file(id: str, name: str) -> Response:
-        """One of the job's `files`: request.json, report.html, runs.csv or runs.xlsx."""
+        """One of the job's `files`: request.json, summary.json, report.html, runs.csv or runs.xlsx."""
         return Response(queue.file(id, name), media_type=openapi.FILE_TYPES[name.rpartition(".")[2]])
 
     return router

@@ -4,14 +4,19 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from blockopt._service.settings import MAX_JOB_EXPERIMENTS, MAX_UPLOADS
 from designer.study.choices import OneOf
 from surrogates.families import response_of, trainable_families, trainable_links
 from surrogates.parameters import NATURAL_RESPONSE, RUN_SIGMA2, THETA
 
-Kind: TypeAlias = Literal["training", "design"]
+Kind: TypeAlias = Literal["training", "design", "evaluation", "fit", "sizing"]
 Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
 Numbers: TypeAlias = Annotated[list[float], Field(fail_fast=True)]
 Count: TypeAlias = Annotated[int, Field(ge=1, le=10**9)]
+Counts: TypeAlias = Annotated[list[Count], Field(min_length=1, max_length=100)]
+Runs: TypeAlias = str | list[dict[str, Any]]
+
+_RUNS = "the name of an uploaded run sheet, or an object for each of its rows"
 
 
 class _Request(BaseModel):
@@ -71,10 +76,100 @@ class DomainTraining(TrainingOptions, RunParameters):
     trials: int = Field(1, ge=1, le=1_000_000)
 
 
+class Uploading(_Request):
+    """What may stand beside the sections of any study."""
+
+    uploads: dict[str, str] = Field(
+        {}, max_length=MAX_UPLOADS, description="The content of each file that is named, as base64."
+    )
+
+
+class OneUpload(Uploading):
+    """A study file."""
+
+    uploads: dict[str, str] = Field(min_length=1, max_length=1, description="Its content as base64, by name.")
+
+
+class _Simulating(Uploading):
+    simulate: int | None = Field(None, ge=1, le=MAX_JOB_EXPERIMENTS, description="Experiments to simulate.")
+
+
+class DesignOptions(_Simulating):
+    """As the options of `blockopt design`."""
+
+    augment: Runs | None = Field(None, description=f"The blocks already run: {_RUNS}.")
+
+
+class EvaluationOptions(_Simulating):
+    """As the arguments of `blockopt evaluate`."""
+
+    runs: Runs = Field(description=f"The design: {_RUNS}.")
+
+
+class FitOptions(Uploading):
+    """As the arguments of `blockopt fit`."""
+
+    runs: Runs = Field(description=f"The runs, with their responses: {_RUNS}.")
+
+
+class SizeOptions(Uploading):
+    """As the options of `blockopt size`."""
+
+    block_sizes: Counts | None = None
+    trials: Counts | None = None
+    budget: float | None = Field(None, gt=0, lt=1e100)
+
+
 class Problem(BaseModel):
-    """A refusal or a failure."""
+    """A refusal, a failure or a warning."""
 
     detail: str = Field(description="The cause, and the remedy.")
+    field: list[str | int] | None = Field(
+        default=None, description="The keys that lead to its place in the body."
+    )
+    reason: str | None = Field(default=None, description="The detail without that place.")
+
+
+class Curves(BaseModel):
+    """The responses that a prior expects along each factor, and the factors that have no plot."""
+
+    plots: list[dict[str, Any]]
+    flat: list[str]
+    left_out: list[str]
+    assumptions: list[str]
+
+
+class Preview(BaseModel):
+    """What can be said of a study without a search."""
+
+    problem: Problem | None = None
+    warnings: list[Problem] = []
+    terms: list[str] | None = None
+    suggested: list[dict[str, Any]] = Field(default=[], description="Settings that still need a guess.")
+    curves: Curves | None = None
+
+
+class Choices(BaseModel):
+    """What the planning page offers."""
+
+    examples: dict[str, str]
+    families: dict[str, dict[str, Any]]
+    criteria: dict[str, dict[str, Any]]
+    most_upload_bytes: int
+    read_only: bool
+
+
+class StudyFile(BaseModel):
+    """A study file's sections, and as base64 the files that come with it."""
+
+    study: dict[str, Any]
+    uploads: dict[str, str]
+
+
+class StudyText(BaseModel):
+    """A study file, as TOML."""
+
+    text: str
 
 
 class Health(BaseModel):

@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Callable
 from pathlib import Path
-from typing import get_args
 
 import platformdirs
 import uvicorn
@@ -14,8 +13,7 @@ from blockopt._runtime import Warn
 from blockopt._service.access import Access
 from blockopt._service.app import make_app
 from blockopt._service.job_queue import JobQueue
-from blockopt._service.runner import JobRunner
-from blockopt._service.schemas import Kind
+from blockopt._service.runner import RUNNERS, JobRunner
 from blockopt._service.settings import JobSettings
 from blockopt._store import Store, open_store
 from store.backends.folder import WORK
@@ -25,14 +23,19 @@ from surrogates.errors import BlockoptError, InputError, StoreError
 _SECONDS_TO_FINISH_REQUESTS = 5
 
 
-def run(access: Access, port: int, settings: JobSettings, ready: Callable[[str], None], warn: Warn) -> None:
-    """Listen, call `ready` with the URL, and serve until interrupted."""
+def run(
+    access: Access,
+    port: int,
+    settings: JobSettings,
+    ready: Callable[[str], None],
+    warn: Warn,
+    queue: JobQueue | None = None,
+) -> None:
+    """Listen, call `ready` with the URL, and serve until interrupted. By default the jobs are the store's."""
     with _listen(access.host, port) as listener:
         store = Store(settings.store, warn=warn)
-        queue = open_queue(open_store(store, warn), access.read_only, warn)
-        runners = (
-            [] if access.read_only else [JobRunner(kind, queue, settings, warn) for kind in get_args(Kind)]
-        )
+        queue = queue or open_queue(open_store(store, warn), access.read_only, warn)
+        runners = [] if access.read_only else [JobRunner(name, queue, settings, warn) for name in RUNNERS]
         config = uvicorn.Config(
             make_app(store, queue, access, settings.max_cost, runners),
             log_level="warning",

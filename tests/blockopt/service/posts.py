@@ -1,6 +1,7 @@
 """Bodies that the tests post."""
 
 import io
+from base64 import b64encode
 
 import numpy as np
 
@@ -18,6 +19,12 @@ STUDY = {
 def study(**sections):
     """`STUDY`, with these keys added to its sections."""
     return STUDY | {name: STUDY.get(name, {}) | keys for name, keys in sections.items()}
+
+
+def uploads(files):
+    """The key of a body that holds these files, each given as text or bytes."""
+    contents = {name: each.encode() if isinstance(each, str) else each for name, each in files.items()}
+    return {"uploads": {name: b64encode(each).decode() for name, each in contents.items()}}
 
 
 def npy(array):

@@ -48,7 +48,7 @@ def test_a_posted_study_can_name_no_file(path, client, tmp_path):
         answer = client.post(path, json=STUDY | {"prior": {"sigma2": 5, "file": name}})
         assert (answer.status_code, "can name no file" in answer.text) == (422, True)
     assert client.post(path, json=str(draws)).status_code == 422
-    for key in ("store", "scheduler", "study", "augment"):
+    for key in ("store", "scheduler", "study"):
         assert "unknown key" in client.post(path, json=STUDY | {key: str(tmp_path)}).text
 
 
@@ -145,14 +145,14 @@ def test_jobs_in_format_1_are_read_and_can_go_on(tmp_path):
     assert (running.progress.done, running.title) == (3, "logit, blocks of 2, σ² 5, |η| ≤ 10")
     assert blockopt.train(**json.loads(queue.file(running.id, "request.json"))).record.domain.eta_max == 10
     queue.requeue(running.id, "the server died")
-    assert queue.ids("training", "queued") == [running.id]
+    assert queue.ids(["training"], "queued") == [running.id]
 
 
 def test_a_newer_or_damaged_queue_is_refused_and_left_alone(queue, connect):
     with closing(sqlite3.connect(queue.path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     for content, cause in (
-        (queue.path.read_bytes(), "format 2.*upgrade"),
+        (queue.path.read_bytes(), "format 3.*upgrade"),
         (b"damage" * 100, "move it aside"),
     ):
         queue.path.write_bytes(content)

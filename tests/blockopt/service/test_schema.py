@@ -12,6 +12,8 @@ from schemathesis.specs.openapi.checks import (
 from tests.blockopt.service.posts import JSON, STUDY
 
 HOST = {"host": "localhost"}
+# The routes for studies share one schema, which is slow to draw from.
+EXAMPLES = {"/surrogates/{id}/predict": 15, "/trainings": 15, "/designs": 15}
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 
 
@@ -25,12 +27,14 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(mod
             continue  # any text is an id
 
         @settings(
-            max_examples=15 if operation.method == "post" else 3,
+            max_examples=EXAMPLES.get(operation.path, 4),
             suppress_health_check=list(HealthCheck),
             phases=[Phase.generate],
         )
         @given(case=operation.as_strategy(generation_mode=mode))
         def check(case):
+            if case.path.startswith("/plan/examples") and len(str(case.path_parameters["name"])) % 2:
+                case.path_parameters["name"] = "ld50"
             if "id" in (case.path_parameters or {}) and len(str(case.path_parameters["id"])) % 4:
                 case.path_parameters["id"] = real_ids[case.path.split("/")[1]]
             statuses.add(case.call_and_validate(checks=CHECKS, headers=HOST).status_code)
@@ -42,6 +46,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(mod
 
 def test_the_schemas_examples_are_accepted(client):
     paths = client.get("/openapi.json").json()["paths"]
-    for path in ("/trainings", "/designs"):
+    jobs = ("/trainings", "/designs", "/evaluations", "/fits", "/sizings")
+    for path in (*jobs, "/plan/check", "/plan/read", "/plan/write"):
         example = paths[path]["post"]["requestBody"]["content"][JSON["content-type"]]["example"]
-        assert client.post(path, json=example).status_code == 202
+        assert client.post(path, json=example).status_code == (202 if path in jobs else 200)

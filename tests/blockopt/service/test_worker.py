@@ -4,7 +4,7 @@ import pytest
 
 import blockopt
 from blockopt._service.settings import JobSettings
-from blockopt._service.worker import run_job
+from blockopt._service.work import run_job
 from tests.blockopt.service.posts import study
 
 SETTINGS = JobSettings(store=None, workers=1, scheduler=None, max_cost=3600, max_time=3600)
@@ -25,7 +25,11 @@ def test_files_that_fail_are_left_out(queue, id, monkeypatch):
     monkeypatch.setattr(blockopt.Result, "write_report", fail)
     run_job(queue, id, SETTINGS)
     job = queue.job(id)
-    assert (job.status, job.files, bool(job.result["blocks"])) == ("done", ["request.json"], True)
+    assert (job.status, job.files, bool(job.result["blocks"])) == (
+        "done",
+        ["request.json", "summary.json"],
+        True,
+    )
     assert sum("the disk is full" in warning for warning in job.warnings) == 3
 
 
@@ -41,4 +45,5 @@ def test_a_job_that_is_killed_during_its_report_is_done(queue, id, monkeypatch, 
     getattr(queue, ending)(id, "it was killed")  # as the runner does at the time limit, and after a death
     job = queue.job(id)
     assert (job.status, job.warnings[-1]) == ("done", "there is no report: it was killed")
-    assert (set(job.files), bool(job.result["blocks"])) == ({"request.json", "runs.csv", "runs.xlsx"}, True)
+    assert set(job.files) == {"request.json", "runs.csv", "runs.xlsx", "summary.json"}
+    assert job.result["blocks"]
