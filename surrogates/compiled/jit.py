@@ -11,13 +11,14 @@ import numba
 from numba.core.dispatcher import Dispatcher
 
 from surrogates.compiled.cache import enable_cache
+from surrogates.compiled.pipeline import HelperCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and free of the GIL: numba's own parallel loops abort under threads or after a fork.
 # Kernels allocate nothing, so reference counts, which cost an atomic operation per array argument, are off.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_WRAPPERS_OFF = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_FOR_HELPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -27,7 +28,7 @@ def kernel(function: Function) -> Function:
     it calls, so that the cache can follow them.
     """
     function.__qualname__ += f"_{_fingerprint(function):08x}"
-    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     if isinstance(compiled, Dispatcher):  # not under NUMBA_DISABLE_JIT
         enable_cache(compiled)
     return compiled
@@ -47,12 +48,12 @@ def _fingerprint(function: Callable[..., Any]) -> int:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return numba.njit(**_OPTIONS, **_WRAPPERS_OFF)(function)
+    return numba.njit(**_OPTIONS, **_FOR_HELPERS)(function)
 
 
 def inlined(function: Function) -> Function:
     """As `helper`, for a function so small and hot that it must never cost a call."""
-    return numba.njit(forceinline=True, **_OPTIONS, **_WRAPPERS_OFF)(function)
+    return numba.njit(forceinline=True, **_OPTIONS, **_FOR_HELPERS)(function)
 
 
 def substituted(function: Function, placeholder: Callable[..., Any], replacement: Any) -> Function:
@@ -69,7 +70,7 @@ def substituted(function: Function, placeholder: Callable[..., Any], replacement
         elif isinstance(callee, Dispatcher):
             own = substituted(callee.py_func, placeholder, replacement)
             if own is not callee.py_func:
-                changed[name] = numba.jit(**callee.targetoptions)(own)
+                changed[name] = numba.jit(**(callee.targetoptions | _FOR_HELPERS))(own)
     if not changed:
         return function
     copy: Any = FunctionType(function.__code__, function.__globals__ | changed)
