@@ -26,7 +26,7 @@ class Settings:
     seed: int = 0
     is_for_search: bool = False  # a global search exploits any flaw of an approximation
     is_joint: bool = False  # whether the information is on the variances and the response's parameters too
-    largest_variance: float = 4.0  # that random slopes give a run
+    largest_variance: float = 4.0  # that the random effects give a run
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,10 @@ class MethodKind:
 
 
 def _exact(response: Response, settings: Settings) -> Information:
+    if settings.largest_variance == 0 and not settings.is_joint and response.unmixed is response:
+        from surrogates.exact.independent import Independent
+
+        return Independent(response)
     return (response.exact_joint if settings.is_joint else response.exact)(settings.accuracy)
 
 

@@ -79,7 +79,7 @@ def find_reference(
         problem = Problem.of(objective, method, check.draws, runtime)
         optimum = optimise_weighted(problem, rng, optimum.design, least_gap=_FRESH_GAP * check.is_sampled)
     elif found.draws is not check.draws:
-        problem = Problem.of(objective, method, check.draws, runtime)
+        problem = Problem.of(objective, method, check.draws, runtime).with_scout(objective, found.scout)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
         least_gap = max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
         known = None if method.kind.has_jumps else optimum.peaks  # whose search was not thorough

@@ -10,6 +10,7 @@ from surrogates.protocol import Array
 
 _RUNS = 256  # random ones, from which the ascents start
 _CLIMBS = 128  # draws, those with the largest η at any of the runs
+_DRAWS_AT_ONCE = 256  # their η stay in cache
 _GRID, _SWEEPS = 33, 3  # settings tried along a range, and passes over the factors
 
 
@@ -50,10 +51,10 @@ def _largest_eta(study: Study) -> float:
     runs = np.stack([rng.choice(grid, _RUNS) for grid in grids], axis=1)
     beta = every_beta(study)
     beta = np.column_stack([beta, np.ones(len(beta))])
-    beta = np.concatenate([beta, -beta])
-    eta = beta @ matrix(runs).T
-    extreme = np.argsort(-eta.max(axis=1))[:_CLIMBS]
-    beta, x = beta[extreme], runs[eta[extreme].argmax(axis=1)]
+    beta, terms = np.concatenate([beta, -beta]), matrix(runs)
+    pieces = np.split(beta, range(_DRAWS_AT_ONCE, len(beta), _DRAWS_AT_ONCE))
+    beta = beta[np.argsort(-np.concatenate([(terms @ piece.T).max(axis=0) for piece in pieces]))[:_CLIMBS]]
+    x = runs[(beta @ terms.T).argmax(axis=1)]
     for k, grid in _SWEEPS * list(enumerate(grids)):
         trials = x[:, None].repeat(len(grid), axis=1)
         trials[..., k] = grid

@@ -25,6 +25,7 @@ _FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
 _THINNED_TOLERANCE = 1e-4  # on a few draws, finer climbs would only fit their noise
 _SECONDS_PER_THINNED_DRAW = 1.5e-6  # where a draw costs less, more of them can be afforded
 _CONTENDING = 0.02  # of log d; a block further below the highest will not climb past it
+_SCOUTED_CLIMBS = 2  # a scout's peaks are so near the true ones that the others need only be scored
 _DRAWS_PER_SCREENING_DRAW = 8  # of 64, enough to rank a run's exchanges
 _STARTS_PER_KNOWN = 3  # for each of so many starts, a peak of an earlier design is climbed again
 _SAME_PEAK = 0.02  # on the unit scales
@@ -77,7 +78,7 @@ def find_peaks(
     """
     if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
         return listed
-    thinned, half = _thinned(sensitivity, effort.fewest_draws, rng), effort.starts // 2
+    thinned, half = _thinned(sensitivity.scouted, effort.fewest_draws, rng), effort.starts // 2
     fresh, related = promising_blocks(thinned, support, half, effort.screening, effort.fewest_draws, rng)
     x = np.concatenate([support, fresh, related])
     if known is not None:
@@ -106,6 +107,12 @@ def confirm_peaks(
     sensitivity: Sensitivity, x: Array, most: int, tolerance: float, rng: np.random.Generator
 ) -> Peaks:
     """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
+    if sensitivity.problem.scout is not None:
+        scouted = confirm_peaks(sensitivity.scouted, x, most, tolerance, rng)
+        count = int(np.sum(scouted.log_d > min(scouted.log_d[0], _CONTENDING) - _CONTENDING))
+        confirmed = confirm_ranked_peaks(sensitivity, scouted.x[:count], _SCOUTED_CLIMBS, tolerance, rng)
+        rest = Peaks(scouted.x[count:], np.minimum(scouted.log_d[count:], confirmed.log_d[-1]))
+        return _joined(sensitivity, confirmed, rest)
     scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
     count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
     climbed = _LocalSearch(sensitivity, tolerance, FULL_ASCENT).peaks(scored.x[:count], 0, x, rng)

@@ -32,6 +32,7 @@ class Problem:
     runtime: Runtime
     fixed: Array | float = 0.0  # the information of the blocks already run, per block of the whole experiment
     share: float = 1.0
+    scout: BlockInformation | None = None  # a cheap stand-in for `information`; see `scouting`
 
     @classmethod
     def of(cls, objective: Objective, method: Method, draws: Draws, runtime: Runtime) -> "Problem":
@@ -49,6 +50,19 @@ class Problem:
             problem, fixed=anywhere.of_blocks(done.blocks, (1 - share) * done.weights, runtime), share=share
         )
 
+    def with_scout(self, objective: Objective, scout: Method | None) -> "Problem":
+        if scout is None:
+            return self
+        draws = self.information.draws
+        return replace(
+            self, scout=objective.information(scout.information, scout.seconds_per_q, draws, scout.build)
+        )
+
+    @property
+    def scouted(self) -> "Problem":
+        """By its scout's Q, if it has one."""
+        return self if self.scout is None else replace(self, information=self.scout, scout=None)
+
     def serial(self) -> "Problem":
         """For a task, which must not wait on the threads that run it."""
         return replace(self, runtime=self.runtime.serial())
@@ -60,6 +74,7 @@ class Problem:
         return replace(
             self,
             information=replace(self.information, draws=draws),
+            scout=self.scout and replace(self.scout, draws=draws),
             fixed=fixed,
             criterion=self.criterion.on_draws(chosen),
         )
@@ -153,6 +168,10 @@ class Sensitivity:
 
     def serial(self) -> "Sensitivity":
         return replace(self, problem=self.problem.serial())
+
+    @property
+    def scouted(self) -> "Sensitivity":
+        return self if self.problem.scout is None else replace(self, problem=self.problem.scouted)
 
     def thinned(self, count: int, rng: np.random.Generator) -> "Sensitivity":
         """An estimate from `count` of the draws, whose peaks lie near these."""

@@ -11,6 +11,7 @@ from designer.search.guard import guarded, with_guard
 from designer.search.problem import Problem
 from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
+from designer.search.scouting import scout_for
 from designer.search.weighted import Optimum, optimise_weighted
 from designer.search.whole import annealed_start, optimise_whole
 from designer.study import Draws
@@ -30,6 +31,7 @@ class Found(NamedTuple):
     design: Support
     optimum: Optimum
     draws: Draws  # those that the search finished on
+    scout: Method | None
     guard_cost: float | None = None  # the efficiency given up for a design that can be analysed, if any
 
 
@@ -38,32 +40,37 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
     options, fixed = objective.study.options, objective.study.prior.fixed
     rng = np.random.default_rng(options.seed)
     *smaller, draws = search_draws(objective.study)
-    start, stages = None, []
+    scout, start, stages = scout_for(objective, method, draws, runtime), None, []
     for sample in smaller:
-        problem = Problem.of(objective, method, sample, runtime)
+        problem = Problem.of(objective, method, sample, runtime).with_scout(objective, scout).scouted
         stages.append(problem)
         before = -np.inf if start is None else problem.value_of(start)
         start, value, _ = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
         if value - before < _SAMPLE_GAIN:
             draws = fixed or sample
             break
-    problem = Problem.of(objective, method, draws, runtime)
+    problem = Problem.of(objective, method, draws, runtime).with_scout(objective, scout)
     if start is None and options.blocks is not None:
         start = annealed_start(problem, options.blocks, rng)
     if method.kind.has_jumps:
         optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
         optimum = optimum._replace(design=pruned(problem, optimum.design))
     else:
-        optimum = optimise_weighted(problem, rng, start, least_gap=0 if fixed else _SAMPLED_GAP)
+        gap = 0 if fixed else _SAMPLED_GAP
+        optimum = optimise_weighted(problem.scouted, rng, start, least_gap=gap)
+        if scout:
+            optimum = optimise_weighted(problem, rng, optimum.design, least_gap=gap, known=optimum.peaks)
     if safer := guarded(objective, problem, optimum, rng):
         problem, *stages = (with_guard(objective, each) for each in (problem, *stages))
     aim = safer.optimum if safer else optimum
     design = aim.design
     if options.blocks is not None:
         affordable = [stage for stage in stages[:2] if stage.seconds_per_block < _ROUGH_SECONDS_PER_BLOCK]
-        rough = (affordable or stages[:1] or [problem])[-1]
+        # No climb would mend a scout's choice among levels.
+        last = problem.scouted if problem.layout.region.is_continuous.any() else problem
+        rough = (affordable or stages[:1] or [last])[-1]
         design = optimise_whole(problem, rough, aim, options.blocks, options.seed, options.starts)
     design = round_settings(problem, design)
     if not problem.layout.allows(design.x).all():
         raise RuntimeError("the search has left the study's rules; please report this, with the study")
-    return Found(design, optimum, draws, safer.cost if safer else None)
+    return Found(design, optimum, draws, scout, safer.cost if safer else None)

@@ -77,8 +77,10 @@ class _Search:
             if len(active) == 0:
                 break
             x[active], _weights, value[active] = climb(rough, x[active], weights[active], self.tolerance)
-        winner = [self.problem.value(x, weights).argmax()]
-        return climb(self.problem, x[winner], weights[winner], self.tolerance / _FINISH)
+        scouted = self.problem.scouted
+        winner = [scouted.value(x, weights).argmax()]
+        x, weights, value = climb(scouted, x[winner], weights[winner], self.tolerance / _FINISH)
+        return Climbed(x, weights, value if scouted is self.problem else self.problem.value(x, weights))
 
 
 def optimise_whole(
@@ -116,6 +118,8 @@ def optimise_whole(
         have_agreed = group == agreeing and min(values) > best.value[0] - tolerance
         if have_agreed or best.value[0] > enough:
             break
+    if problem.scout is not None:
+        best = climb(problem, best.x, best.weights, tolerance / _FINISH)
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
 

@@ -99,7 +99,7 @@ class RandomIntercept(RandomEffects):
         return float(np.max(spread))
 
     def exact(self, response: Response, block_size: int, spread: Any, is_joint: bool) -> Information:
-        return self.method(EXACT, response, Settings(is_joint=is_joint))
+        return self.method(EXACT, response, Settings(is_joint=is_joint, largest_variance=float(spread)))
 
     def monte_carlo(self, response: Response, samples: int) -> Any:
         from surrogates.approximate.monte_carlo import MonteCarlo
