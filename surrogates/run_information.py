@@ -13,6 +13,7 @@ from surrogates.protocol import Array
 from surrogates.response import Response
 
 REACH, CELLS_PER_UNIT = 36, 8  # a cubic then misses log w by about 1e-6
+LOG_WEIGHT_RANGE = 300.0  # so that a product of two weights is finite, and not subnormal
 _GRID = np.arange(-REACH * CELLS_PER_UNIT - 2, REACH * CELLS_PER_UNIT + 3) / CELLS_PER_UNIT
 _LEAST_WEIGHT = 1e-130  # products of two then stay clear of slow, subnormal numbers
 _ACCURACY = 1e-9

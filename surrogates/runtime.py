@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from surrogates.activity import QUIET_SECONDS, Activity, Progress
@@ -26,6 +27,7 @@ Warn: TypeAlias = Callable[[str], None]
 
 MAX_WORKERS = 1024
 _CLUSTER_TASKS_AHEAD = 512
+_LARGE_BLOCK = 31 << 20  # bytes; glibc heeds none over 32 MB
 
 
 def _ignore(*_: object) -> None:
@@ -85,6 +87,9 @@ def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
         workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers}; give a number from 1 to {MAX_WORKERS}")
+    # Once glibc has freed a large block, it keeps smaller ones for reuse. Mapping each temporary afresh can
+    # double the time of a search. The block is never touched, so it costs no memory.
+    np.empty(_LARGE_BLOCK, np.uint8)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
         runtime = Runtime(threads, workers) if workers > 1 else Runtime()
         try:

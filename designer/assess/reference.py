@@ -14,7 +14,14 @@ from designer.search.duration import expected_seconds
 from designer.search.peaks import Peaks, confirm_ranked_peaks, find_peaks, listed_peaks
 from designer.search.problem import Problem, Sensitivity
 from designer.search.stages import Found
-from designer.search.weighted import Optimum, efforts, is_large, is_rugged, optimise_weighted
+from designer.search.weighted import (
+    SHARE_OF_SHORTFALL,
+    Optimum,
+    efforts,
+    is_large,
+    is_rugged,
+    optimise_weighted,
+)
 from designer.study.design import Support
 from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Runtime
@@ -22,8 +29,8 @@ from surrogates.runtime import Runtime
 _EXACT_OPTIMUM_SECONDS = 10.0  # nominal; under it, an approximation's design is set against the exact optimum
 _EXACT_PEAKS_SECONDS = 60.0  # and under this, exact Q looks for the peaks
 _FRESH_GAP = 2e-3  # to which the optimum is found again, on draws that the search has not seen
-_SHARE_OF_SHORTFALL = 0.2  # or to this share of what whole blocks lose, which then rules the bound
 _PEAK_MARGIN = 0.02  # of log d; exact Q will not raise a lower peak to the top
+_SAME_PEAK_MARGIN = 1e-3  # where the search had the same Q, criterion and draws
 _PEAKS_CLIMBED, _PEAK_TOLERANCE = 2, 1e-5  # the others are only scored, as exact Q may be dear
 _SHARE_OF_SEARCH = 0.3  # that its last, thorough search for peaks takes
 _LISTING_SECONDS = 1.0  # nominal; under it, every block is scored
@@ -81,7 +88,7 @@ def find_reference(
     elif found.draws is not check.draws:
         problem = Problem.of(objective, method, check.draws, runtime).with_scout(objective, found.scout)
         shortfall = problem.value_of(optimum.design) - problem.value_of(found.design)
-        least_gap = max(_FRESH_GAP, _SHARE_OF_SHORTFALL * shortfall)
+        least_gap = max(_FRESH_GAP, SHARE_OF_SHORTFALL * shortfall)
         known = None if method.kind.has_jumps else optimum.peaks  # whose search was not thorough
         optimum = optimise_weighted(problem, rng, optimum.design, least_gap=least_gap, known=known)
 
@@ -96,7 +103,11 @@ def find_reference(
         return _estimated(check, method, optimum, sensitivity)
     if peaks is None and agrees_with_exact:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
-        near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - _PEAK_MARGIN]
+        is_same = not (
+            method.surrogate or objective.criterion.neglects or objective.study.prior.uncertain_parameters
+        )
+        margin = _SAME_PEAK_MARGIN if is_same else _PEAK_MARGIN
+        near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - margin]
         peaks = confirm_ranked_peaks(sensitivity, near, _PEAKS_CLIMBED, _PEAK_TOLERANCE, rng)
     elif peaks is None:
         effort = efforts(sensitivity.problem, optimum.design)[1]

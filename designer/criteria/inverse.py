@@ -1,16 +1,19 @@
 """Inverses and determinants of many small information matrices, some of which may be singular."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from surrogates.compiled.functions import log
 from surrogates.compiled.jit import kernel
+from surrogates.compiled.lanes import WIDTH, absolute, aligned_lanes, load, minimum, splat, sqrt, store, where
+from surrogates.compiled.products import gather_symmetric, scatter_symmetric
 from surrogates.protocol import Array
 
 _RIDGE = 1e-14  # a pivot below this share of its diagonal entry is only rounding
 _FLOOR = 1e-120  # far enough from underflow that an inverse can be squared
 _SINGULAR_PIVOT = 1e-11  # under it, an inverse keeps fewer than five digits
+_LARGE = 64  # from this order, LAPACK is the quicker
 
 
 class Inverted(NamedTuple):
@@ -31,10 +34,13 @@ def invert(matrices: Array, *, determinant_only: bool = False) -> Inverted:
     A singular matrix gets a finite result that is very bad, so that a search can climb away from it.
     """
     *stack, p, _ = matrices.shape
+    if p >= _LARGE and (regular := _by_lapack(matrices, determinant_only)):
+        return regular
     flat = np.ascontiguousarray(matrices).reshape(-1, p, p)
     inverse = np.empty((0, p, p) if determinant_only else flat.shape)
-    log_det, smallest_pivot = np.empty((2, len(flat)))
-    _invert(flat, np.empty((2, p, p)), inverse, log_det, smallest_pivot)
+    numbers = np.empty((2, len(flat) + WIDTH))
+    _invert(flat, *aligned_lanes((p, p), (p, p)), inverse, numbers)
+    log_det, smallest_pivot = numbers[:, : len(flat)]
     return Inverted(
         inverse if determinant_only else inverse.reshape(matrices.shape),
         log_det.reshape(stack),
@@ -42,43 +48,63 @@ def invert(matrices: Array, *, determinant_only: bool = False) -> Inverted:
     )
 
 
+def _by_lapack(matrices: Array, determinant_only: bool) -> Inverted | None:
+    """None if any is singular."""
+    try:
+        factor = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return None
+    pivots, diagonal = np.einsum("...ii->...i", factor) ** 2, np.einsum("...ii->...i", matrices)
+    smallest = np.asarray((pivots / (diagonal + _FLOOR / _SINGULAR_PIVOT)).min(axis=-1))
+    if not (smallest >= _SINGULAR_PIVOT).all():
+        return None
+    root = np.empty((0, 0)) if determinant_only else np.linalg.inv(factor)
+    return Inverted(root.mT @ root, np.log(pivots).sum(axis=-1), smallest)
+
+
 @kernel
-def _invert(matrices: Array, scratch: Array, inverse: Array, log_det: Array, smallest_pivot: Array) -> None:
-    """Fill the outputs, `inverse` only if it is not empty. `factor` keeps its diagonal inverted."""
-    p, factor, solved = matrices.shape[1], scratch[0], scratch[1]
-    for n in range(len(matrices)):
-        matrix, determinant, smallest = matrices[n], 1.0, 1.0
-        log_det[n] = 0.0
+def _invert(matrices: Array, factor: Array, solved: Array, inverse: Array, numbers: Array) -> None:
+    """Fill `numbers` with log det and the smallest pivot, and `inverse` unless it is empty.
+
+    Each lane holds one matrix. `factor` keeps its diagonal inverted.
+    """
+    p = matrices.shape[1]
+    for first in range(0, len(matrices), WIDTH):
+        gather_symmetric(matrices, first, factor)
+        log_det, smallest = splat(0.0), splat(1.0)
         for j in range(p):
-            least = _RIDGE * abs(matrix[j, j]) + _FLOOR
-            pivot = matrix[j, j]
+            pivot = load(factor, (j, j))
+            size = absolute(pivot)
             for k in range(j):
-                pivot -= factor[j, k] * factor[j, k]
-            smallest = min(smallest, pivot / (abs(matrix[j, j]) + _FLOOR / _SINGULAR_PIVOT))
-            is_lost = not pivot > least
-            pivot = least if is_lost else pivot
-            determinant *= pivot
-            if not 1e-150 < determinant < 1e150 or j == p - 1:
-                log_det[n] += math.log(determinant)
-                determinant = 1.0
-            factor[j, j] = 1 / math.sqrt(pivot)
+                pivot -= load(factor, (j, k)) * load(factor, (j, k))
+            smallest = minimum(pivot / (size + _FLOOR / _SINGULAR_PIVOT), smallest)
+            least = _RIDGE * size + _FLOOR
+            is_kept = pivot > least
+            pivot = where(is_kept, pivot, least)
+            log_det += log(pivot)
+            reciprocal = 1.0 / sqrt(pivot)
+            store(factor, (j, j), reciprocal)
             for i in range(j + 1, p):
-                entry = matrix[i, j]
+                entry = load(factor, (i, j))
                 for k in range(j):
-                    entry -= factor[i, k] * factor[j, k]
-                factor[i, j] = 0.0 if is_lost else entry * factor[j, j]
-        smallest_pivot[n] = smallest
+                    entry -= load(factor, (i, k)) * load(factor, (j, k))
+                store(factor, (i, j), where(is_kept, entry * reciprocal, 0.0))
+        store(numbers, (0, first), log_det)
+        store(numbers, (1, first), smallest)
         if len(inverse) == 0:
             continue
         for j in range(p):  # row j of `solved` is column j of the factor's inverse
-            solved[j, j] = factor[j, j]
-            for i in range(j + 1, p):
-                entry = 0.0
+            store(solved, (j, j), load(factor, (j, j)))
+        for i in range(p):
+            for j in range(i):
+                entry = splat(0.0)
                 for k in range(j, i):
-                    entry -= factor[i, k] * solved[j, k]
-                solved[j, i] = entry * factor[i, i]
+                    entry -= load(factor, (i, k)) * load(solved, (j, k))
+                store(solved, (j, i), entry * load(factor, (i, i)))
+        for j in range(p):
             for i in range(j + 1):
-                entry = 0.0
+                entry = splat(0.0)
                 for k in range(j, p):
-                    entry += solved[i, k] * solved[j, k]
-                inverse[n, i, j] = inverse[n, j, i] = entry
+                    entry += load(solved, (i, k)) * load(solved, (j, k))
+                store(factor, (j, i), entry)
+        scatter_symmetric(factor, first, inverse)

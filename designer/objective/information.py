@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from designer.objective.products import pulled_to_runs, pulled_to_terms, sandwich
 from designer.objective.responses import Responses
 from designer.study import Draws, Model
 from surrogates.compiled.lanes import padded
@@ -70,8 +71,8 @@ class BlockInformation:
         f = self._chain(terms)
 
         def part(draws: slice) -> Array:
-            _, a = _pull_to_runs(f, derivative[:, draws])
-            return _traces(a, self._q(x, terms, draws, runtime))
+            by_chain = pulled_to_terms(f, derivative[:, draws], self._q(x, terms, draws, runtime))
+            return np.einsum("dbmp,dbmp->db", by_chain, f)
 
         return sum(self._by_slices(part, f, runtime), np.zeros(x.shape[:2]))
 
@@ -79,23 +80,22 @@ class BlockInformation:
         """`sensitivity`, and its gradient in the settings."""
         terms = self.model.matrix(x)
         f = self._chain(terms)
-        (designs, blocks, m, p), size = terms.shape, f.shape[2]
+        designs, blocks, m, p = terms.shape
 
         def part(draws: slice) -> tuple[Array, Array, Array | float]:
-            pulled, a = _pull_to_runs(f, derivative[:, draws])
             q, by_eta, *by_spread = self._computed(
                 lambda method, *rows: method.q_and_gradient(*rows),
-                (*self._arguments(x, terms, draws), a.reshape(-1, size, size)),
+                (*self._arguments(x, terms, draws), pulled_to_runs(f, derivative[:, draws])),
                 x,
                 draws,
                 runtime,
             )
-            by_run = _swapped(q.reshape(a.shape)).reshape(designs, blocks, -1, size)
-            by_terms = _times((by_run.mT @ pulled)[..., :m, :p], 2 * self.basis.T)
+            by_chain = pulled_to_terms(f, derivative[:, draws], q)
+            by_terms = _times(by_chain[..., :m, :p], 2 * self.basis.T)
             by_terms += _times(by_eta.reshape(designs, blocks, -1, m).mT, self.draws.beta[draws])
             self.model.effects.pull_back(by_spread, self._floored, draws, by_terms)
             by_offset = by_eta.reshape(designs, blocks, -1, m).sum(axis=2) if self.model.has_offset else 0.0
-            return _traces(a, q), by_terms, by_offset
+            return np.einsum("dbmp,dbmp->db", by_chain, f), by_terms, by_offset
 
         parts = zip(*self._by_slices(part, f, runtime), strict=True)
         values, by_terms, by_offset = (sum(each[1:], each[0]) for each in parts)
@@ -208,36 +208,6 @@ def _stacks(
         yield np.stack([blocks[i] for i in chosen]), weights[chosen]
 
 
-def sandwich(f: Array, q: Array, weights: Array) -> Array:
-    """Σ weight × Fᵀ Q F. Draws are folded into the matrices' sides, so that BLAS gets few, large products."""
-    designs, blocks, m, p = f.shape
-    right = (q.reshape(designs, blocks, -1, m) @ f).reshape(designs, blocks, -1, m, p)
-    left = (f * weights[..., None, None]).reshape(designs, blocks * m, p)
-    product = left.mT @ _swapped(right).reshape(designs, blocks * m, -1)
-    return _swapped(product.reshape(designs, p, -1, p))
-
-
-def _pull_to_runs(f: Array, derivative: Array) -> tuple[Array, Array]:
-    """F G as (designs, blocks, m × draws, p), and A = F G Fᵀ as (designs, blocks, draws, m, m)."""
-    designs, blocks, m, p = f.shape
-    stacked = derivative.reshape(len(derivative), -1, p)
-    pulled = (f.reshape(len(stacked), -1, p) @ stacked.mT).reshape(designs, blocks, -1, p)
-    return pulled, _swapped((pulled @ f.mT).reshape(designs, blocks, m, -1, m))
-
-
 def _times(stack: Array, matrix: Array) -> Array:
     """As one product: NumPy would call BLAS for each matrix of the stack."""
     return np.dot(stack.reshape(-1, len(matrix)), matrix).reshape(*stack.shape[:-1], matrix.shape[1])
-
-
-def _swapped(array: Array) -> Array:
-    """(..., i, j, k) as a contiguous (..., j, i, k). Short rows are copied faster as single items."""
-    if 1 in array.shape[-3:]:
-        return np.ascontiguousarray(array.swapaxes(-3, -2))
-    rows = np.ascontiguousarray(array).view(f"V{array.itemsize * array.shape[-1]}")
-    return np.ascontiguousarray(rows.swapaxes(-3, -2)).view(array.dtype)
-
-
-def _traces(a: Array, q: Array) -> Array:
-    shape = (*a.shape[:2], -1)
-    return np.vecdot(a.reshape(shape), q.reshape(shape))

@@ -1,9 +1,6 @@
 """Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983) of a whole design, for the D criterion.
 
-A block's runs, with terms f and weights w, are taken to carry the information
-
-    Σ w f fᵀ − κ s sᵀ,    s = Σ w f,    κ = v / (1 + v Σ w).
-
+The information is that of `stand_in`, with its w, s, v and κ.
 A move replaces one run by a candidate, or swaps two runs of different blocks. Either adds Vᵀ C V to the
 design's information M, for three vectors V. So det M changes by the factor det(I + C V M⁻¹ Vᵀ), and M⁻¹
 follows by Woodbury's identity.

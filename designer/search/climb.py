@@ -6,8 +6,8 @@ import numpy as np
 
 from designer.search.active_set import Constraints
 from designer.search.lbfgs import Indices, maximise
-from designer.search.problem import Weighing
 from designer.search.variables import Variables
+from designer.search.weighing import Weighing
 from designer.study.layout import BlockLayout
 from surrogates.protocol import Array
 

@@ -78,7 +78,7 @@ def find_peaks(
     """
     if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
         return listed
-    thinned, half = _thinned(sensitivity.scouted, effort.fewest_draws, rng), effort.starts // 2
+    thinned, half = _thinned(sensitivity, effort.fewest_draws, rng).scouted, effort.starts // 2
     fresh, related = promising_blocks(thinned, support, half, effort.screening, effort.fewest_draws, rng)
     x = np.concatenate([support, fresh, related])
     if known is not None:

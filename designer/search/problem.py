@@ -1,6 +1,5 @@
 """What a search climbs: a design's criterion, and a block's sensitivity."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -123,25 +122,6 @@ class Problem:
     @property
     def seconds_per_block(self) -> float:
         return self.information.seconds_per_block(self.layout.size)
-
-
-@dataclass(frozen=True)
-class Weighing:
-    """A problem's Φ in the weights alone, for one design whose blocks stay as they are. It needs no Q."""
-
-    problem: Problem
-    each: Array  # (blocks, draws × p × p) what each adds at a weight of 1
-
-    @classmethod
-    def of(cls, problem: Problem, x: Array) -> "Weighing":
-        return cls(problem, problem.contributions(x, np.ones(len(x))).reshape(len(x), -1))
-
-    def value_and_gradient(self, weights: Array) -> tuple[float, Array]:
-        problem, prior_weight = self.problem, self.problem.information.draws.weight
-        p = math.isqrt(self.each.shape[1] // len(prior_weight))
-        total = problem.fixed + (weights @ self.each).reshape(-1, p, p)
-        value, derivative = problem.criterion.value_and_derivative(total, prior_weight)
-        return float(value), self.each @ derivative.ravel()
 
 
 @dataclass(frozen=True)

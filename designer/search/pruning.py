@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.search.problem import Problem, Weighing
+from designer.search.problem import Problem
+from designer.search.weighing import ByBlocks, Weighing
 from designer.study.design import Support
 from surrogates.protocol import Array
 
@@ -20,12 +21,12 @@ def pruned(problem: Problem, design: Support) -> Support:
 
     This is for an objective with jumps, which halt a climb and leave it a clutter of near copies.
     """
-    each = Weighing.of(problem, design.x).each
+    each = ByBlocks.of(problem, design.x).each
     kept = np.arange(len(each))
-    weights, best = _reweighed(Weighing(problem, each), design.weights)
+    weights, best = _reweighed(ByBlocks(problem, each), design.weights)
     while len(kept) > 1:
         rest = np.argsort(-weights, kind="stable")[:-1]
-        fewer, value = _reweighed(Weighing(problem, each[kept[rest]]), weights[rest])
+        fewer, value = _reweighed(ByBlocks(problem, each[kept[rest]]), weights[rest])
         if value < best - _MOST_LOSS:
             break
         kept, weights, best = kept[rest], fewer, max(best, value)

@@ -12,7 +12,7 @@ from designer.search.problem import Problem
 from designer.study import Draws
 from designer.study.design import Support
 from designer.study.layout.moves import random_blocks
-from surrogates.approximate.averaged import CoarselyAveraged
+from surrogates.approximate.coarse import CoarselyAveraged
 from surrogates.methods import AVERAGED
 from surrogates.runtime import Runtime
 

@@ -8,11 +8,13 @@ from designer.methods.variants import Method
 from designer.objective.definition import Objective
 from designer.objective.samples import search_draws
 from designer.search.guard import guarded, with_guard
+from designer.search.level_peaks import LevelPeaks
 from designer.search.problem import Problem
 from designer.search.pruning import pruned
 from designer.search.rounding import round_settings
 from designer.search.scouting import scout_for
-from designer.search.weighted import Optimum, optimise_weighted
+from designer.search.stand_in import StandIn
+from designer.search.weighted import Optimum, optimise_weighted, polish
 from designer.search.whole import annealed_start, optimise_whole
 from designer.study import Draws
 from designer.study.design import Support
@@ -20,6 +22,7 @@ from surrogates.runtime import Runtime
 
 _ROUGH_GAP = 2e-2  # enough for a start
 _SAMPLED_GAP = 2e-3  # a closer optimum would only fit the sample
+_SAMPLED_TOLERANCE = 1e-7  # of Φ
 _ROUGH_SECONDS_PER_BLOCK = 3e-5  # up to this, the starts of whole designs can afford the second sample
 # Four times the draws gain about what the smaller sample cost. The larger costs a quarter of that or less.
 _SAMPLE_GAIN = 3e-3
@@ -50,16 +53,27 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
             draws = fixed or sample
             break
     problem = Problem.of(objective, method, draws, runtime).with_scout(objective, scout)
-    if start is None and options.blocks is not None:
-        start = annealed_start(problem, options.blocks, rng)
+    stand_in, whole_value = StandIn.of(problem) if start is None and problem.layout.size > 1 else None, np.inf
+    if options.blocks is not None and (annealed := annealed_start(problem, stand_in, options.blocks, rng)):
+        start, whole_value = annealed, problem.value_of(annealed)
     if method.kind.has_jumps:
         optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
         optimum = optimum._replace(design=pruned(problem, optimum.design))
     else:
         gap = 0 if fixed else _SAMPLED_GAP
-        optimum = optimise_weighted(problem.scouted, rng, start, least_gap=gap)
-        if scout:
-            optimum = optimise_weighted(problem, rng, optimum.design, least_gap=gap, known=optimum.peaks)
+        optimum = optimise_weighted(
+            problem.scouted,
+            rng,
+            start,
+            least_gap=gap,
+            whole_value=whole_value,
+            on_levels=LevelPeaks.of(stand_in),
+        )
+        if scout and fixed:
+            optimum = optimise_weighted(problem, rng, optimum.design, known=optimum.peaks)
+        elif scout:  # the bound looks for peaks again, on other draws
+            design = optimum.design if options.blocks else polish(problem, optimum.design, _SAMPLED_TOLERANCE)
+            optimum = Optimum(design, problem.value_of(design), optimum.peaks)
     if safer := guarded(objective, problem, optimum, rng):
         problem, *stages = (with_guard(objective, each) for each in (problem, *stages))
     aim = safer.optimum if safer else optimum

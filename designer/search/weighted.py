@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from designer.search.climb import climb, climb_weights
+from designer.search.level_peaks import LevelPeaks
 from designer.search.peaks import MOST_RUNS_SWEPT, SHORT_ASCENT, Effort, Peaks, confirm_peaks, find_peaks
-from designer.search.problem import Problem, Weighing
+from designer.search.problem import Problem
 from designer.search.pruning import as_one_block
+from designer.search.weighing import weighing_of
 from designer.study.design import Support
 from designer.study.layout.moves import random_blocks
 from surrogates.protocol import Array
@@ -21,6 +23,7 @@ from surrogates.protocol import Array
 # The gap, max log d, at which the search stops, by the work done so far: in settings polished, over rounds.
 # With very few draws they count for less.
 _GAPS = ((1_500, 1e-4), (8_000, 1e-3), (np.inf, 6e-3))
+SHARE_OF_SHORTFALL = 0.2  # of a whole design, which then rules its bound
 _FULL_WORK_DRAWS, _LEAST_WORK = 8, 0.2  # from so many draws settings count in full; and never for less
 _FIRST_GAP, _FIRST_GAP_FROM_A_START = 0.1, 0.01  # guesses, which set the first polish's tolerance
 _MOST_ROUNDS = 60  # a guard: the gap or a stall ends a search first
@@ -28,7 +31,7 @@ _STALLED_ROUNDS = 4  # a search ends if so many gain under a hundredth of its ta
 _LEAST_WEIGHT = 1e-6  # a lighter block is dropped
 _ALIKE = (0.06, 5e-3)  # distances on the unit scales, within which merging blocks is tried
 _FEW_NUMBERS = 5000  # settings × draws
-_MOST_NUMBERS_KEPT = 1 << 22  # in the information of blocks that cannot move; 32 MB
+_FINEST_SCOUTED = 2e-7  # a tolerance on Φ; settings that must meet a finer one are climbed without a scout
 _LAST_DIGITS = 1e-11  # a tolerance on Φ that settles five digits of the settings
 _MANY_SETTINGS = 2_000  # see `is_large`
 _MANY_BLOCKS = 8  # see `is_rugged`
@@ -57,13 +60,16 @@ def optimise_weighted(
     least_gap: float = 0.0,
     thorough: bool = True,
     known: Peaks | None = None,
+    whole_value: float = np.inf,
+    on_levels: LevelPeaks | None = None,
 ) -> Optimum:
     """`least_gap` allows an earlier stop, and so does a search for peaks that is not `thorough`.
 
     `known` are the peaks at `start` that a thorough search found on other draws of the same prior. They spare
-    another, unless the design has to gain a block.
+    another, unless the design has to gain a block. Given the Φ of a whole design, the gap need only be small
+    beside what that design loses. `on_levels` takes the place of the general search for peaks.
     """
-    progress = problem.runtime.progress
+    progress, find = problem.runtime.progress, on_levels.find if on_levels else find_peaks
     progress("Searching", 0, None)
     design = start or _first_design(problem, rng)
     gap, work = _FIRST_GAP if start is None else _FIRST_GAP_FROM_A_START, 0.0
@@ -76,20 +82,23 @@ def optimise_weighted(
         design = polish(problem, design, _polish_tolerance(max(gap / 10, target), values))
         sensitivity = problem.sensitivity(design)
         values.append(sensitivity.design_value)
+        least_gap = max(least_gap, SHARE_OF_SHORTFALL * (values[-1] - whole_value))
+        target = max(target, least_gap)
         has_stalled = round_ > _STALLED_ROUNDS and values[-1] - values[-1 - _STALLED_ROUNDS] < target / 100
         is_last = has_stalled or round_ == _MOST_ROUNDS
         quick, hard = efforts(problem, design)
-        peaks = find_peaks(sensitivity, design.x, rng, quick, target / 100, earlier)
-        if thorough and (peaks.log_d[0] <= target or is_last):
+        is_confirming = known is not None and round_ == 1
+        peaks = find(
+            sensitivity.scouted if is_confirming else sensitivity, design.x, rng, quick, target / 100, earlier
+        )
+        if thorough and (peaks.log_d[0] <= target or is_last or (is_confirming and problem.scout)):
             design = _finished(problem, design)  # first, so that the peaks are those of the final design
             sensitivity = problem.sensitivity(design)
-            if known is not None and round_ == 1 and not peaks.is_exhaustive:
+            if known is not None and is_confirming and not peaks.is_exhaustive:
                 x = np.concatenate([design.x, peaks.x, known.x])
                 peaks = confirm_peaks(sensitivity, x, hard.starts // 2, target / 100, rng)
             else:
-                peaks = find_peaks(
-                    sensitivity, design.x, rng, hard, target / 100, peaks.x[: quick.starts // 4]
-                )
+                peaks = find(sensitivity, design.x, rng, hard, target / 100, peaks.x[: quick.starts // 4])
             surveyed = peaks.x
         if peaks.log_d[0] <= target or is_last:
             return Optimum(design, sensitivity.design_value, peaks)
@@ -119,15 +128,17 @@ def _finished(problem: Problem, design: Support) -> Support:
 
 
 def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Support, float]:
-    numbers = len(design.x) * len(problem.information.draws) * len(problem.information.basis) ** 2
-    if problem.layout.region.is_continuous.any() or numbers > _MOST_NUMBERS_KEPT:
-        top = climb(problem, design.x[None], design.weights[None], tolerance, free_weights=True)
+    """A scout's errors hardly move the best settings. They do move the weights, which need only one Q each."""
+    (x, weights), is_movable = design, problem.layout.region.is_continuous.any()
+    if is_movable and problem.scout and tolerance > _FINEST_SCOUTED:
+        if weighing := weighing_of(problem, x):
+            weights = climb_weights(weighing, weights, tolerance)[0]
+            x, is_movable = climb(problem.scouted, x[None], weights[None], tolerance).x[0], False
+    if is_movable or (weighing := weighing_of(problem, x)) is None:
+        top = climb(problem, x[None], weights[None], tolerance, free_weights=True)
         x, weights, value = top.x[0], top.weights[0], top.value[0]
     else:
-        x, (weights, value) = (
-            design.x,
-            climb_weights(Weighing.of(problem, design.x), design.weights, tolerance),
-        )
+        weights, value = climb_weights(weighing, weights, tolerance)
     order = np.argsort(-weights, kind="stable")[: np.sum(weights > _LEAST_WEIGHT)]
     return Support(x[order], weights[order] / weights[order].sum()), value
 

@@ -1,19 +1,23 @@
-"""Designs with a whole number of blocks, optimised as such from rounded and from random starts.
+"""Designs with a whole number of blocks, optimised as such from groups of starts.
 
-Each start alternates a climb of all its settings with coordinate exchange (Meyer and Nachtsheim, 1995).
-Where `annealing` applies, it gives each group of starts its last.
+The first groups are the best of many `combining` the weighted optimum's blocks and peaks. Where whole blocks
+lose little, those end the search. The others add random starts, and where `annealing` applies, an annealed
+one. Each start alternates a climb of all its settings with coordinate exchange (Meyer and Nachtsheim, 1995).
 """
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from designer.search.annealing import Annealing
 from designer.search.climb import Climbed, climb
+from designer.search.combining import Combinations
 from designer.search.exchange import exchange_runs, take_best
 from designer.search.lbfgs import Indices
 from designer.search.problem import Problem
+from designer.search.stand_in import StandIn
 from designer.search.weighted import Optimum
 from designer.study.design import Support
 from designer.study.layout import BlockLayout
@@ -22,11 +26,13 @@ from surrogates.protocol import Array
 
 _GROUP = 4  # starts that climb in step
 _MOST_STARTS = 32  # unless more are asked for
-# Unless more are asked for, so many groups that all end level show that the best is easy to find.
-_AGREEING_GROUPS = 3
+_COMBINED_GROUPS = 2
+# Unless more starts are asked for, those end the search if they lose no more than this. Φ is then quadratic.
+_SMALL_SHORTFALL = 5e-3
+_AGREEING_GROUPS = 3  # likewise, so many that reach the best value show that it is easy to find
 _SECONDS_FOR_STARTS = 3.0  # nominal
 _SHARE_FOR_ANNEALING = 0.05  # of that time; one annealed start beats dozens of the others
-_MIXED_GROUPS = 2  # have the other starts beside an annealed one, lest its stand-in mislead
+_MIXED_GROUPS = 4  # the later ones have no random starts beside an annealed one, which then beats them
 _SEPARATE_BLOCKS = 64  # up to here each block moves alone; beyond, copies of a block move together
 _LEAST_SHORTFALL = 2e-5  # below the weighted optimum, which no whole design can beat
 _SHORTFALL_PER_SECOND = 1e-3  # that is worth a search
@@ -45,31 +51,53 @@ class _Search:
 
     problem: Problem
     rough: Problem
-    support: Support
+    optimum: Optimum
     rounded: Support
-    donors: Array
     blocks: int
     seed: int
     tolerance: float
+    stand_in: StandIn | None
     annealing: Annealing | None
-    enough: float  # a Φ that no whole design beats by much
 
     def best_of_group(self, group: int) -> Climbed:
-        rng, rough = np.random.default_rng([self.seed, group]), self.rough
-        starts = self.rounded.x[None], self.rounded.weights[None]
-        if _moves_separately(self.support, self.blocks):
-            starts = _starts(rough, self.support, self.blocks, rng, is_first=group == 0)
-        if self.annealing and (annealed := self.annealing.annealed(rng, self.enough)) is not None:
-            x, weights = annealed[None], starts[1][:1]
-            if self.annealing.is_faithful:
-                return Climbed(x, weights, self.problem.value(x, weights))
-            starts[0][-1] = annealed
-            if group >= _MIXED_GROUPS and self.annealing.has_every_draw:
-                starts = x, weights
-        x, weights, value = climb(rough, *starts, self.tolerance)
+        rng = np.random.default_rng([self.seed, group])
+        if not _moves_separately(self.optimum.design, self.blocks):
+            return self._best_from(self.rounded.x[None], self.rounded.weights[None], rng)
+        weights = np.full((_GROUP, self.blocks), 1 / self.blocks)
+        if self.is_annealed_alone and (x := self._annealed(rng)):
+            return Climbed(x[0][None], weights[:1], self.problem.value(x[0][None], weights[:1]))
+        varied = group % 2 == 1 or not self.rough.layout.region.is_continuous.any()
+        combinations = Combinations.around(self.rough, self.optimum, rng, varied=varied)
+        combined = combinations.best(self.blocks, _GROUP, rng)
+        top = climb(self.rough, combined, weights[: len(combined)], self.tolerance)
+        starts = [top.x[top.value.argmax()]]
+        if group >= _COMBINED_GROUPS:
+            starts += self._annealed(rng)
+            if (
+                len(starts) == 1
+                or group < _MIXED_GROUPS
+                or not (self.stand_in and self.stand_in.has_every_draw)
+            ):
+                starts += list(_random_starts(self.rough, self.optimum.design, self.blocks, rng))
+        return self._best_from(np.array(starts[:_GROUP]), weights[: len(starts)], rng)
+
+    @property
+    def is_annealed_alone(self) -> bool:
+        """Nothing betters an annealed start if its stand-in is exact."""
+        return bool(self.annealing and self.stand_in and self.stand_in.is_faithful)
+
+    def _annealed(self, rng: np.random.Generator) -> list[Array]:
+        """One design, or none."""
+        x = self.annealing.annealed(rng, self.optimum.value - _LEAST_SHORTFALL) if self.annealing else None
+        return [] if x is None else [x]
+
+    def _best_from(self, x: Array, weights: Array, rng: np.random.Generator) -> Climbed:
+        rough, support = self.rough, self.optimum.design.x
+        donors = np.concatenate([support, self.optimum.peaks.x[: len(support)]])
+        x, weights, value = climb(rough, x, weights, self.tolerance)
         active = np.arange(len(x))
         for _ in range(_MOST_SWEEPS):
-            moved, swept = _sweep(rough, x[active], weights[active], value[active], self.donors, rng)
+            moved, swept = _sweep(rough, x[active], weights[active], value[active], donors, rng)
             gain = swept - value[active]
             # Gains dwindle from sweep to sweep, so a start that is far behind cannot win.
             goes_on = (gain > 10 * self.tolerance) & (swept + 3 * gain >= max(swept.max(), value.max()))
@@ -99,36 +127,48 @@ def optimise_whole(
     seconds = _seconds_per_group(
         rough.layout, rough.seconds_per_block, blocks if is_separate else len(rounded.x)
     )
-    enough, agreeing = optimum.value - _LEAST_SHORTFALL, _AGREEING_GROUPS if starts is None else 0
+    enough = optimum.value - _LEAST_SHORTFALL
     if best.value[0] > enough - (_SHORTFALL_PER_SECOND * min(seconds, 2) if starts is None else 0):
         return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
-    annealing = Annealing.of(rough.serial(), blocks, optimum) if is_separate else None
-    if annealing and annealing.has_every_draw:
+    rough = rough.serial()
+    stand_in = (
+        StandIn.of(rough, support, optimum.peaks.x)
+        if is_separate and rough.criterion.is_log_determinant
+        else None
+    )
+    annealing = Annealing.of(rough, stand_in, blocks)
+    if annealing and stand_in and stand_in.has_every_draw:
         seconds = annealing.seconds / _SHARE_FOR_ANNEALING
-    starts = starts or _default_starts(seconds)
-    groups = -(-starts // _GROUP) if is_separate else 1
-    donors = np.concatenate([support.x, optimum.peaks.x[: len(support.x)]])
-    serial = problem.serial(), rough.serial()
-    search = _Search(*serial, support, rounded, donors, blocks, seed, tolerance, annealing, enough)
-    values = []
-    for group, found in enumerate(runtime.spread(search.best_of_group, range(groups)), 1):
-        runtime.progress("Searching whole designs, starts", group * _GROUP, groups * _GROUP)
-        best = found if found.value[0] > best.value[0] + _LEAST_GAIN else best
+    search = _Search(problem.serial(), rough, optimum, rounded, blocks, seed, tolerance, stand_in, annealing)
+    first = 0 if search.is_annealed_alone else _COMBINED_GROUPS
+    groups = first + -(-(starts or _default_starts(seconds)) // _GROUP) if is_separate else 1
+    values: list[float] = []
+    # Nothing more starts until the combined groups are known, as they mostly end the search.
+    for found in chain.from_iterable(
+        runtime.spread(search.best_of_group, some) for some in (range(groups)[:first], range(first, groups))
+    ):
         values.append(found.value[0])
-        have_agreed = group == agreeing and min(values) > best.value[0] - tolerance
-        if have_agreed or best.value[0] > enough:
+        runtime.progress("Searching whole designs, starts", len(values) * _GROUP, groups * _GROUP)
+        best = found if found.value[0] > best.value[0] + _LEAST_GAIN else best
+        agreeing = sum(value > best.value[0] - tolerance for value in values[first:])
+        is_near = len(values) == first and best.value[0] > optimum.value - _SMALL_SHORTFALL
+        if best.value[0] > enough or (
+            starts is None and (is_near or agreeing >= _AGREEING_GROUPS - search.is_annealed_alone)
+        ):
             break
     if problem.scout is not None:
         best = climb(problem, best.x, best.weights, tolerance / _FINISH)
     return _with_copies_merged(problem, Support(best.x[0], best.weights[0]), best.value[0])
 
 
-def annealed_start(problem: Problem, blocks: int, rng: np.random.Generator) -> Support | None:
+def annealed_start(
+    problem: Problem, stand_in: StandIn | None, blocks: int, rng: np.random.Generator
+) -> Support | None:
     """A start for the weighted search. If it is balanced, it is the weighted optimum too, and ends both."""
-    if problem.layout.size == 1 or blocks > _SEPARATE_BLOCKS:
+    if problem.layout.size == 1 or blocks > _SEPARATE_BLOCKS or not (stand_in and stand_in.is_faithful):
         return None
-    annealing = Annealing.of(problem, blocks)
-    x = annealing.annealed(rng, np.inf) if annealing and annealing.is_faithful else None
+    annealing = Annealing.of(problem, stand_in, blocks)
+    x = annealing.annealed(rng, np.inf) if annealing else None
     return None if x is None else problem.layout.merged(Support(x, np.full(blocks, 1 / blocks)), 0)
 
 
@@ -187,17 +227,11 @@ def _seconds_per_group(layout: BlockLayout, seconds_per_block: float, slots: int
     return _SECONDS_PER_CALL * calls + blocks * seconds_per_block
 
 
-def _starts(
-    problem: Problem, support: Support, blocks: int, rng: np.random.Generator, *, is_first: bool
-) -> tuple[Array, Array]:
-    """Half are random roundings of the optimum, and half are random."""
-    counts = _apportion(support.weights, blocks)
-    x = random_blocks(problem.layout, rng, _GROUP * blocks).reshape(_GROUP, blocks, *support.x.shape[1:])
-    for start in range(_GROUP // 2):
-        if start > 0 or not is_first:
-            counts = _apportion(rng.dirichlet(2 * blocks * support.weights + 0.1), blocks)
-        x[start] = support.x.repeat(counts, axis=0)
-    return x, np.full((_GROUP, blocks), 1 / blocks)
+def _random_starts(problem: Problem, support: Support, blocks: int, rng: np.random.Generator) -> Array:
+    """All but one of a group. The last is a random rounding of the optimum."""
+    x = random_blocks(problem.layout, rng, (_GROUP - 1) * blocks).reshape(-1, blocks, *support.x.shape[1:])
+    x[-1] = support.x.repeat(_apportion(rng.dirichlet(2 * blocks * support.weights + 0.1), blocks), axis=0)
+    return x
 
 
 def _sweep(

@@ -87,21 +87,6 @@ class Averaged(_Averaging, OnePass):
 
 
 @dataclass(frozen=True)
-class CoarselyAveraged(_Averaging, OnePass):
-    """For a lone intercept, on a few Gauss–Hermite `nodes`. Its user must measure whether they are enough."""
-
-    nodes: int = 3
-
-    def cost(self, block_size: int, sigma2: float) -> float:
-        return self._seconds(block_size, 1, self.nodes)
-
-    def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
-        nodes = Nodes(*_hermite(self.nodes), np.ones(len(eta)), np.full(len(eta), np.inf))
-        loadings = np.sqrt(sigma2)[:, None, None].repeat(eta.shape[1], axis=1)
-        return self._average(eta, loadings, nodes, a)[:2]
-
-
-@dataclass(frozen=True)
 class AveragedWithSlopes(_Averaging):
     """For any random effects. One rule serves every block, so that Q is smooth in the loadings."""
 
@@ -143,12 +128,6 @@ def _ball(effects: int, radius: int) -> tuple[Array, Array]:
     points = np.indices(effects * [2 * radius + 1], np.float64).reshape(effects, -1).T - radius
     points = np.ascontiguousarray(points[(points**2).sum(1) <= (radius + 0.5) ** 2])
     return points, np.zeros(len(points))
-
-
-@lru_cache(maxsize=8)
-def _hermite(count: int) -> tuple[Array, Array]:
-    points, masses = np.polynomial.hermite_e.hermegauss(count)
-    return points[:, None].copy(), np.log(masses) + points**2 / 2
 
 
 @lru_cache(maxsize=8)

@@ -16,10 +16,9 @@ from surrogates.compiled.lanes import WIDTH, aligned_lanes, load, minimum, splat
 from surrogates.compiled.products import add_product, clear
 from surrogates.likelihood.scratch import add, dot
 from surrogates.protocol import Array
-from surrogates.run_information import CELLS_PER_UNIT, REACH
+from surrogates.run_information import CELLS_PER_UNIT, LOG_WEIGHT_RANGE, REACH
 
 _COLUMNS_AT_ONCE = 32  # of Y, over some nodes; they stay in cache until their product is taken
-_LOG_WEIGHT_RANGE = 300.0  # so that a product of two weights is finite, and not subnormal
 
 
 class Tables(NamedTuple):
@@ -174,8 +173,8 @@ def _look_up(tables: Tables, with_gradient: bool, s: _Scratch) -> None:
                 if with_gradient:
                     s.slopes[j, entry, lane] = (c[1] + t * (2.0 * c[2] + 3.0 * t * c[3])) * CELLS_PER_UNIT
     for j in range(len(s.eta)):
-        log_weight = minimum(load(s.values, (j, 0)), _LOG_WEIGHT_RANGE)
-        store(s.values, (j, 0), where(log_weight < -_LOG_WEIGHT_RANGE, 0.0, exp(log_weight)))
+        log_weight = minimum(load(s.values, (j, 0)), LOG_WEIGHT_RANGE)
+        store(s.values, (j, 0), where(log_weight < -LOG_WEIGHT_RANGE, 0.0, exp(log_weight)))
 
 
 @inlined

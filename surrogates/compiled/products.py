@@ -122,3 +122,27 @@ def clear(x: Array) -> None:
     for i in range(x.shape[0]):
         for j in range(x.shape[1]):
             store(x, (i, j), 0.0)
+
+
+@helper
+def gather_symmetric(matrices: Array, first: int, lanes: Array) -> None:
+    """Move eight symmetric matrices into lanes. Lanes past the last hold 0."""
+    count = min(WIDTH, len(matrices) - first)
+    for i in range(len(lanes)):
+        for j in range(i + 1):
+            store(lanes, (i, j), 0.0)
+            for lane in range(count):
+                lanes[i, j, lane] = matrices[first + lane, i, j]
+    for i in range(len(lanes)):
+        for j in range(i):
+            store(lanes, (j, i), load(lanes, (i, j)))
+
+
+@helper
+def scatter_symmetric(lanes: Array, first: int, matrices: Array) -> None:
+    """The reverse, from the lower triangle."""
+    for lane in range(min(WIDTH, len(matrices) - first)):
+        matrix = matrices[first + lane]
+        for i in range(len(lanes)):
+            for j in range(i + 1):
+                matrix[i, j] = matrix[j, i] = lanes[i, j, lane]

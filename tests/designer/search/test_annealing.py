@@ -13,6 +13,7 @@ from designer.objective.definition import Objective
 from designer.search import annealing
 from designer.search.annealing_kernel import VALUE, try_moves
 from designer.search.problem import Problem
+from designer.search.stand_in import StandIn
 from surrogates.methods import EXACT, MQL
 from surrogates.runtime import Runtime
 from tests.marks import SPARSE
@@ -22,7 +23,7 @@ from tests.studies import coded, quadratic_on_levels, treatments
 def annealing_of(study, kind):
     study = load_study(study)
     problem = Problem.of(Objective.of(study), method_for(kind, study), study.prior.fixed, Runtime())
-    return annealing.Annealing.of(problem, study.options.blocks)
+    return annealing.Annealing.of(problem, StandIn.of(problem), study.options.blocks)
 
 
 def on_levels(sigma2=1.5, **design):
@@ -54,7 +55,7 @@ def test_low_rank_updates_follow_the_criterion(monkeypatch):
     ("sigma2", "kind", "is_exact"), [(1.5, MQL, True), (0, EXACT, True), (1.5, EXACT, False)]
 )
 def test_the_stand_in_is_trusted_only_where_it_is_exact(sigma2, kind, is_exact):
-    assert annealing_of(on_levels(sigma2), kind).is_faithful == is_exact
+    assert annealing_of(on_levels(sigma2), kind).stand_in.is_faithful == is_exact
 
 
 def test_other_criteria_are_not_annealed():
