@@ -13,7 +13,7 @@ from surrogates.protocol import Array
 _RIDGE = 1e-14  # a pivot below this share of its diagonal entry is only rounding
 _FLOOR = 1e-120  # far enough from underflow that an inverse can be squared
 _SINGULAR_PIVOT = 1e-11  # under it, an inverse keeps fewer than five digits
-_LARGE = 64  # from this order, LAPACK is the quicker
+_LARGE, _LARGE_ALONE = 64, 32  # from these orders LAPACK is the quicker, for a stack and for one matrix
 
 
 class Inverted(NamedTuple):
@@ -34,12 +34,15 @@ def invert(matrices: Array, *, determinant_only: bool = False) -> Inverted:
     A singular matrix gets a finite result that is very bad, so that a search can climb away from it.
     """
     *stack, p, _ = matrices.shape
-    if p >= _LARGE and (regular := _by_lapack(matrices, determinant_only)):
+    if p >= (_LARGE if matrices.size > p * p else _LARGE_ALONE) and (
+        regular := _by_lapack(matrices, determinant_only)
+    ):
         return regular
     flat = np.ascontiguousarray(matrices).reshape(-1, p, p)
     inverse = np.empty((0, p, p) if determinant_only else flat.shape)
     numbers = np.empty((2, len(flat) + WIDTH))
-    _invert(flat, *aligned_lanes((p, p), (p, p)), inverse, numbers)
+    factor, solved = aligned_lanes((p, p), (p, p))
+    _invert(flat, factor, solved, inverse, numbers)
     log_det, smallest_pivot = numbers[:, : len(flat)]
     return Inverted(
         inverse if determinant_only else inverse.reshape(matrices.shape),

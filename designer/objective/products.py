@@ -24,8 +24,9 @@ def sandwich(f: Array, q: Array, weights: Array) -> Array:
     if draws < _FEWEST_DRAWS:
         right = (q @ f[:, :, None]).swapaxes(1, 2).reshape(designs, draws, blocks * m, p)
         return (f * weights[..., None, None]).reshape(designs, 1, blocks * m, p).mT @ right
-    out, scratch = np.empty((designs, draws, p, p)), aligned_lanes((m, m), (_stacked(m), p), (p, p))
-    _sandwich(f.reshape(designs, -1, p), q, np.array(weights, order="C"), *scratch, out)
+    out = np.empty((designs, draws, p, p))
+    square, right, sums = aligned_lanes((m, m), (_stacked(m), p), (p, p))
+    _sandwich(f.reshape(designs, -1, p), q, np.array(weights, order="C"), square, right, sums, out)
     return out
 
 
@@ -68,8 +69,8 @@ def _stacked(m: int) -> int:
 
 def _run_pull(f: Array, g: Array, q: Array, a: Array, out: Array) -> None:
     (designs, _, m, p), groups = f.shape, -(-g.shape[1] // WIDTH)
-    scratch = aligned_lanes((groups, p, p), (m, m), (_stacked(m), p), (_stacked(m), p))
-    _pull(f.reshape(designs, -1, p), np.ascontiguousarray(g), q, *scratch, a, out)
+    own, square, pulled, sums = aligned_lanes((groups, p, p), (m, m), (_stacked(m), p), (_stacked(m), p))
+    _pull(f.reshape(designs, -1, p), np.ascontiguousarray(g), q, own, square, pulled, sums, a, out)
 
 
 @kernel

@@ -4,7 +4,7 @@ Exchanges alone stall far below a balanced design: that takes swaps between bloc
 stand-in makes millions of those affordable.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -35,8 +35,8 @@ class Annealing:
     """Designs of so many `blocks`."""
 
     problem: Problem
-    stand_in: StandIn  # with the share of the experiment that each block has
-    candidates: Candidates
+    stand_in: StandIn
+    candidates: Candidates  # their weights allow for the share of the experiment that a block has
     fixed: Array  # (draws, p, p) the information that no move changes
     blocks: int
 
@@ -46,15 +46,15 @@ class Annealing:
         if stand_in is None or not problem.criterion.is_log_determinant:
             return None
         few, terms, share = stand_in.problem, stand_in.terms, problem.share / blocks
-        own = replace(stand_in, weights=share * stand_in.weights, variance=stand_in.variance / share)
-        ridge = _RIDGE * blocks / len(terms) * (terms.T * own.weights[:, None]) @ terms
+        weights, variance = share * stand_in.weights, stand_in.variance / share
+        ridge = _RIDGE * blocks / len(terms) * (terms.T * weights[:, None]) @ terms
         wide = aligned_zeros(len(terms), padded(terms.shape[1]))
         wide[:, : terms.shape[1]] = terms
         prior_weight = few.information.draws.weight
         candidates = Candidates(
-            wide, own.weights, own.variance, prior_weight, _neighbours(terms), own.may_repeat
+            wide, weights, variance, prior_weight, _neighbours(terms), stand_in.may_repeat
         )
-        return cls(problem, own, candidates, few.fixed + ridge, blocks)
+        return cls(problem, stand_in, candidates, few.fixed + ridge, blocks)
 
     @property
     def runs(self) -> Array:
@@ -108,8 +108,10 @@ class Annealing:
 
     def _refresh(self, chain: Chain) -> None:
         """Compute from its runs what a chain updates, and count its best design from here."""
-        p = self.fixed.shape[1]
-        total, chain.sums[..., :p], chain.totals[:] = self.stand_in.information(chain.runs)
+        p, share = self.fixed.shape[1], self.problem.share / self.blocks
+        total, chain.sums[..., :p], chain.totals[:] = (
+            share * part for part in self.stand_in.information(chain.runs)
+        )
         chain.inverse[..., :p] = invert(self.fixed + total).inverse
         chain.best_runs[:], chain.numbers[[VALUE, BEST_VALUE]] = chain.runs, 0.0
 

@@ -34,7 +34,7 @@ class Combinations(NamedTuple):
 
     @classmethod
     def around(cls, problem: Problem, optimum: Optimum, rng: np.random.Generator, *, varied: bool) -> Self:
-        """Of the optimum's blocks and its peaks; and if `varied`, of blocks that differ from them in a run."""
+        """Of the optimum's blocks and its peaks; and if `varied`, of others that differ in a run."""
         (support, weights), sensitivity = optimum.design, problem.sensitivity(optimum.design)
         size = sensitivity.derivative[0, 0].size
         most = max(min(_MOST_BLOCKS, _MOST_NUMBERS // size), len(support))

@@ -16,7 +16,7 @@ from designer.search.scouting import scout_for
 from designer.search.stand_in import StandIn
 from designer.search.weighted import Optimum, optimise_weighted, polish
 from designer.search.whole import annealed_start, optimise_whole
-from designer.study import Draws
+from designer.study import Draws, Study
 from designer.study.design import Support
 from surrogates.runtime import Runtime
 
@@ -53,27 +53,7 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
             draws = fixed or sample
             break
     problem = Problem.of(objective, method, draws, runtime).with_scout(objective, scout)
-    stand_in, whole_value = StandIn.of(problem) if start is None and problem.layout.size > 1 else None, np.inf
-    if options.blocks is not None and (annealed := annealed_start(problem, stand_in, options.blocks, rng)):
-        start, whole_value = annealed, problem.value_of(annealed)
-    if method.kind.has_jumps:
-        optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
-        optimum = optimum._replace(design=pruned(problem, optimum.design))
-    else:
-        gap = 0 if fixed else _SAMPLED_GAP
-        optimum = optimise_weighted(
-            problem.scouted,
-            rng,
-            start,
-            least_gap=gap,
-            whole_value=whole_value,
-            on_levels=LevelPeaks.of(stand_in),
-        )
-        if scout and fixed:
-            optimum = optimise_weighted(problem, rng, optimum.design, known=optimum.peaks)
-        elif scout:  # the bound looks for peaks again, on other draws
-            design = optimum.design if options.blocks else polish(problem, optimum.design, _SAMPLED_TOLERANCE)
-            optimum = Optimum(design, problem.value_of(design), optimum.peaks)
+    optimum = _weighted_optimum(objective.study, method, problem, start, rng)
     if safer := guarded(objective, problem, optimum, rng):
         problem, *stages = (with_guard(objective, each) for each in (problem, *stages))
     aim = safer.optimum if safer else optimum
@@ -88,3 +68,27 @@ def search(objective: Objective, method: Method, runtime: Runtime) -> Found:
     if not problem.layout.allows(design.x).all():
         raise RuntimeError("the search has left the study's rules; please report this, with the study")
     return Found(design, optimum, draws, scout, safer.cost if safer else None)
+
+
+def _weighted_optimum(
+    study: Study, method: Method, problem: Problem, start: Support | None, rng: np.random.Generator
+) -> Optimum:
+    """On the draws that the search finishes on."""
+    blocks, whole_value = study.options.blocks, np.inf
+    stand_in = StandIn.of(problem) if start is None and study.block_size > 1 else None
+    if blocks is not None and (annealed := annealed_start(problem, stand_in, blocks, rng)):
+        start, whole_value = annealed, problem.value_of(annealed)
+    if method.kind.has_jumps:
+        optimum = optimise_weighted(problem, rng, start, least_gap=_ROUGH_GAP, thorough=False)
+        return optimum._replace(design=pruned(problem, optimum.design))
+    gap, on_levels = 0 if study.prior.fixed else _SAMPLED_GAP, LevelPeaks.of(stand_in)
+    optimum = optimise_weighted(
+        problem.scouted, rng, start, least_gap=gap, whole_value=whole_value, on_levels=on_levels
+    )
+    if problem.scout is None:
+        return optimum
+    if study.prior.fixed:
+        return optimise_weighted(problem, rng, optimum.design, known=optimum.peaks)
+    # The scout's peaks will do: the bound climbs them again, on other draws.
+    design = optimum.design if blocks else polish(problem, optimum.design, _SAMPLED_TOLERANCE)
+    return Optimum(design, problem.value_of(design), optimum.peaks)

@@ -103,7 +103,7 @@ class StandIn:
         return bool(layout.allows(self.runs[:, None].repeat(layout.size, 1)).any())
 
     def information(self, blocks: Indices) -> tuple[Array, Array, Array]:
-        """For blocks of its runs, by their numbers: the sum of their information; and each one's s and Σ w."""
+        """For blocks of the numbers of its runs: the sum of their information; and each one's s and Σ w."""
         terms, weights, p = self.terms[blocks], self.weights[:, blocks], self.terms.shape[1]
         weighted = weights[..., None] * terms
         sums, totals = weighted.sum(axis=2), weights.sum(axis=2)

@@ -128,12 +128,11 @@ def _finished(problem: Problem, design: Support) -> Support:
 
 
 def _climbed(problem: Problem, design: Support, tolerance: float) -> tuple[Support, float]:
-    """A scout's errors hardly move the best settings. They do move the weights, which need only one Q each."""
-    (x, weights), is_movable = design, problem.layout.region.is_continuous.any()
-    if is_movable and problem.scout and tolerance > _FINEST_SCOUTED:
-        if weighing := weighing_of(problem, x):
-            weights = climb_weights(weighing, weights, tolerance)[0]
-            x, is_movable = climb(problem.scouted, x[None], weights[None], tolerance).x[0], False
+    """A scout's errors hardly move the best settings. They do move the weights, which need one Q a block."""
+    (x, weights), is_movable = design, bool(problem.layout.region.is_continuous.any())
+    if is_movable and problem.scout and tolerance > _FINEST_SCOUTED and (first := weighing_of(problem, x)):
+        weights = climb_weights(first, weights, tolerance)[0]
+        x, is_movable = climb(problem.scouted, x[None], weights[None], tolerance).x[0], False
     if is_movable or (weighing := weighing_of(problem, x)) is None:
         top = climb(problem, x[None], weights[None], tolerance, free_weights=True)
         x, weights, value = top.x[0], top.weights[0], top.value[0]

@@ -33,8 +33,10 @@ class CoarselyAveraged(OnePass):
     def _evaluate(self, eta: Array, sigma2: Array, a: Array) -> tuple[Array, Array]:
         (n, m), count = eta.shape, self.nodes
         q, gradient = np.empty((n, m, m)), np.empty((len(a), m))
-        scratch = aligned_lanes((count, m), (count, m), (count + 1,), (m, m))
-        _average(_tables(self.response, m), _rule(count), eta, sigma2, a, *scratch, q, gradient)
+        w, slopes, kappa, square = aligned_lanes((count, m), (count, m), (count + 1,), (m, m))
+        _average(
+            _tables(self.response, m), _rule(count), eta, sigma2, a, w, slopes, kappa, square, q, gradient
+        )
         return q, gradient
 
 

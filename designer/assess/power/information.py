@@ -64,6 +64,7 @@ class DesignInformation:
         to_effects, covariance = np.linalg.inv(triangle), root @ root.T
         nuisance = model.effects.variances + len(study.response.parameters)
         samples = affordable_samples(study.response, len(runs), len(triangle))
+        computed: dict[object, Array] = {}  # blocks of equally good treatments share theirs
 
         def of_block(number: int) -> tuple[Array, ...]:
             treated = treated_runs(model, design.blocks[number])
@@ -74,7 +75,9 @@ class DesignInformation:
                 # With a seed for each block, the errors of few samples cancel.
                 seed = number if study.response.parameters else 0
                 response, eta = study.response_in(treated, draw), model.predictors(treated, draw.beta[0])
-                joint = joint_information(response, eta, z, covariance, seed, samples).matrix
+                if (key := (response, seed, eta.tobytes(), z.tobytes())) not in computed:
+                    computed[key] = joint_information(response, eta, z, covariance, seed, samples).matrix
+                joint = computed[key]
             chain[:m, :p], chain[m:, p:], q = x, np.eye(nuisance), joint[:m, :m]
             whole, qx, qz = chain.T @ joint @ chain, q @ x, q @ z
             _add_controls(whole, study, design.blocks[number], draw)
