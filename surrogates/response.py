@@ -188,6 +188,15 @@ class Response(ABC):
         distinct = {n: self.changed(trials=n) for n in set(trials)}
         return [distinct[n] for n in trials]
 
+    def pooled(self, counts: tuple[int, ...]) -> tuple["Response", Array] | None:
+        """For runs that each stand for so many alike ones: their response, and what their η gain.
+
+        None unless the total of alike runs is sufficient for them, and is of this family too.
+        """
+        if not self.is_bounded or self.unmixed is not self or isinstance(self.trials, tuple):
+            return None
+        return self.changed(trials=tuple(self.trials * count for count in counts)), np.zeros(len(counts))
+
     def effective_trials(self, block_size: int) -> float:
         """The order of a block's information on a shift of its predictors, where they are moderate."""
         return sum(self.trials_in(block_size))

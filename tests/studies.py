@@ -110,3 +110,9 @@ def interactions():
         0.11, 0.99, 0.59, 0.24, 0.98, -0.57, -0.68, 0.23, -0.91, -0.93, 0.03, -0.07, 0.83, 0.26,
     ]  # fmt: skip
     return _unblocked([*mains, *map(":".join, combinations(mains, 2))], beta, [-1, 1], 40)
+
+
+def clusters(size, *, per_block=True, **model):
+    """Twenty clusters of `size` people in two arms, with whole clusters in an arm or not."""
+    factors, coefficients = {"arm": {"levels": [0, 1], "per_block": per_block}}, {"intercept": -1, "arm": 0.5}
+    return coded("arm", coefficients, 0.2, size, factors=factors, design={"blocks": 20}, **model)

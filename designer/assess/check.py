@@ -1,7 +1,7 @@
 """Scoring a design by exact Q, or by Monte Carlo where that is out of reach."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from designer.criteria.profiled import on_coefficients
 from designer.objective.definition import Objective
 from designer.objective.estimability import require_moderate_counts
 from designer.objective.information import BlockInformation
+from designer.objective.pooling import pooling
 from designer.objective.samples import FEWEST_SCORING_DRAWS, scoring_draws
 from designer.study import Draws, Study
 from designer.study.definition import estimated_in_words
@@ -73,10 +74,13 @@ class Check:
             (study.response, study.block_size),
             *((study.response_in(block), len(block)) for block in given),
         }
-        seconds, size = max(_exact_seconds(study, *kind) for kind in kinds), max(size for _, size in kinds)
+        seconds, size = (
+            max(_exact_seconds(study, *kind, given) for kind in kinds),
+            max(size for _, size in kinds),
+        )
         is_exact = bool(seconds * len(draws) <= _longest_exact_seconds(study))
         if is_exact:
-            build = partial(_exact, study, size)
+            build = _exact(study, size, given)
         else:
             samples, seconds = _samples(study, kinds, len(draws))
             build = partial(_monte_carlo, study, samples)
@@ -192,14 +196,20 @@ def _longest_exact_seconds(study: Study) -> float:
     return _LONGEST_EXACT_SECONDS * (_PATIENCE if kind and kind.aims_at_exact else 1)
 
 
-def _exact(study: Study, block_size: int, response: Response) -> Any:
-    return study.model.effects.exact(response, block_size, study.widest_spread, study.estimates_variance)
+def _exact(study: Study, block_size: int, given: Sequence[Array]) -> Callable[[Response], Any]:
+    """What makes exact Q for a response, in the study's blocks and in those `given`."""
+    spread, is_joint = study.widest_spread, study.estimates_variance
+    return pooling(
+        study,
+        partial(study.model.effects.exact, block_size=block_size, spread=spread, is_joint=is_joint),
+        given,
+    )
 
 
-def _exact_seconds(study: Study, response: Response, block_size: int) -> float:
+def _exact_seconds(study: Study, response: Response, block_size: int, given: Sequence[Array] = ()) -> float:
     """Nominal, and infinite where exact Q is out of reach."""
     try:
-        seconds = _exact(study, block_size, response).cost(block_size, study.widest_spread)
+        seconds = _exact(study, block_size, given)(response).cost(block_size, study.widest_spread)
     except OutOfReachError:
         return math.inf
     return seconds + _SECONDS_PER_RESPONSE * bool(study.prior.uncertain_parameters)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from designer.objective.pooling import pooled_kinds, pooling
 from designer.study import Study
 from designer.study.layout.listing import count_blocks
 from surrogates.approximate.correlations import CORRELATIONS
@@ -17,6 +18,7 @@ from surrogates.response import Response
 _SEARCH_SAMPLES = 256  # common random numbers let so few rank designs well
 _SECONDS_PER_SORTED_ROW = 3e-7  # nominal, where draws differ in their response
 _FEW_BLOCKS, _SECONDS_TO_RECALL = 1000, 1e-5  # a cheaper Q is as quick to compute again
+_MOST_ENTRIES_KEPT = 1 << 16  # of Q, at each draw
 _RHO_GRID = tuple(step / 20 for step in range(2, 15))  # the paper's 0.1, 0.15, ..., 0.7
 
 FITTED = replace(EXACT, name=SURROGATE, can_be_joint=False)  # a surrogate stands for exact Q
@@ -77,6 +79,8 @@ def method_for(
         largest_variance=effects.largest_variance(study.widest_spread),
     )
     build = partial(effects.method, kind, settings=settings)
+    if kind.aims_at_exact or kind.is_near_exact:
+        build = pooling(study, build)
     information = build(study.response)
     seconds = information.cost(study.block_size, study.widest_spread)
     if study.prior.uncertain_parameters:
@@ -87,8 +91,9 @@ def method_for(
 
 
 def few_blocks(study: Study) -> int | None:
-    """How many blocks the study allows, if they are so few that each one's Q can be kept."""
-    return None if study.layout.relaxed else count_blocks(study.layout, _FEW_BLOCKS)
+    """How many blocks the study allows, if they are so few and small that each one's Q can be kept."""
+    most = min(_FEW_BLOCKS, _MOST_ENTRIES_KEPT // study.block_size**2)
+    return None if study.layout.relaxed or pooled_kinds(study) else count_blocks(study.layout, most)
 
 
 def needs_joint_method(name: str) -> InputError:

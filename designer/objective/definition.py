@@ -18,6 +18,7 @@ from designer.objective.estimability import (
     require_estimable_layout,
 )
 from designer.objective.information import BlockInformation
+from designer.objective.pooling import Pooled, PooledInformation
 from designer.objective.responses import Responses
 from designer.study import Draws, Study
 from designer.study.design import Design, Support
@@ -117,7 +118,7 @@ class Objective:
         """
         study = self.study
         is_varied = study.trials_column is not None or study.prior.uncertain_parameters or seeds > 1
-        return BlockInformation(
+        return (PooledInformation if isinstance(method, Pooled) else BlockInformation)(
             self.study.model,
             self.basis,
             draws,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -39,6 +39,9 @@ class BlockInformation:
     # For a joint method, (r, r). It is added to G, as the scores in a singular G would leave part of it out.
     variance_floor: Array | None = None
     responses: Responses | None = None  # if blocks or draws differ in theirs
+    shift: Array | None = None  # (m,) added to every block's η
+
+    is_pooled: ClassVar[bool] = False  # then no Q is formed for a block as it stands
 
     @property
     def variances(self) -> int:
@@ -121,6 +124,8 @@ class BlockInformation:
         eta = _times(terms, self.draws.beta[draws].T)
         if self.model.has_offset:
             eta += self.model.offset(x)[..., None]
+        if self.shift is not None:
+            eta += self.shift[:, None]
         return eta.mT.reshape(-1, m), self.model.effects.spread(terms, self._floored, draws)
 
     def seconds_per_block(self, m: int) -> float:

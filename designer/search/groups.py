@@ -13,6 +13,7 @@ from designer.search.climb import Climbed, climb
 from designer.search.combining import Combinations
 from designer.search.exchange import exchange_runs, take_best
 from designer.search.lbfgs import Indices
+from designer.search.peaks import MOST_RUNS_SWEPT
 from designer.search.problem import Problem
 from designer.search.weighted import Optimum
 from designer.study.layout.moves import random_blocks
@@ -114,12 +115,13 @@ def _sweep(
 ) -> tuple[Array, Array]:
     """For each block in turn, try a block of the weighted optimum in its place, then changes to its runs."""
     x, total = x.copy(), problem.total(x, weights)
+    most_runs = MOST_RUNS_SWEPT if problem.information.is_pooled else None
     for slot in range(x.shape[1]):
         rest = total - problem.contributions(x[:, slot], weights[:, slot])
         score = partial(_value_with, problem, rest, weights[:, slot])
         choices = donors[rng.random((len(x), len(donors))).argsort()[:, :_WHOLE_BLOCKS_TRIED]]
         block, value = take_best(score, problem.layout, x[:, slot], value, choices)
-        x[:, slot], value = exchange_runs(score, problem.layout, rng, block, value, donors)
+        x[:, slot], value = exchange_runs(score, problem.layout, rng, block, value, donors, most_runs)
         total = rest + problem.contributions(x[:, slot], weights[:, slot])
     return x, value
 

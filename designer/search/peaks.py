@@ -76,8 +76,8 @@ def find_peaks(
 
     If there are so few blocks that it is quicker, all of them are scored.
     """
-    if listed := listed_peaks(sensitivity, _BLOCKS_PER_START * effort.starts):
-        return listed
+    if listed := listed_peaks(sensitivity.scouted, _BLOCKS_PER_START * effort.starts):
+        return _rescored(sensitivity, listed, tolerance, rng) if sensitivity.problem.scout else listed
     thinned, half = _thinned(sensitivity, effort.fewest_draws, rng).scouted, effort.starts // 2
     fresh, related = promising_blocks(thinned, support, half, effort.screening, effort.fewest_draws, rng)
     x = np.concatenate([support, fresh, related])
@@ -108,13 +108,11 @@ def confirm_peaks(
 ) -> Peaks:
     """Score blocks that are near peaks, and climb from at `most` so many: those that may be the highest."""
     if sensitivity.problem.scout is not None:
-        scouted = confirm_peaks(sensitivity.scouted, x, most, tolerance, rng)
-        count = int(np.sum(scouted.log_d > min(scouted.log_d[0], _CONTENDING) - _CONTENDING))
-        confirmed = confirm_ranked_peaks(sensitivity, scouted.x[:count], _SCOUTED_CLIMBS, tolerance, rng)
-        rest = Peaks(scouted.x[count:], np.minimum(scouted.log_d[count:], confirmed.log_d[-1]))
-        return _joined(sensitivity, confirmed, rest)
+        return _rescored(
+            sensitivity, confirm_peaks(sensitivity.scouted, x, most, tolerance, rng), tolerance, rng
+        )
     scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
-    count = min(most, int(np.sum(scored.log_d > min(scored.log_d[0], _CONTENDING) - _CONTENDING)))
+    count = min(most, _contending(scored))
     climbed = _LocalSearch(sensitivity, tolerance, FULL_ASCENT).peaks(scored.x[:count], 0, x, rng)
     return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
 
@@ -131,6 +129,18 @@ def confirm_ranked_peaks(
     if count := min(most, int(np.sum(scored.log_d > first.log_d[-1] - tolerance))):
         first = _joined(sensitivity, first, search.peaks(scored.x[:count], 0, x, rng))
     return _joined(sensitivity, first, scored)
+
+
+def _rescored(sensitivity: Sensitivity, scouted: Peaks, tolerance: float, rng: np.random.Generator) -> Peaks:
+    """A scout's peaks, with the true heights of those that may be the highest."""
+    count = _contending(scouted)
+    confirmed = confirm_ranked_peaks(sensitivity, scouted.x[:count], _SCOUTED_CLIMBS, tolerance, rng)
+    rest = Peaks(scouted.x[count:], np.minimum(scouted.log_d[count:], confirmed.log_d[-1]))
+    return _joined(sensitivity, confirmed, rest)
+
+
+def _contending(peaks: Peaks) -> int:
+    return int(np.sum(peaks.log_d > min(peaks.log_d[0], _CONTENDING) - _CONTENDING))
 
 
 def _thinned(sensitivity: Sensitivity, fewest: int, rng: np.random.Generator) -> Sensitivity:

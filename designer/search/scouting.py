@@ -7,6 +7,7 @@ import numpy as np
 
 from designer.methods.variants import Method, few_blocks
 from designer.objective.definition import Objective
+from designer.objective.pooling import pooling
 from designer.objective.samples import thin
 from designer.search.problem import Problem
 from designer.study import Draws
@@ -37,7 +38,7 @@ def scout_for(objective: Objective, method: Method, draws: Draws, runtime: Runti
         return None
     scouts = []
     for nodes in _NODES:
-        build = partial(CoarselyAveraged, nodes=nodes)
+        build = pooling(study, partial(CoarselyAveraged, nodes=nodes))
         information = build(study.response)
         scout = Method(AVERAGED, information, information.cost(study.block_size, 0.0), build)
         scouted = own.with_scout(objective, scout).scouted

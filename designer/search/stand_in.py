@@ -56,6 +56,7 @@ class StandIn:
         if (
             not information.model.effects.is_lone_intercept
             or information.variances
+            or information.is_pooled
             or (region.is_continuous | ~region.is_per_run).any()
             or problem.layout.is_ordered
         ):

@@ -76,7 +76,7 @@ def weighing_of(problem: Problem, x: Array) -> Weighing | None:
     _, firsts, numbers = np.unique(flat.view(f"V{flat[0].nbytes}"), return_index=True, return_inverse=True)
     runs, numbers = len(firsts), numbers.reshape(blocks, m)
     by_runs = _SCATTERED * blocks * m**2 + runs**2 + _MULTIPLIED * runs * p * (runs + p)
-    if information.variances or blocks * p**2 < by_runs:
+    if information.variances or information.is_pooled or blocks * p**2 < by_runs:
         return ByBlocks.of(problem, x) if draws * blocks * p**2 <= _MOST_NUMBERS else None
     if draws * (2 * blocks * m**2 + runs**2) > _MOST_NUMBERS:
         return None

@@ -6,27 +6,39 @@ common divisor, Q is a sum of entries of the Q of a larger block.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from surrogates.protocol import Array, OnePass
+from surrogates.errors import OutOfReachError
+from surrogates.protocol import Array, Information, OnePass
 from surrogates.response import Response
 
-_MOST_RUNS = 512  # of the larger block
+_FEW_RUNS, _MOST_RUNS = 32, 512  # of the larger block; up to the first, no other route is worth compiling
+_TYPICAL_VARIANCE = 1.0
 _ENTRIES_AT_ONCE = 1 << 20
 
 
-def with_equal_trials(
-    route: Callable[[Response, float], OnePass], response: Response, accuracy: float
-) -> OnePass | None:
-    """`route`, made to serve the response; None if the larger block would be too large."""
+def quicker_route(
+    for_equal: Callable[[Response, float], OnePass],
+    general: Callable[[Response, float], Information],
+    response: Response,
+    accuracy: float,
+) -> Information:
+    """The route `for_equal` trials, made to serve the response; unless the `general` one is quicker."""
     if not isinstance(response.trials, tuple):
-        return route(response, accuracy)
-    divisor = math.gcd(*response.trials)
+        return for_equal(response, accuracy)
+    divisor, m = math.gcd(*response.trials), len(response.trials)
     if sum(response.trials) > _MOST_RUNS * divisor:
-        return None
-    return Replicated(response, route(response.changed(trials=divisor), accuracy), divisor)
+        return general(response, accuracy)
+    replicated = Replicated(response, for_equal(response.changed(trials=divisor), accuracy), divisor)
+    if sum(response.trials) > _FEW_RUNS * divisor:
+        with suppress(OutOfReachError):
+            return min(
+                replicated, general(response, accuracy), key=lambda route: route.cost(m, _TYPICAL_VARIANCE)
+            )
+    return replicated
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,9 @@ class Poisson(Response):
 
         return poisson_quantiles(nu, normals)
 
+    def pooled(self, counts: tuple[int, ...]) -> tuple[Response, Array]:
+        return self, np.log(counts)
+
     def exact(self, accuracy: float) -> Information:
         from surrogates.exact.poisson import ExactPoisson
 

@@ -54,15 +54,15 @@ class Logit(ProbabilityLink):
 
     def exact(self, response: Response, accuracy: float) -> Information:
         from surrogates.exact.collapsed import CollapsedLogit
-        from surrogates.exact.replicated import with_equal_trials
+        from surrogates.exact.replicated import quicker_route
 
-        return with_equal_trials(CollapsedLogit, response, accuracy) or super().exact(response, accuracy)
+        return quicker_route(CollapsedLogit, super().exact, response, accuracy)
 
     def exact_joint(self, response: Response, accuracy: float) -> Information:
         from surrogates.exact.collapsed_joint import JointLogit
-        from surrogates.exact.replicated import with_equal_trials
+        from surrogates.exact.replicated import quicker_route
 
-        return with_equal_trials(JointLogit, response, accuracy) or super().exact_joint(response, accuracy)
+        return quicker_route(JointLogit, super().exact_joint, response, accuracy)
 
     def outcome_classes(self, eta: Array, trials: tuple[int, ...]) -> tuple[Array, Array] | None:
         """One for each total: the mean of the outcomes that have it."""

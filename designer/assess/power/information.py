@@ -20,6 +20,7 @@ from designer.assess.power.satterthwaite import (
 )
 from designer.criteria.inverse import invert
 from designer.objective.definition import Objective
+from designer.objective.pooling import pooled_block
 from designer.study import Draws, Study
 from designer.study.design import Design
 from surrogates.joint import affordable_samples, joint_information
@@ -68,13 +69,15 @@ class DesignInformation:
 
         def of_block(number: int) -> tuple[Array, ...]:
             treated = treated_runs(model, design.blocks[number])
+            if len(treated):
+                response, treated, shift = pooled_block(study.response_in(treated, draw), treated)
             terms = model.matrix(treated)
             x, z, (m, p) = terms @ objective.basis, model.effects.matrix(terms) @ to_effects, terms.shape
             joint, chain = np.zeros(2 * (m + nuisance,)), np.zeros((m + nuisance, p + nuisance))
             if m:
                 # With a seed for each block, the errors of few samples cancel.
                 seed = number if study.response.parameters else 0
-                response, eta = study.response_in(treated, draw), model.predictors(treated, draw.beta[0])
+                eta = model.predictors(treated, draw.beta[0]) + shift
                 if (key := (response, seed, eta.tobytes(), z.tobytes())) not in computed:
                     computed[key] = joint_information(response, eta, z, covariance, seed, samples).matrix
                 joint = computed[key]
