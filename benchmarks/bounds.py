@@ -1,6 +1,6 @@
 """The efficiency bound, against an audit that shares none of the product's search for peaks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,17 +23,17 @@ KINDS = {
 }
 
 
-def small_studies() -> Iterator[list[object]]:
+def small_studies(case_of: Callable[[int], audit.Case], count: int) -> Iterator[list[object]]:
     excesses: dict[str, list[float]] = {"searched": [], "proved": []}
-    for number in range(FIRST, FIRST + COUNT):
+    for number in range(FIRST, FIRST + count):
         try:
-            result, bound = audit.audited(audit.random_case(number), polished=8)
+            result, bound = audit.audited(case_of(number), polished=8)
         except blockopt.InputError:  # its responses are all but certain
             continue
         excesses[result.bound_basis].append(100 * (result.efficiency_bound - bound))
     for basis, points in excesses.items():
         counts = (int(np.sum(np.array(points) > limit)) for limit in (0.01, 0.1))
-        yield [basis, len(points), *counts, f"{max(points):.3f}"]
+        yield [basis, len(points), *counts, f"{max(points, default=0):.3f}"]
 
 
 def estimated_bounds() -> Iterator[list[object]]:

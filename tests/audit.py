@@ -139,6 +139,17 @@ def random_case(seed):
     return case
 
 
+def dear_case(seed):
+    """As `random_case`, with so many trials and draws that the search will mostly use a scout."""
+    case, rng = random_case(seed), np.random.default_rng(seed)
+    case.block_size, case.sigma2 = max(case.block_size, 2), float(rng.choice([0.1, 0.3, 1]))
+    case.response = rng.choice(
+        [{"trials": 40}, {"link": "probit", "trials": 4}, {"link": "cloglog", "trials": 4}]
+    )
+    case.beta = case.beta[0] * rng.uniform(0.9, 1.1, (16, 1))
+    return case
+
+
 def highest_sensitivity(case, design, starts=40, sweeps=5, ticks=24, polished=4):
     """max d for a weighted design, given as settings and weights. Its efficiency is at least 1 / that."""
     exact, rng = response_of(**case.response).exact(1e-8), np.random.default_rng(0)

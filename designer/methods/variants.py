@@ -78,7 +78,7 @@ def method_for(
         is_joint=study.estimates_variance,
         largest_variance=effects.largest_variance(study.widest_spread),
     )
-    build = partial(effects.method, kind, settings=settings)
+    build: Callable[[Response], Any] = partial(effects.method, kind, settings=settings)
     if kind.aims_at_exact or kind.is_near_exact:
         build = pooling(study, build)
     information = build(study.response)

@@ -6,7 +6,7 @@ all their exposure, and the information of the block is that of a much smaller o
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -125,12 +125,12 @@ class PooledInformation(BlockInformation):
         members: dict[bytes, list[int]] = {}
         for number, pattern in enumerate(is_first):
             members.setdefault(pattern.tobytes(), []).append(number)
-        shared = {field.name: getattr(self, field.name) for field in fields(self)}
+        shared: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         for chosen in members.values():
             firsts = np.flatnonzero(is_first[chosen[0]])
             counts = np.diff(firsts, append=x.shape[2])
             response, shift = _pooled(self.method.response, counts)
-            information = BlockInformation(**shared | {"method": self.method.build(response), "shift": shift})
+            information = replace(BlockInformation(**shared), method=self.method.build(response), shift=shift)
             designs, blocks = np.divmod(chosen, x.shape[1])
             yield _Part(information, designs, blocks, runs[chosen][:, None, firsts], counts, order[chosen])
 
