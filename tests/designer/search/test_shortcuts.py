@@ -98,7 +98,7 @@ def test_a_scout_is_used_only_where_it_pays_and_is_near_the_truth():
 @pytest.mark.parametrize("blocks", [None, 5])
 def test_scouting_loses_nothing(blocks, monkeypatch):
     study = two_factors(
-        ({"normal": [0, 0.5]}, {"uniform": [1, 3]}, 1), 0.5, 3, trials=20, prior={"draws": 64}
+        ({"normal": [0, 0.5]}, {"uniform": [1, 3]}, 1), 0.2, 3, trials=20, prior={"draws": 64}
     )
     assert scout_of(study) is not None
     scouted = blockopt.design(study, blocks=blocks, method="exact")
