@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from surrogates.activity import QUIET_SECONDS, Activity, Progress
 from surrogates.errors import InputError
 
-__all__ = ["Progress", "Runtime", "Warn", "local_runtime"]
+__all__ = ["Progress", "Runtime", "Warn", "local_runtime", "usable_cores"]
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -77,14 +77,17 @@ class Runtime:
                 return future.result()
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
     """A runtime on `workers` threads; by default, one for each core that this process may use.
 
     BLAS gets one thread meanwhile. Its own would fight these, and round by the number of cores.
     """
-    if workers is None:
-        workers = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = usable_cores() if workers is None else workers
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers}; give a number from 1 to {MAX_WORKERS}")
     # Once glibc has freed a large block, it keeps smaller ones for reuse. Mapping each temporary afresh can

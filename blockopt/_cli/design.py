@@ -108,7 +108,7 @@ def design(study: Path, simulate: int | None, **options: Any) -> None:
     if outputs.runs and not is_whole:
         raise InputError(f"a run sheet {NEEDS_WHOLE_BLOCKS}")
     _designing.check_simulation(loaded, simulate, is_whole=is_whole)
-    with _delivering(outputs, options) as (delivery, listeners):
+    with _delivering(study, outputs, options, simulate) as (delivery, listeners):
         delivery.result(_designing.design(loaded, **options, **listeners), simulate)
 
 
@@ -131,7 +131,7 @@ def evaluate(study: Path, design: Path, simulate: int | None, **options: Any) ->
     loaded, outputs = _prepare(study, design, options)
     if simulate is not None:
         _designing.check_simulation(loaded, simulate, is_whole=_designing.has_whole_blocks(design, loaded))
-    with _delivering(outputs, options) as (delivery, listeners):
+    with _delivering(study, outputs, options, simulate) as (delivery, listeners):
         delivery.result(_designing.evaluate(loaded, design, **options, **listeners), simulate)
 
 
@@ -155,7 +155,7 @@ def compare(study: Path, methods: str, **options: Any) -> None:
 
     loaded, outputs = _prepare(study, None, options)
     names = [name.strip() for name in methods.split(",")]
-    with _delivering(outputs, options) as (delivery, listeners):
+    with _delivering(study, outputs, options) as (delivery, listeners):
         delivery.comparison(_designing.compare(loaded, names, **options, **listeners))
 
 
@@ -174,12 +174,15 @@ def _prepare(path: Path, design: Path | None, options: dict[str, Any]) -> "tuple
 
 
 @contextmanager
-def _delivering(outputs: "Outputs", options: dict[str, Any]) -> "Iterator[tuple[Delivery, dict[str, Any]]]":
+def _delivering(
+    study: Path, outputs: "Outputs", options: dict[str, Any], simulate: int | None = None
+) -> "Iterator[tuple[Delivery, dict[str, Any]]]":
     """Gives the delivery, and the `progress` and `warn` arguments for the search."""
     from blockopt._cli.delivery import Delivery
+    from blockopt._cli.precompile import compiling_ahead
     from blockopt._cli.terminal import open_terminal
 
-    with open_terminal() as terminal:
+    with open_terminal() as terminal, compiling_ahead(study, options["workers"], simulates=bool(simulate)):
         delivery = Delivery(outputs, terminal, options["workers"], options["scheduler"])
         yield delivery, {"progress": terminal.progress, "warn": terminal.warn}
     delivery.finish()

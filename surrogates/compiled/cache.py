@@ -8,6 +8,7 @@ import functools
 import logging
 import zlib
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
@@ -15,6 +16,7 @@ from numba.core.serialize import dumps, loads
 
 from surrogates.cache_folders import probing
 
+_LONGEST_WAIT = 30.0  # seconds, for a process that may have stopped; no kernel takes so long
 _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written and has free space"
 
 
@@ -49,9 +51,35 @@ def _checksum(data: bytes, codegen: Any) -> int:
 
 class _RecoveringCache(FunctionCache):  # type: ignore[misc]
     _impl_class = _Checksummed
+    _lock: Any = None  # held while this process compiles the function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled function, or None to have numba compile it and save it afresh."""
+        """The compiled function, or None to have numba compile it and save it afresh.
+
+        If another process is compiling it, that is waited for.
+        """
+        if (compiled := self._loaded(signature, context)) is None:
+            self._wait_for_lock()
+            compiled = self._loaded(signature, context)
+        if compiled is not None:
+            self._unlock()
+        return compiled
+
+    def _wait_for_lock(self) -> None:
+        """A lock that cannot be had only costs time."""
+        from filelock import FileLock
+
+        self._unlock()
+        self._lock = FileLock(Path(self.cache_path, f"{self._impl.filename_base}.lock"), thread_local=False)
+        with suppress(OSError, NotImplementedError):  # a timeout is the first
+            self._lock.acquire(timeout=_LONGEST_WAIT)
+
+    def _unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+            self._lock = None
+
+    def _loaded(self, signature: Any, context: Any) -> Any:
         try:
             compiled = super().load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
@@ -71,6 +99,8 @@ class _RecoveringCache(FunctionCache):  # type: ignore[misc]
                 f"compiled code cannot be saved in {self.cache_path} ({cause}), so the next run compiles it "
                 f"again; {_REMEDY}"
             )
+        finally:
+            self._unlock()
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
