@@ -11,6 +11,8 @@ NAMES = (
     "streaming",
     "optima",
     "release",
+    "commands",
+    "peers",
     "bounds",
     "surrogates",
     "averaged",

@@ -11,6 +11,7 @@ from designer.io.studyfile import load_study
 from tests import audit, studies
 
 FIRST, COUNT = 1000, 300  # cases that played no part in tuning the search
+DEAR_COUNT = 24
 KINDS = {
     "probit, 1 trial": {"link": "probit"},
     "cloglog, 4 trials": {"link": "cloglog", "trials": 4},
@@ -65,7 +66,8 @@ def eight_factors() -> Iterator[list[object]]:
 def main() -> None:
     with threadpool_limits(1):
         header = ("basis", "studies", "too high by 0.01 points", "by 0.1", "worst, in points")
-        print_table(header, small_studies(), "Random small studies")
+        print_table(header, small_studies(audit.random_case, COUNT), "Random small studies")
+        print_table(header, small_studies(audit.dear_case, DEAR_COUNT), "The same, with many trials")
         header = ("response", "studies", "least efficiency", "least bound", "most too high, in points")
         print_table(header, estimated_bounds(), "Estimated bounds")
         print_table(("seed", "bound", "by the audit"), eight_factors(), "8 factors, 20 terms")

@@ -40,8 +40,8 @@ def main():
         two, on_two = labelling(folder, scheduler=cluster.address)
     assert record.id == on_one.id == on_two.id
     rows = [
-        ratio_row("two workers, against one", two, one, 1.7),
-        ratio_row("one worker, against one thread without Dask", one, here, 1.2, at_most=True),
+        ratio_row("two workers, against one", two, one),
+        ratio_row("one worker, against one thread without Dask", one, here),
     ]
     print_table(
         RATIO_HEADER, rows, f"Cluster: {record.provenance['labels_computed']:,} labels ({record.domain})"

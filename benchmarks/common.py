@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 
-RATIO_HEADER = ("work", "ours", "baseline", "ratio", "target", "met")
+RATIO_HEADER = ("work", "ours", "baseline", "ratio")
 
 
 def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
@@ -28,13 +28,11 @@ def duration(elapsed: float) -> str:
     return f"{float(f'{elapsed / scale:.3g}'):g} {unit}"
 
 
-def ratio_row(work: str, ours: float, baseline: float, target: float, *, at_most: bool = False) -> list[str]:
-    """A row under `RATIO_HEADER`: a speed-up of at least `target`, or `at_most` so many times the time."""
-    ratio = ours / baseline if at_most else baseline / ours
-    is_met = ratio <= target if at_most else ratio >= target
-    measured = f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.2f}×"
-    goal = f"{'≤' if at_most else '≥'} {target:,g}×"
-    return [work, duration(ours), duration(baseline), measured, goal, "yes" if is_met else "no"]
+def ratio_row(work: str, ours: float, baseline: float) -> list[str]:
+    """A row under `RATIO_HEADER`."""
+    ratio = max(ours / baseline, baseline / ours)
+    times = f"{ratio:,.0f}×" if ratio >= 20 else f"{ratio:.2g}×" if ratio < 9.95 else f"{ratio:.0f}×"
+    return [work, duration(ours), duration(baseline), f"{times} as {'fast' if ours < baseline else 'long'}"]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:

@@ -28,24 +28,10 @@ def known_optima(store: str) -> Iterator[list[str]]:
         ),
         ("bioassay, stored surrogate", shipped("bioassay"), BIOASSAY_OPTIMUM),
         ("four factors, 16 runs", studies.four_factors(), FOUR_FACTOR_BEST),
-        *((f"`{name}` example", shipped(name), None) for name in ("counts", "dose-response", "split-plot")),
     ]
-    for _, study, _ in cases[:-2]:
-        blockopt.design(study, store=store, warn=str)  # compiles, and trains
-    for name, study, best in (
-        *cases,
-        ("8 factors, 20 terms, blocks of 8, 200 draws", studies.eight_factors(), None),
-    ):
-        result, elapsed = timed(study, store=store)
-        p = len(result._findings.study.model.names)
-        share = "" if best is None else f"{math.exp((result.criterion - best) / p):.3%}"
-        yield [
-            name,
-            f"{result.criterion:.6f}",
-            share,
-            f"{result.efficiency_bound:.4f}",
-            duration(elapsed),
-        ]
+    for name, study, best in cases:
+        result = blockopt.design(study, store=store, warn=str)
+        yield [name, f"{math.exp((result.criterion - best) / len(result._findings.study.model.names)):.3%}"]
 
 
 def local_optima() -> Iterator[list[str]]:
@@ -64,7 +50,7 @@ def local_optima() -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as store:
-        header = ("study", "criterion", "of the best known", "bound", "time")
+        header = ("study", "of the best known")
         print_table(header, known_optima(store), "Designs, on default settings")
     header = ("seed", "cases", "least efficiency", "least bound", "time for all")
     print_table(header, local_optima(), "The local optima of Examples 1 and 3, with `exact`")

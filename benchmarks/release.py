@@ -42,7 +42,7 @@ for line in sys.stdin:
     start = time.perf_counter()
     result = blockopt.design(json.loads(line), store=sys.argv[1], warn=str)
     seconds = time.perf_counter() - start
-    print(json.dumps([seconds, result.criterion]), flush=True)
+    print(json.dumps([seconds, result.criterion, result.efficiency_bound]), flush=True)
 """
 
 
@@ -58,7 +58,7 @@ def released_source() -> Path:
 
 @contextmanager
 def designer(source: Path) -> Iterator[Callable[[dict[str, Any]], list[float]]]:
-    """A process that imports blockopt from `source`. It answers with seconds and criterion."""
+    """A process that imports blockopt from `source`. It answers with seconds, criterion and bound."""
     with tempfile.TemporaryDirectory() as store:
         command, pipe = [sys.executable, "-c", _DESIGNER, store], subprocess.PIPE
         with subprocess.Popen(command, cwd=source, stdin=pipe, stdout=pipe, text=True) as process:
@@ -78,11 +78,12 @@ def rows(names: Sequence[str]) -> Iterator[list[str]]:
                 for design, timings in ((now, ours), (then, theirs)):
                     if timings[-1][0] < _LONG or (len(timings) < 2 and timings[0][0] < 4 * _LONG):
                         timings.append(design(STUDIES[name]))
-            (seconds, criterion), (old_seconds, old_criterion) = min(ours), min(theirs)
+            (seconds, criterion, bound), (old_seconds, old_criterion, _) = min(ours), min(theirs)
             terms = len(load_study(STUDIES[name]).model.names)
             yield [
                 name,
                 f"{criterion:.6f}",
+                f"{bound:.4f}",
                 f"{math.exp((criterion - old_criterion) / terms):.3%}",
                 duration(seconds),
                 duration(old_seconds),
@@ -91,7 +92,15 @@ def rows(names: Sequence[str]) -> Iterator[list[str]]:
 
 
 def main(words: Sequence[str] = ("",)) -> None:
-    header = ("study", "criterion", "efficiency against the release's", "time", "the release's", "speed-up")
+    header = (
+        "study",
+        "criterion",
+        "bound",
+        "efficiency against the release's",
+        "time",
+        "the release's",
+        "speed-up",
+    )
     names = [name for name in STUDIES if any(word in name for word in words)]
     print_table(header, rows(names), f"Against {RELEASE}")
 

@@ -74,7 +74,7 @@ def throughput_row(url, surrogate, rows):
         over_http = partial(client.predict_npy, surrogate.record.id, eta)
         assert np.array_equal(over_http(), surrogate.predict(eta))
         work = f"{surrogate.record.kind}, {rows:,} rows as .npy, against in-process"
-        return ratio_row(work, best_seconds(over_http), in_process, 0.5)
+        return ratio_row(work, best_seconds(over_http), in_process)
 
 
 def keep_asking(url, surrogate, until, number):

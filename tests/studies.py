@@ -116,3 +116,15 @@ def clusters(size, *, per_block=True, **model):
     """Twenty clusters of `size` people in two arms, with whole clusters in an arm or not."""
     factors, coefficients = {"arm": {"levels": [0, 1], "per_block": per_block}}, {"intercept": -1, "arm": 0.5}
     return coded("arm", coefficients, 0.2, size, factors=factors, design={"blocks": 20}, **model)
+
+
+def measured_quadratic(per_block):
+    """`quadratic_on_levels` for a measurement, with so many of its factors set per block."""
+    study = quadratic_on_levels()
+    study["model"]["family"], study["prior"] = (
+        "gaussian",
+        study["prior"] | {"sigma2": 1, "residual_variance": 1},
+    )
+    for factor in list(study["factors"].values())[:per_block]:
+        factor["per_block"] = True
+    return study
