@@ -1,4 +1,4 @@
-"""Blocked and split-plot quadratics for a measured response, against pyoptex. It is installed under build/."""
+"""Blocked and split-plot quadratics for a measurement, against pyoptex, which is installed under build/."""
 
 import json
 import subprocess
