@@ -8,11 +8,13 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from blockopt._service.bodies import json_object, validated
 from blockopt._service.fields import FieldError
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import Runs, Uploading
-from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
+from blockopt._service.settings import MAX_GUESSED_VARIANCE, MAX_JOB_DRAWS, MAX_JOB_VALUES
 from blockopt._service.uploads import Uploads, unpacked
 from designer.io.keys import with_distinct_keys
 from designer.io.runs import read_run_sheet
@@ -22,6 +24,8 @@ from designer.study.messages import at, quoted
 from surrogates.errors import InputError, OutOfReachError
 
 Options = TypeVar("Options", bound=Uploading)
+
+_TYPICAL_RUNS = 64
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,12 @@ class Posted(Generic[Options]):
                         f"{pilot} has {runs:,} runs, and the limit here is {schema.MAX_PILOT_ROWS:,}; use "
                         "the command `blockopt design`"
                     )
+        if given.prior.guesses and (variance := widest_variance(self.unfitted())) > MAX_GUESSED_VARIANCE:
+            raise OutOfReachError(
+                f"[prior] {'covariance' if given.prior.covariance else 'sigma2'}: the block variance "
+                f"reaches {variance:.3g}, and with guesses the limit here is {MAX_GUESSED_VARIANCE:,}; "
+                "check it, as on the link's scale, 10 is already very large"
+            )
         return self._named_as_sent(load_study(self.sections, folder=self.uploads.folder))
 
     def unfitted(self) -> Study:
@@ -86,6 +96,17 @@ def opened(document: Mapping[str, Any], options: type[Options]) -> Iterator[Post
             yield Posted(sections, given, uploads)
     except InputError as error:
         raise FieldError(uploads.without_folder(str(error)) if uploads else str(error), document) from None
+
+
+def widest_variance(study: Study) -> float:
+    """Of a run's block effect, over the prior and some typical runs; 0 unless the response is yes/no."""
+    if not study.response.is_bounded:
+        return 0.0
+    if study.model.effects.is_lone_intercept:
+        return study.prior.sigma2_support[1]
+    runs = study.region.anywhere.sample(np.random.default_rng(0), _TYPICAL_RUNS, 1)[:, 0]
+    z = study.model.effects.matrix(study.model.matrix(runs))
+    return float(np.vecdot(z @ study.prior.mean().covariance[0], z).max())
 
 
 def document_in(body: bytes) -> dict[str, Any]:

@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from blockopt._service.fields import FieldError, located
-from blockopt._service.posted import opened
+from blockopt._service.posted import opened, widest_variance
 from blockopt._service.schemas import Curves, Preview, Uploading
+from blockopt._service.settings import MAX_PLOTTED_VARIANCE
 from blockopt._service.suggestions import settings_to_guess
 from blockopt._service.summary import plot_as_json
 from designer.assess.implied import beliefs, prior_draws
@@ -59,6 +60,11 @@ def _terms_and_settings(document: Mapping[str, Any]) -> tuple[list[str], list[di
 
 
 def _curves(study: Study) -> Curves:
+    if (variance := widest_variance(study)) > MAX_PLOTTED_VARIANCE:
+        return Curves(
+            obstacle=f"the block variance reaches {variance:.3g}, and curves are drawn only up to "
+            f"{MAX_PLOTTED_VARIANCE}; check it, since on this scale 10 is already very large"
+        )
     draws = prior_draws(study)
     responses = response_plots(study, None, draws)
     return Curves(

@@ -133,10 +133,11 @@ class Problem(BaseModel):
 class Curves(BaseModel):
     """The responses that a prior expects along each factor, and the factors that have no plot."""
 
-    plots: list[dict[str, Any]]
-    flat: list[str]
-    left_out: list[str]
-    assumptions: list[str]
+    plots: list[dict[str, Any]] = []
+    flat: list[str] = []
+    left_out: list[str] = []
+    assumptions: list[str] = []
+    obstacle: str | None = Field(default=None, description="Why there are no plots at all.")
 
 
 class Preview(BaseModel):

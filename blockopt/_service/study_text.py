@@ -25,7 +25,8 @@ _LARGEST_WHOLE = 2**53  # that a browser holds exactly
 
 def sections_in(path: Path) -> dict[str, Any]:
     """Whether or not they make a whole study. Only what a browser would lose or change is refused."""
-    sections = plain(read_sections(path))
+    if not (sections := plain(read_sections(path))):
+        raise InputError(f"{path} has no sections; check that it is the study file, and was saved")
     for name, section in sections.items():
         if name not in StudySchema.model_fields or not isinstance(section, dict):
             known = ", ".join(f"[{each}]" for each in StudySchema.model_fields)

@@ -1,6 +1,7 @@
 // The responses that the guesses imply, redrawn as they are typed.
 
 import { figure, h } from "./dom.js";
+import { sentence } from "./words.js";
 
 export function curvesPanel(page, form) {
   const isUnfinished = form.faults.some(({ path }) => ["model", "factors", "prior"].includes(path[0]));
@@ -14,7 +15,8 @@ export function curvesPanel(page, form) {
       curves ? drawn(curves) : h("p.empty", {}, waiting)));
 }
 
-function drawn({ plots, flat, left_out: leftOut, assumptions }) {
+function drawn({ plots, flat, left_out: leftOut, assumptions, obstacle }) {
+  if (obstacle) return h("p.caution", {}, sentence(obstacle));
   return h("div.drawn", {},
     h("p.hint", {}, "The average response. Bands hold 95% of what your guesses allow. If this looks wrong, change them before you plan."),
     h("div", {}, plots.map(figure)),

@@ -1,7 +1,7 @@
 // All that the user has entered: the study, its files, the task, and what they have typed or set aside.
 
 import { formulaFor, formulaChoices } from "./formula.js";
-import { FILE_PATHS, SECTIONS, holderOf, put, tidied, valueAt } from "./study.js";
+import { FILE_PATHS, SECTIONS, holderOf, put, tablesIn, tidied, valueAt } from "./study.js";
 
 export class Draft {
   #notes = new WeakMap();
@@ -10,14 +10,14 @@ export class Draft {
   constructor({ study, uploads = {}, name = "study", task = "design", options = {}, isSuggesting = false }) {
     Object.assign(this, { study, uploads, name, task, options, isSuggesting });
     for (const section of ["model", "factors", "prior"]) study[section] ??= {};
+    for (const [each, factor] of tablesIn(study.factors)) {
+      if (isSuggesting && /^factor \d+$/.test(each)) this.notesOn(factor).name = ""; // it is not named yet
+    }
     this.formula = formulaChoices(study);
   }
 
   static blank() {
-    const draft = new Draft({ study: { factors: { "factor 1": {} } }, isSuggesting: true });
-    draft.notesOn(draft.study.factors["factor 1"]).name = "";
-    draft.settle();
-    return draft;
+    return new Draft({ study: { factors: { "factor 1": {} } }, isSuggesting: true });
   }
 
   get(path) {

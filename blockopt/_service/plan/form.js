@@ -40,6 +40,16 @@ export class Form {
     return (place.control ?? place.messages).attributes.id;
   }
 
+  /** The place for messages on a table of settings, which may not be left empty. */
+  placeOfFilled(path) {
+    const messages = this.place(path);
+    if (Object.values(this.draft.get(path) ?? {}).every((value) => value === undefined)) {
+      this.faults.push({ path, id: messages.attributes.id, isBlank: true });
+      if (this.page.hasTried) this.tell({ field: path, reason: "Give at least one setting here." });
+    }
+    return messages;
+  }
+
   /** A control with its label, hint and messages. A blank is faulted only once the user has tried to run. */
   labelled(path, label, control, { hint, unit, fault, isBlank, size = "short" } = {}) {
     const id = idOf(path);
@@ -74,7 +84,10 @@ export class Form {
     this.claims.push(path);
     if (typed === undefined) return this.labelled(path, label, control, { ...options, hint: "As the study file has it." });
     const fault = isBlank ? required && "Fill this in." : read(kind, typed).fault;
-    return this.labelled(path, label, control, { unit: kind.unit, fault, isBlank, ...options });
+    const field = this.labelled(path, label, control, { unit: kind.unit, fault, isBlank, ...options });
+    const doubt = this.page.typing !== idOf(path) && kind.doubt?.(value);
+    if (doubt) this.tell({ field: path, reason: doubt }, "caution");
+    return field;
   }
 
   /** The name of an entry of [factors] or [targets]. `rename` is called only with a name that can be used. */

@@ -141,7 +141,7 @@ export class Page {
     const ids = [...(this.hasTried ? this.#faults().map(({ id }) => id) : []), this.#problemId].filter(Boolean);
     return h("div", { "aria-live": "polite" },
       problem && !this.#problemId && h("p.problem", {}, sentence(problem.detail)),
-      ids.length > 0 && h("p.problem", {}, `${counted(ids.length, "field")} above still need${ids.length > 1 ? "" : "s"} you. `, button("Show me", () => reveal(ids[0]))),
+      ids.length > 0 && h("p.problem", {}, `${counted(ids.length, "field")} above need${ids.length > 1 ? "" : "s"} attention. `, button("Show me", () => reveal(ids[0]))),
       warnings.map(({ detail }) => h("p.caution", {}, sentence(detail))));
   }
 

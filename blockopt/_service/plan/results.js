@@ -1,9 +1,9 @@
 // A job's progress, and then whatever it gave.
 
-import { button, h } from "./dom.js";
+import { button, h, reveal } from "./dom.js";
 import { designResult, downloads } from "./result_design.js";
 import { fitResult, sizeResult } from "./result_tables.js";
-import { TASKS, requestFor } from "./step_run.js";
+import { RUN_ID, TASKS, requestFor } from "./step_run.js";
 import { isSame } from "./values.js";
 import { counted, sentence } from "./words.js";
 
@@ -24,6 +24,7 @@ export function results(page) {
     job.trouble && h("p.problem", { role: "alert" }, sentence(job.trouble)),
     !job.isOver && !job.summary && progress(page, job),
     status === "failed" && h("p.problem", { role: "alert" }, sentence(error)),
+    job.isOver && !job.summary && !result && button("Back to the form", () => reveal(RUN_ID)),
     job.summary ? designResult(page, job, cautions, isStale)
       : h("div", {}, cautions, result && (table ? table(page, job, isStale) : downloads(page, job))))];
 }

@@ -43,7 +43,7 @@ export function entryList(form, path, noun, fields, then) {
     return h("div.entry", { role: "group", "aria-label": `${noun} ${k + 1}` },
       row(fields([...path, k])),
       button("Remove", remove, { class: "quiet", "aria-label": `Remove ${noun} ${k + 1}` }),
-      form.place([...path, k]));
+      form.placeOfFilled([...path, k]));
   };
   return h("div.entries", {}, h("div", {}, tablesIn(entries).map(entry)), form.place(path), button(`Add a ${noun}`, add, { id: addId }));
 }

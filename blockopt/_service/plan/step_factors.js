@@ -98,7 +98,7 @@ function listField(form, path, { item, label, example, hint = "" }) {
 }
 
 function withinBlock(form, path, factor) {
-  const choices = [[undefined, "it can change from run to run"], ["per_block", "it stays the same"], ["monotone", "it can rise, but never fall"]];
+  const choices = [[undefined, "it can change freely"], ["per_block", "it stays the same"], ["monotone", "it can rise, but never fall"]];
   const current = ["per_block", "monotone"].find((key) => factor[key] === true);
   if (current) form.claims.push([...path, current]);
   return form.menu([...path, "within"], "Within a block", choices, current, (chosen) => {

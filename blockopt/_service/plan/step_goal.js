@@ -17,7 +17,7 @@ const CRITERIA = {
   A: ["The coefficients", "on average; A-optimal"],
 };
 const KINDS = {
-  contrast: "one setting against another",
+  contrast: "a difference",
   dose: "an LD50 or the like",
   ratio: "a ratio of two LD50s",
   pairwise: "every pair of categories",
@@ -78,7 +78,7 @@ function targetCard(form, name, target) {
   };
   const remove = form.changing(() => (delete draft.study.targets[name], ADD_ID));
   const settings = (title, at, blank) => h("fieldset", {}, h("legend", {}, title),
-    row(settingFields(form, [...path, ...at], { blank, except: target.factor ?? target.pairwise })), form.place([...path, ...at]));
+    row(settingFields(form, [...path, ...at], { blank, except: target.factor ?? target.pairwise })), blank ? form.placeOfFilled([...path, ...at]) : form.place([...path, ...at]));
   const isNet = draft.study.prior.natural_response !== undefined;
   const scale = family.is_linear ? "in the response's units" : `on the ${family.link} scale`;
   const units = { dose: "in the factor's units", ratio: "in the ratio's own units" }[kind] ?? scale;
@@ -87,12 +87,12 @@ function targetCard(form, name, target) {
       row(
         form.name(path, "Name", (from, to) => renameKey(draft.study.targets, from, to), { size: "medium" }),
         form.menu([...path, "kind"], "It is", Object.entries(KINDS), kind, changeKind)),
+      (kind === "contrast" || kind === "ratio") && h("div", {}, settings("Compare this", [kind, 0], "not set"), settings("with this", [kind, 1], "not set")),
       row(
         isAmount && form.select([...path, "factor"], "Amount of", named(isNumeric), { required: true, size: "short" }),
         isAmount && form.input([...path, "response"], "That gives", family.mean, { required: true, hint: isNet ? "Of those that would not respond untreated." : "In a typical block." }),
         kind === "pairwise" && form.select([...path, "pairwise"], "Categories of", named((factor) => factor.range === undefined), { required: true, size: "short" }),
         form.input([...path, "margin"], "Wanted to within ±", number, { size: "medium", placeholder: "optional", hint: `Half the width of its confidence interval, ${units}.` })),
-      (kind === "contrast" || kind === "ratio") && h("div", {}, settings("This", [kind, 0], "not set"), settings("Against this", [kind, 1], "not set")),
       factors.length > 1 && form.folded("With other factors held", [[...path, "at"]], settings("Held at", ["at"]))),
     button("Remove", remove, { class: "quiet", "aria-label": `Remove the quantity ${name}` }),
     form.place(path));

@@ -65,21 +65,18 @@ function guessFields(form, family) {
     form.input([...entry, "response"], label, orRange(family.mean), { required: true, then, size: "short.answer" }),
   ];
   const guesses = tablesIn(draft.get(path)).map(([, guess]) => guess);
-  const lacking = draft.isSuggesting || !page.isChecked ? [] : page.preview.suggested ?? [];
+  const lacking = draft.isSuggesting ? [] : page.preview.suggested ?? [];
   const addLacking = form.changing(() => {
     draft.set(path, [...guesses, ...structuredClone(lacking)]);
     return idOf([...path, guesses.length, "response"]);
   });
-  const shares = guesses.flatMap((guess) => guess.response ?? []);
-  const looksLikeShares = family.is_bounded && shares.length > 1 && shares.every((share) => share < 0.01);
   return [
     h("p.hint", {}, guesses.length || !draft.isSuggesting
       ? `What would you see at these settings, on average? If unsure, give a range that you are 95% sure of, such as 20 to 35.${
         family.is_bounded ? " You can also type 7 of 20." : ""} Change the settings to any that you know better.`
       : "Once the factors are filled in, the settings to guess at appear here."),
     entryList(form, path, "guess", fields, then),
-    looksLikeShares && h("p.caution", {}, "Every guess is under 1%. If you mean 30%, type 30, and not 0.3."),
-    lacking.length > 0 && h("p.offer", {}, `The model needs a guess at ${counted(lacking.length, "more setting")}. `, button("Add what is missing", addLacking)),
+    lacking.length > 0 && h("p.offer", {}, `The model needs a guess at ${counted(lacking.length, "more setting")}. `, button("Add what is missing", addLacking, { disabled: !page.isChecked })),
     form.folded("Give some coefficients directly", [["prior", "coefficients"]], coefficientFields(form, family)),
   ];
 }

@@ -79,12 +79,17 @@ export function tidied(study) {
   for (const [name, section] of Object.entries(copy)) {
     const holders = name === "targets" ? Object.values(section) : name === "factors" ? [] : [section];
     for (const holder of holders.filter(isTable)) {
-      for (const key of Object.keys(holder)) if (isEmpty(holder[key])) delete holder[key];
+      for (const key of Object.keys(holder)) { // no candidates is an error, and does not mean any run
+        if (isEmpty(holder[key]) && key !== "candidates") delete holder[key];
+      }
     }
     if (isEmpty(section) && ["design", "targets", "cost"].includes(name)) delete copy[name];
   }
   for (const [, factor] of tablesIn(copy.factors)) {
-    if (Array.isArray(factor.range)) factor.range = factor.range.filter((end) => end !== null);
+    if (factor.range?.includes?.(null)) delete factor.range; // half typed
+  }
+  for (const [, target] of tablesIn(copy.targets)) {
+    for (const key of ["contrast", "ratio"]) if (target[key]?.[0] === null) target[key][0] = {};
   }
   return copy;
 }

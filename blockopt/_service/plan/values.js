@@ -1,5 +1,5 @@
 // Between what is typed in a field and a value of the study. Each kind has `parse`, which throws an error in
-// the user's words, and `format`.
+// the user's words, and `format`. It may have a `unit`, and a `doubt` about values that are often slips.
 
 const NUMBER = /^([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d{1,3}))?$/i;
 
@@ -37,13 +37,14 @@ export function percent(mayBeNone = false) {
       throw new Error(mayBeNone ? "Give a percentage below 100." : "Give a percentage above 0 and below 100. For nearly none or all, try 1 or 99.");
     },
     format: (share) => String(numberIn(String(share), 2)),
+    doubt: (value) => [value].flat().every((share) => share > 0 && share < 0.01) && "This is under 1%. For 30%, type 30, and not 0.3.",
   };
 }
 
 /** One value, or "20 to 35" as a pair. */
 export function orRange(kind) {
   return {
-    unit: kind.unit,
+    ...kind,
     parse(typed) {
       const ends = typed.split(/to|(?<=[\d%.]\s*)[-–]/).map(kind.parse);
       if (ends.length === 1) return ends[0];
@@ -57,7 +58,7 @@ export function orRange(kind) {
 /** A number or a distribution: "1 to 3" is uniform, "2 ± 0.5" is normal, and others go by name. */
 export function uncertain(kind = number) {
   return {
-    unit: kind.unit,
+    ...kind,
     parse(typed) {
       const named = kind === number && /^(uniform|normal|lognormal|triangular)\s*\((.*)\)$/.exec(typed);
       if (named) return { [named[1]]: listOf(number).parse(named[2]) };

@@ -2,6 +2,7 @@
 
 // The service names a study file's keys and the commands' options. These are the form's words for them.
 const FIELDS = [
+  ["give just one of guesses, [prior.coefficients], file, rows, estimates and pilot,", "give guesses, or just one of the other choices,"],
   ["[prior] natural_response", "the share that responds untreated (step 4, other sources of variation)"],
   ["[prior] run_sigma2", "the extra variance between runs"],
   ["[prior] sigma2", "the block variance"],

@@ -144,6 +144,8 @@ def test_from_an_empty_form_by_keyboard_to_a_run_sheet_that_the_command_gives_to
     page.keyboard.press("ArrowDown")
     field(page, "Subjects in each run").fill("20")
     expect(field(page, "dose").nth(1)).to_have_value("50")
+    field(page, "Share of yeses").first.fill("0.07 to 0.2")
+    expect(page.get_by_role("group", name="guess 1")).to_contain_text("This is under 1%")
     field(page, "Share of yeses").first.fill("7 to 20")
     type_on(page, "", "", "", "18 of 20")
     field(page, "Correlation (ICC)").fill("0.1")

@@ -48,6 +48,15 @@ def test_a_fault_is_located(body, field, reason, client):
     assert client.post("/designs", json=body).json() == problem
 
 
+def test_a_huge_block_variance_is_told_at_once_and_not_integrated_over(client):
+    assert "reaches 1e+30" in check(client, study(prior={"sigma2": 1e30}))["curves"]["obstacle"]
+    slopes = GUESSED | {"prior": GUESSED["prior"] | {"sigma2": None, "covariance": [[1, 0], [0, 1e30]]}}
+    slopes["model"] = {"formula": "x1 + x2 + (1 + x1 | block)", "block_size": 2}
+    huge = GUESSED | {"prior": GUESSED["prior"] | {"sigma2": 1e30}}
+    for key, body in {"sigma2": huge, "covariance": slopes}.items():
+        assert check(client, body)["problem"]["field"] == ["prior", key]
+
+
 def test_curves_need_only_the_prior_and_users_text_stays_text_in_them(client):
     name = "<b>&"
     body = {
@@ -113,6 +122,7 @@ def test_any_sections_read_back_from_their_text(sections):
     ("text", "cause"),
     [
         ("[model]\nformula = “x”", "a.toml: this is not valid TOML"),
+        ("", "a.toml has no sections"),
         ("blocks = 4", "'blocks' is no section"),
         ("[design]\nseed = 9007199254740993", "[design] seed has 9007199254740993"),
         ("[prior]\nsigma2 = nan", "[prior] sigma2 has nan"),
