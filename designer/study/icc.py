@@ -55,6 +55,10 @@ def variance_for(
             f"{icc.support[1]:.3g} is more than a block effect can give this response, which is about "
             f"{most:.2f}; give less, or give sigma2"
         )
-    return icc.mapped(
-        lambda share: share and float(brentq(lambda each: correlation(each) - share, 0, largest, rtol=1e-9))
-    )
+
+    def variance(share: float) -> float:
+        if share <= correlation(0.0):  # which is 0 only up to rounding
+            return 0.0
+        return float(brentq(lambda each: correlation(each) - share, 0, largest, rtol=1e-9))
+
+    return icc.mapped(variance)
