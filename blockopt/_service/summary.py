@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from blockopt._result import Result
-from blockopt._runtime import open_runtime
+from blockopt._runtime import Warn, open_runtime
 from blockopt._service.target_curves import target_plots
 from designer.assess.implied import expected_responses
+from designer.assess.power.doubts import warn_of_missing_estimates
 from designer.assess.power.information import DesignInformation
 from designer.assess.power.size import Sizer
 from designer.assess.precision import precision_from
@@ -19,7 +20,8 @@ from designer.report import blocks, enough, estimates, power
 from designer.report.drawing import Plot
 
 
-def write_summary(result: Result, path: Path, workers: int | None) -> None:
+def write_summary(result: Result, path: Path, workers: int | None, warn: Warn) -> None:
+    """`warn` hears any doubt of a weighted design at the size that it needs, which its result lacks."""
     findings = result._findings
     study, design = findings.study, findings.design
     with open_runtime(workers, warn=lambda _: None) as runtime:  # the result or its report has the warnings
@@ -30,6 +32,8 @@ def write_summary(result: Result, path: Path, workers: int | None) -> None:
         plots = target_plots(findings, information)
         if effects and not do_targets_decide:
             plots.insert(0, power.power_plot(findings, precision, effects, Sizer(information, design)))
+        if (needed := enough.most_needed(findings, precision, targets)) and design.counts is None:
+            warn_of_missing_estimates(study, Sizer(information, design).design_of(needed), warn)
     terms = estimates.term_estimates(study, precision, is_whole=design.counts is not None)
     listing = blocks.listing(study, design, expected_responses(study, np.concatenate(design.blocks)))
     summary = {
@@ -38,7 +42,7 @@ def write_summary(result: Result, path: Path, workers: int | None) -> None:
         "runs": sum(n * len(block) for n, block in zip(design.counts or (), design.blocks, strict=False)),
         "alpha": precision.alpha,
         "enough": enough.answer(findings, precision, targets)._asdict(),
-        "blocks_needed": enough.most_needed(findings, precision, targets),
+        "blocks_needed": needed,
         "efficiency": headline(findings)._asdict(),
         "estimates": list(map(_estimate, [*targets, *([] if do_targets_decide else terms)])),
         "simulated": findings.simulation and _simulated(findings.simulation),

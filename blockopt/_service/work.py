@@ -143,7 +143,7 @@ def _deliver(job: _Job, result: "Result", sheets: dict[str, str]) -> None:
     result = replace(result, warnings=tuple(map(job.as_told, result.warnings)))
     workers, save = job.settings.workers, partial(job.queue.save_design, job.id, result.to_dict())
     save(_files(sheets, result.write_runs, job))
-    save(_files(_SUMMARY, partial(write_summary, result, workers=workers), job))
+    save(_files(_SUMMARY, partial(write_summary, result, workers=workers, warn=job.warn), job))
     report = partial(result.write_report, workers=workers, progress=job.progress)
     job.succeed(result.to_dict(), _files(_REPORT, report, job))
 

@@ -54,12 +54,12 @@ function changeFamily(page, old, name) {
 }
 
 export function blocksStep(form) {
-  const isAdding = form.draft.task === "augment";
+  const isAdding = form.draft.task === "augment"; // then the last step asks for their number
   return step("The blocks",
     ["A ", h("strong", {}, "block"), " is a group of runs that have something in common: a tray, a litter, a day or a patient."],
     row(
       form.input(["model", "block_size"], "Runs in each block", whole, { required: true, size: "medium" }),
-      form.input(["design", "blocks"], isAdding ? "Number of blocks to add" : "Number of blocks", whole, {
-        required: isAdding, size: "medium", hint: !isAdding && "Leave it blank to be told how many you need.",
+      !isAdding && form.input(["design", "blocks"], "Number of blocks", whole, {
+        size: "medium", hint: "Leave it blank to be told how many you need.",
       })));
 }

@@ -30,6 +30,7 @@ export function runStep(form) {
   return step("Run it", null,
     form.radios(["task"], "What would you like to do?", Object.entries(TASKS).map(([key, { words }]) => [key, ...words]), draft.task, (task) => (draft.task = task)),
     uses("runs") && form.file(["runs"], "Your run sheet", { required: true, hint: `A .csv or .xlsx file with a row for each run, and the columns ${columns.join(", ")}.` }),
+    draft.task === "augment" && row(form.input(["design", "blocks"], "Number of blocks to add", whole, { required: true, size: "medium" })),
     draft.task === "fit" && h("p.hint", {}, "The fit does not use your guesses, so step 4 may stay blank."),
     uses("budget") && sizeFields(form),
     uses("simulate") && row(form.input(["simulate"], "Experiments to simulate", whole, {

@@ -191,6 +191,7 @@ def test_from_an_empty_form_by_keyboard_to_a_run_sheet_that_the_command_gives_to
     page.locator("#run").click()
     expect(page.get_by_role("heading", name="Your run sheet: 6 blocks")).to_be_visible()
     page.get_by_role("radio", name="Add to a run sheet").check()
+    expect(field(page, "Number of blocks to add")).to_have_value("2")
     page.locator("#run").click()
     expect(page.get_by_role("heading", name="2 more blocks, after the 6 already run")).to_be_visible()
     page.set_viewport_size({"width": 320, "height": 640})
@@ -199,6 +200,10 @@ def test_from_an_empty_form_by_keyboard_to_a_run_sheet_that_the_command_gives_to
 
 def test_every_example_has_a_field_for_each_key_and_is_saved_as_it_was(page):
     field(page, "Runs in each block").fill("77")
+    choose_example(page, "counts")
+    choose_example(page, "ld50")
+    press(page, "Undo")
+    expect(field(page, "Runs in each block")).to_have_value("77")
     for name in blockopt.examples():
         choose_example(page, name)
         settle(page)
@@ -208,8 +213,6 @@ def test_every_example_has_a_field_for_each_key_and_is_saved_as_it_was(page):
         )
         original, saved = sections(blockopt.example(name)), sections(download(page, "Save the study"))
         assert (saved, list(saved["factors"])) == (original, list(original["factors"]))
-    press(page, "Undo")
-    expect(field(page, "Runs in each block")).to_have_value("77")
 
 
 def test_keys_without_a_field_are_kept_and_shown_and_text_stays_text(page):

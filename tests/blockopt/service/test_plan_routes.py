@@ -57,6 +57,12 @@ def test_a_huge_block_variance_is_told_at_once_and_not_integrated_over(client):
         assert check(client, body)["problem"]["field"] == ["prior", key]
 
 
+def test_an_icc_below_rounding_is_no_fault(client):
+    own = client.get("/plan/examples/cluster-trial").json()["study"]
+    own["prior"]["icc"] = 1e-300
+    assert len(check(client, own)["curves"]["plots"]) == 1
+
+
 def test_curves_need_only_the_prior_and_users_text_stays_text_in_them(client):
     name = "<b>&"
     body = {
@@ -90,11 +96,17 @@ def test_the_suggested_settings_are_just_enough(name, client):
     assert len(check(client, own)["suggested"]) == 1
 
 
-@pytest.mark.parametrize(("name", "target"), [("ld50", "ld50"), ("cluster-trial", "effect")])
-def test_a_targets_curve_passes_through_the_plan_and_meets_its_aim_at_the_blocks_needed(
-    name, target, tmp_path
-):
-    result = blockopt.design(blockopt.example(name, tmp_path), method="averaged", starts=1, warn=print)
+@pytest.mark.parametrize(
+    "aim", [{"factor": "x", "response": 0.5, "margin": 0.3}, {"contrast": [{"x": 0.1}, {"x": 0}]}]
+)
+def test_a_targets_curve_passes_through_the_plan_and_meets_its_aim_at_the_blocks_needed(aim):
+    own = {
+        "model": {"formula": "x", "trials": 4, "block_size": 2},
+        "factors": {"x": {"levels": [-1, 0, 0.1, 1]}},
+        "prior": {"sigma2": 0.5, "coefficients": {"intercept": 0.2, "x": 0.8}},
+        "targets": {(target := "wanted"): aim},
+    }
+    result = blockopt.design(own, blocks=30, starts=1, warn=print)
     findings, found = result._findings, result.targets[target]
     with open_runtime(1) as runtime:
         mean, design = findings.study.prior.mean(), findings.design

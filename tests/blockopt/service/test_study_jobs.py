@@ -89,6 +89,11 @@ def test_blocks_are_added_to_an_upload_with_uploaded_draws_and_candidates(run, c
     assert (summary["blocks"], summary["already_run"], summary["runs"]) == (6, 4, 12)
 
 
+def test_the_blocks_that_a_weighted_design_needs_come_with_their_doubt(run):
+    job = run("/designs", STUDY)
+    assert any("may have no finite estimate" in warning for warning in job["warnings"])
+
+
 def test_a_sizing(run):
     own, options = SMALL | {"cost": {"block": 5, "trial": 1}}, {"trials": [5, 10], "budget": 150}
     assert run("/sizings", own | options)["result"] == as_json(blockopt.size(own, **options, warn=print))
