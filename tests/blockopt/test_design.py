@@ -109,16 +109,16 @@ def test_a_singular_ds_optimum_is_bounded_and_flagged():
 
 
 @SPARSE
-@pytest.mark.filterwarnings("ignore:so few blocks leave no degrees of freedom")  # 12 runs, 11 coefficients
+@pytest.mark.filterwarnings("ignore:so few blocks leave no degrees of freedom")  # 18 runs, 16 coefficients
 def test_more_starts_never_do_worse_and_often_do_better():
-    terms = ["intercept", *"abcd", "a:b", "a:c", "b:d", "c:d", "a^2", "b^2"]
-    levels = {name: {"levels": [-1, 0, 1]} for name in "abcd"}
+    terms = ["intercept", *"abcde", "a:b", "a:c", "b:d", "c:d", "a:e", "d:e", "a^2", "b^2", "c^2", "e^2"]
+    levels = {name: {"levels": [-1, 0, 1]} for name in "abcde"}
     study = coded(" + ".join(terms[1:]), dict.fromkeys(terms, 0.4), 1, 3, factors=levels)
 
     def criterion(seed, starts):
         totals = set()
         result = blockopt.design(
-            study, blocks=4, seed=seed, starts=starts, progress=lambda *step: totals.add(step[::2])
+            study, blocks=6, seed=seed, starts=starts, progress=lambda *step: totals.add(step[::2])
         )
         assert ("Searching whole designs, starts", starts) in totals
         return result.criterion

@@ -80,7 +80,7 @@ def test_two_processes_train_the_same_surrogate_once(store):
     script = (
         "import sys; from store import Store; from surrogates.runtime import Runtime;"
         "from tests.training.killer import train;"
-        "pause = lambda step, done, _: 'validation' in step and not done and input('training\\n');"
+        "pause = lambda step, done, _: 'to test' in step and not done and input('training\\n');"
         "print(train(Store(sys.argv[1]), Runtime(progress=pause)).id)"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": PROJECT}
