@@ -1,13 +1,17 @@
 """The start of both `blockopt` and `python -m blockopt`."""
 
+import gc
 import os
 import sys
 
 from blockopt._shadowing import require_own_packages
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's default, collecting takes a fifth of the time to start
+
 
 def main() -> None:
     """Run the command line, once it is safe to import it."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         require_own_packages()
     except ImportError as error:

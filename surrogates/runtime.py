@@ -5,15 +5,17 @@ seed gives the same result anywhere.
 """
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from surrogates.activity import QUIET_SECONDS, Activity, Progress
 from surrogates.errors import InputError
@@ -93,12 +95,19 @@ def local_runtime(workers: int | None = None) -> Iterator[Runtime]:
     # Once glibc has freed a large block, it keeps smaller ones for reuse. Mapping each temporary afresh can
     # double the time of a search. The block is never touched, so it costs no memory.
     np.empty(_LARGE_BLOCK, np.uint8)
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
+    blas = _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+    with blas, ThreadPoolExecutor(workers, thread_name_prefix="blockopt") as threads:
         runtime = Runtime(threads, workers) if workers > 1 else Runtime()
         try:
             yield runtime
         finally:
             runtime.activity.cancel()  # or the pool would wait for every task that has started
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes a tenth of a small design's time, and only importing more `modules` adds any."""
+    return ThreadpoolController()
 
 
 def _map(

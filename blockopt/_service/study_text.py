@@ -19,6 +19,7 @@ from designer.study.schema import plain
 from surrogates.errors import InputError
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_ORDERED = ("factors", "targets")  # sections whose order a later heading would change
 _LONGEST_LINE = 100
 _LARGEST_WHOLE = 2**53  # that a browser holds exactly
 
@@ -65,7 +66,7 @@ def _table(path: list[str], keys: Mapping[str, Any]) -> str:
             lines.append(line)
         elif isinstance(value, list):
             lines += [f"{_key(key)} = [\n", *(f"  {_inline(each)},\n" for each in value), "]\n"]
-        elif path[0] in ("factors", "targets"):  # whose order a later heading would change
+        elif path[0] in _ORDERED:
             lines.append(line)
         else:
             later.append("\n" + _table([*path, key], value))

@@ -1,19 +1,14 @@
 """A Gaussian process through the local efficiencies, and its mean given one of the prior's parameters."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
-from scipy.stats import rankdata
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
+from designer.assess.gaussian_process import GaussianProcess
 from surrogates.protocol import Array
 
 FOLDS = 5  # of the cross-validation
-_HYPERPARAMETER_SPREAD = 1.5  # of the normal prior on their logarithms
 _MOST_TESTED = 256  # draws; the test of independence costs their square
 _CHI_SQUARE_99 = 6.635  # on one degree of freedom
 
@@ -21,7 +16,7 @@ _CHI_SQUARE_99 = 6.635  # on one degree of freedom
 class Emulator(NamedTuple):
     """Parameters have shape (draws, parameters)."""
 
-    process: GaussianProcessRegressor
+    process: GaussianProcess
     centre: Array
     scale: Array
     ceiling: float
@@ -30,15 +25,11 @@ class Emulator(NamedTuple):
     def fitted(cls, parameters: Array, efficiencies: Array) -> "Emulator":
         centre, scale = parameters.mean(axis=0), parameters.std(axis=0)
         scale = np.where(np.ptp(parameters, axis=0) > 0, scale, np.inf)
-        ranges = np.full(len(centre), 2 * len(centre) ** 0.5)
-        wide = (1e-12, 1e12)  # the prior does the bounding: scikit-learn warns at a bound of its own
-        kernel = ConstantKernel(2, wide) * Matern(ranges, wide, nu=2.5) + WhiteKernel(0.01, wide)
-        process = GaussianProcessRegressor(kernel, alpha=1e-6, optimizer=_posterior_mode, normalize_y=True)
-        process.fit((parameters - centre) / scale, efficiencies)
+        process = GaussianProcess.fitted((parameters - centre) / scale, efficiencies)
         return cls(process, centre, scale, max(1.0, efficiencies.max()))
 
     def __call__(self, parameters: Array) -> Array:
-        return self.process.predict((parameters - self.centre) / self.scale).clip(0, self.ceiling)
+        return self.process((parameters - self.centre) / self.scale).clip(0, self.ceiling)
 
     def averaged(self, parameters: Array, weights: Array, column: int, values: Array) -> Array:
         """E[efficiency | one parameter = value], where the others do not depend on it."""
@@ -74,7 +65,8 @@ def seem_independent(parameters: Array) -> NDArray[np.bool_]:
     The statistic is the bias-corrected distance correlation of the ranks, which sees curved dependence too.
     Without any, n times it, plus 1, has a lighter tail than χ² on one degree of freedom.
     """
-    ranks = rankdata(np.random.default_rng(0).permutation(parameters)[:_MOST_TESTED], axis=0).T
+    tested = np.random.default_rng(0).permutation(parameters)[:_MOST_TESTED].T
+    ranks = np.sign(tested[..., None] - tested[:, None]).sum(axis=2) / 2  # ties share their mean
     n = ranks.shape[1]
     if n < 4:
         return np.zeros(len(ranks), bool)
@@ -85,17 +77,3 @@ def seem_independent(parameters: Array) -> NDArray[np.bool_]:
     flat /= np.linalg.norm(flat, axis=1, keepdims=True) + 1e-9
     correlations = flat @ flat.T * (1 - np.eye(len(flat)))
     return n * correlations.max(axis=1) + 1 < _CHI_SQUARE_99
-
-
-def _posterior_mode(
-    objective: Callable[..., tuple[float, Array]], start: Array, bounds: Any
-) -> tuple[Array, float]:
-    """With few draws for many parameters, the likelihood alone would chase noise."""
-
-    def penalised(theta: Array) -> tuple[float, Array]:
-        (value, gradient), shift = objective(theta), (theta - start) / _HYPERPARAMETER_SPREAD
-        return value + float(shift @ shift) / 2, gradient + shift / _HYPERPARAMETER_SPREAD
-
-    box = np.stack([start - 8, start + 8], axis=1)
-    found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=box, options={"ftol": 1e-5})
-    return found.x, found.fun

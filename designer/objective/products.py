@@ -60,7 +60,7 @@ def _times(f: Array, g: Array) -> Array:
     """F G, as (designs, blocks, draws, m, p)."""
     (designs, blocks, m, p), draws = f.shape, g.shape[1]
     product = (f.reshape(len(g), 1, -1, p) @ g).swapaxes(0, 1)
-    return np.moveaxis(product.reshape(draws, designs, blocks, m, p), 0, 2)
+    return product.reshape(draws, designs, blocks, m, p).transpose(1, 2, 0, 3, 4)
 
 
 def _stacked(m: int) -> int:

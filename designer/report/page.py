@@ -31,7 +31,7 @@ from designer.study.prior import GivenDraws
 from surrogates.parameters import PARAMETERS
 from surrogates.runtime import Runtime
 
-_LIBRARIES = ("blockopt", "numpy", "scipy", "numba", "scikit-learn")
+_LIBRARIES = ("blockopt", "numpy", "scipy", "numba")
 
 
 def report_html(

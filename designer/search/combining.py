@@ -67,7 +67,7 @@ class Combinations(NamedTuple):
         return cls(x, np.exp(log_d), (curvature + curvature.T) / 2, weights)
 
     def best(self, blocks: int, most: int, rng: np.random.Generator) -> Array:
-        """At `most` so many different designs, best first, by tabu search (Glover, 1989).
+        """At `most` so many different designs, best first, by tabu search.
 
         Each chain takes its best exchange, even at a loss, but may not soon undo it.
         """

@@ -4,6 +4,7 @@ import errno
 import os
 import runpy
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import pytest
@@ -78,3 +79,15 @@ def test_a_full_disk_fails_nothing_and_is_told_once(new_kernel, monkeypatch, cap
     assert not any(map(is_loaded, kernels))
     (message,) = caplog.messages
     assert "No space left" in message
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(new_kernel):
+    """A second copy stands for the other process. It has missed the cache, and so holds the lock."""
+    other, own, signature = new_kernel(), new_kernel(), (numba.float64,)
+    assert other._cache.load_overload(signature, other.targetctx) is None
+    with ThreadPoolExecutor() as threads:
+        waiting = threads.submit(own._cache.load_overload, signature, own.targetctx)
+        with pytest.raises(TimeoutError):
+            waiting.result(0.3)
+        other._cache.save_overload(signature, other._compiler.compile(signature, None))
+        assert waiting.result(20) is not None

@@ -17,6 +17,8 @@ from designer.study.scale import UnitScale
 from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
+_FEW_BLOCKS = 128  # up to this, comparing every pair is quicker than sorting
+
 
 @dataclass(frozen=True)
 class BlockLayout:
@@ -111,6 +113,10 @@ class BlockLayout:
             oblique = np.cos(1.0 + 2.4 * np.arange(x.shape[-1]) ** 1.1)
             unit = np.take_along_axis(unit, np.argsort(unit @ oblique)[..., None], axis=-2)
         flat = np.where(self.region.is_continuous, unit, 1e15 * unit).reshape(len(x), -1)  # levels must match
+        if len(x) > _FEW_BLOCKS and not self.region.is_continuous.any():
+            rows = np.ascontiguousarray(flat + 0.0).view(f"V{flat[0].nbytes}").ravel()  # no −0
+            _, firsts, kinds = np.unique(rows, return_index=True, return_inverse=True)
+            return firsts[kinds]
         first = np.arange(len(x))
         _find_first_alike(np.ascontiguousarray(flat), float(distance), first)
         return first
