@@ -76,7 +76,12 @@ def treatments(count, block_size, blocks):
     levels = [f"T{i}" for i in range(count)]
     coefficients = dict.fromkeys(["intercept", *(f"t[{level}]" for level in levels[1:])], 0)
     return coded(
-        "t", coefficients, 4, block_size, factors={"t": {"levels": levels}}, design={"blocks": blocks}
+        "t",
+        coefficients,
+        4,
+        block_size,
+        factors={"t": {"levels": levels}},
+        design={"blocks": blocks} if blocks else {},
     )
 
 

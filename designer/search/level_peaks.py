@@ -17,8 +17,9 @@ from designer.study.layout.distinct import DistinctRuns
 from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
-_STARTS = 8  # for each that `find_peaks` would make, with exchanges on all its peaks
+_STARTS = 16  # for each that `find_peaks` would make, with exchanges on all its peaks
 _LISTED_PER_START = 30  # if there are no more blocks than this, all are scored
+_MOST_KEPT = 2  # runs of a start
 _LEAST_GAIN = 1e-12  # less is rounding, as between runs that differ only in their labels
 
 
@@ -76,11 +77,15 @@ def _exchange(
     blocks: Indices,
     heights: Array,
 ) -> None:
-    """Put the best run in each place of each block in turn, until none gains. `heights` get their d."""
+    """Put the best run in each place of each block in turn, until none gains. `heights` get their d.
+
+    Some starts keep their first run or two. Else all might end at a few peaks, where a design needs many.
+    """
     m, d, cross = blocks.shape[1], scratch[0], scratch[1]
     for start in range(len(blocks)):
-        block, place, settled = blocks[start], 0, 0
-        while settled < m:
+        block, kept = blocks[start], min(start % (_MOST_KEPT + 1), m - 1)
+        place, settled = kept, 0
+        while settled < m - kept:
             for run in range(len(d)):
                 d[run] = 0.0
             for draw in range(len(variance)):
@@ -107,4 +112,4 @@ def _exchange(
                 if d[run] > height:
                     best, height = run, d[run]
             settled = settled + 1 if best == block[place] else 1
-            block[place], heights[start], place = best, height, (place + 1) % m
+            block[place], heights[start], place = best, height, place + 1 if place + 1 < m else kept

@@ -96,7 +96,8 @@ def annealed_start(
     problem: Problem, stand_in: StandIn | None, blocks: int, rng: np.random.Generator
 ) -> Support | None:
     """A start for the weighted search. If it is balanced, it is the weighted optimum too, and ends both."""
-    if problem.layout.size == 1 or blocks > _SEPARATE_BLOCKS or not (stand_in and stand_in.is_faithful):
+    most = max(_SEPARATE_BLOCKS, 2 * len(problem.information.basis))
+    if problem.layout.size == 1 or blocks > most or not (stand_in and stand_in.is_faithful):
         return None
     annealing = Annealing.of(problem, stand_in, blocks)
     x = annealing.annealed(rng, np.inf) if annealing else None

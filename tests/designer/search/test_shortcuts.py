@@ -49,6 +49,12 @@ def test_the_compiled_exchange_finds_the_highest_of_all_blocks(design):
     assert found.log_d[0] == pytest.approx(listed_peaks(sensitivity, 1e5).log_d[0])
 
 
+@SPARSE
+def test_many_treatments_get_a_close_bound():
+    """With no annealed start, and a sensitivity that has only a few peaks at a time."""
+    assert blockopt.design(treatments(60, 4, None)).efficiency_bound > 0.985
+
+
 def test_it_serves_only_where_it_is_exact_and_keeps_the_rules():
     assert LevelPeaks.of(StandIn.of(problem_of(on_levels(), EXACT))) is None
     assert LevelPeaks.of(StandIn.of(problem_of(on_levels(include=[{"a": 0}]), MQL))) is None
