@@ -10,6 +10,7 @@ from designer.assess.given import require_near, setting_faults
 from designer.io.outcomes import RESPONSE, events_name
 from designer.io.recorded import as_run, trials_headings
 from designer.io.runs import RunsLike, read_runs
+from designer.io.slips import label_slips
 from designer.io.tables.cells import value_of
 from designer.io.tables.headers import listed
 from designer.io.tables.sheet import Sheet
@@ -28,7 +29,7 @@ def read_filled(source: RunsLike | Sheet, study: Study, warn: Callable[[str], No
     """From a .csv or .xlsx file, a data frame, or a mapping for each row."""
     blocks = read_runs(source, study, "the runs", with_outcomes=True)
     _require_trials(blocks, study)
-    cautions: list[str] = []
+    cautions = label_slips(blocks, study.block_size)
     if isinstance(study.response.trials, tuple):  # by position, which a lost run would shift
         study, blocks = as_run(blocks, study, cautions)
         blocks = _with_responses(blocks, study, warn)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.io.slips import label_slips
 from designer.io.tables.cells import quoted, value_of
 from designer.io.tables.headers import caseless
 from designer.study import Study
@@ -24,14 +25,14 @@ def adopted(blocks: Sequence[Recorded], study: Study, *, is_augmented: bool) -> 
     Other blocks, whether new or those of the best design, need such values too. They have the study's trials
     if it states some and is being added to, and otherwise the sheet's usual ones.
     """
-    blocks, cautions = list(blocks), list[str]()
+    blocks, cautions = list(blocks), label_slips(blocks, study.block_size)
     trials = _trials(blocks, study, cautions) if study.response.is_bounded else None
     names = [factor.name for factor in study.stated_factors]
     columns = {
         name: [block.runs[:, names.index(name)] for block in blocks] for name in study.unknown_exposures
     }
     if trials is None and not columns:
-        return study, blocks
+        return replace(study, cautions=(*cautions, *study.cautions)) if cautions else study, blocks
     heading, keeps_own = trials_name(study.stated_factors), is_augmented and _states_trials(study)
     if trials is not None:
         blocks = [_with_trials(block, own, heading) for block, own in zip(blocks, trials, strict=True)]

@@ -35,6 +35,11 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and guarded(cell[1:]) == cell else cell
 
 
+def plainly_spelt(label: str) -> str:
+    """What is left of a block's label when letter case, spaces and idle zeros do not count."""
+    return _IDLE_ZEROS.sub("", caseless(label))
+
+
 class Levels:
     """The levels of a categorical factor.
 
@@ -127,7 +132,7 @@ class BlockLabels:
         full = max(sizes.max(), block_size)
         first_spellings: dict[str, str] = {}
         for label, index in self._indices.items():
-            other = first_spellings.setdefault(_IDLE_ZEROS.sub("", caseless(label)), label)
+            other = first_spellings.setdefault(plainly_spelt(label), label)
             if other != label and sizes[index] + sizes[self._indices[other]] <= full:
                 raise InputError(
                     f"{self._places[index]}: {quoted(label)} and {quoted(other)} may be one block or two; "
