@@ -14,7 +14,7 @@ from blockopt._service.bodies import json_object, validated
 from blockopt._service.fields import FieldError
 from blockopt._service.refusal import RefusalError
 from blockopt._service.schemas import Runs, Uploading
-from blockopt._service.settings import MAX_GUESSED_VARIANCE, MAX_JOB_DRAWS, MAX_JOB_VALUES
+from blockopt._service.settings import MAX_JOB_DRAWS, MAX_JOB_VALUES
 from blockopt._service.uploads import Uploads, unpacked
 from designer.io.keys import with_distinct_keys
 from designer.io.runs import read_run_sheet
@@ -47,12 +47,6 @@ class Posted(Generic[Options]):
                         f"{pilot} has {runs:,} runs, and the limit here is {schema.MAX_PILOT_ROWS:,}; use "
                         "the command `blockopt design`"
                     )
-        if given.prior.guesses and (variance := widest_variance(self.unfitted())) > MAX_GUESSED_VARIANCE:
-            raise OutOfReachError(
-                f"[prior] {'covariance' if given.prior.covariance else 'sigma2'}: the block variance "
-                f"reaches {variance:.3g}, and with guesses the limit here is {MAX_GUESSED_VARIANCE:,}; "
-                "check it, as on the link's scale, 10 is already very large"
-            )
         return self._named_as_sent(load_study(self.sections, folder=self.uploads.folder))
 
     def unfitted(self) -> Study:

@@ -11,7 +11,6 @@ MAX_JOB_VALUES = 100_000  # checking a study holds the GIL, and so holds up pred
 MAX_JOB_DRAWS = 10_000
 MAX_JOB_EXPERIMENTS = 10_000  # simulated
 # A yes/no response's mean over blocks takes time and memory in proportion to the blocks' standard deviation.
-MAX_GUESSED_VARIANCE = 1000
 MAX_PLOTTED_VARIANCE = 100
 MAX_UPLOADS = 8
 MAX_UPLOAD_BYTES = 5 * MEGABYTE // 2  # in all, which as base64 leaves room in a job's body for its study

@@ -8,7 +8,7 @@ import numpy as np
 from designer.study.distributions import Distribution
 from designer.study.draw_columns import DrawColumns
 from designer.study.files import StudyFiles
-from designer.study.guesses import read_guesses
+from designer.study.guesses import Guesses, read_guesses
 from designer.study.icc import variance_for
 from designer.study.messages import at, listed
 from designer.study.model import Model
@@ -16,8 +16,9 @@ from designer.study.prior import Estimates, GivenDraws, Prior
 from designer.study.region import Region
 from designer.study.schema import DistributionSchema, PriorSchema
 from designer.study.variance_columns import is_covariance, nearest_covariance
-from surrogates.errors import InputError
+from surrogates.errors import InputError, OutOfReachError
 from surrogates.families import response_of
+from surrogates.links.probability import MAX_INVERTED_VARIANCE
 from surrogates.parameters import PARAMETERS, RUN_SIGMA2
 from surrogates.protocol import Array
 from surrogates.response import Response
@@ -53,8 +54,24 @@ def read_prior(
         guesses, stated = read_guesses(given.guesses, known, model, region, plain.link_function, parameters)
     prior = Prior(stated, _NO_VARIANCE, draws=given.draws, parameters=parameters, guesses=guesses)
     prior = _with_variances(prior, given, model, region, plain, warn)
+    if plain.is_bounded:
+        _require_within_reach(prior, guesses)
     guesses.warn_of_misfit(stated, prior.mean(), warn)
     return prior
+
+
+def _require_within_reach(prior: Prior, guesses: Guesses) -> None:
+    """Guessed shares are matched under every variance that the prior can draw."""
+    key, variance = "sigma2", prior.variance.support[1]
+    if prior.covariance is not None:
+        key, variance = "covariance", float(np.vecdot(guesses.z @ prior.covariance, guesses.z).max())
+    of_runs = prior.parameters.get(RUN_SIGMA2.name, _NO_VARIANCE).support[1]
+    if variance + of_runs > MAX_INVERTED_VARIANCE:
+        raise OutOfReachError(
+            f"[prior] {key}: the block variance{' with run_sigma2' * (of_runs > 0)} reaches "
+            f"{variance + of_runs:.5g}, and with guesses the limit is {MAX_INVERTED_VARIANCE:,}; check it, "
+            "as on the link's scale, 10 is already very large"
+        )
 
 
 def stand_in_prior(given: PriorSchema, model: Model, plain: Response, files: StudyFiles | None) -> Prior:

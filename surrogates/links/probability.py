@@ -6,9 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from surrogates.errors import OutOfReachError
 from surrogates.protocol import Array, Information
 from surrogates.response import Link, QuadratureFacts, Response, TrainingFacts
 
+MAX_INVERTED_VARIANCE = 1000  # in `predictor`, whose time and memory grow with the standard deviation
+
+_THRESHOLDS = np.linspace(-40, 40, 321)  # values of ν; p′ is negligible beyond them
 _MOST_STEPS, _LONGEST_STEP = 200, 1.5  # in η; a longer one could pass where a tail underflows
 
 
@@ -41,8 +45,19 @@ class ProbabilityLink(Link):
         return np.exp(log_p) * rise
 
     def marginal_mean(self, eta: Array, variance: Array | float) -> Array:
-        shifts, masses = _normal_rule(variance)
-        return self.mean(eta[..., None] + shifts) @ masses
+        is_wide = np.greater(variance, MAX_INVERTED_VARIANCE)
+        shifts, masses = _normal_rule(np.where(is_wide, 0.0, variance))
+        means = self.mean(eta[..., None] + shifts) @ masses
+        if not is_wide.any():
+            return means
+        return np.where(is_wide, self._wide_mean(eta, np.maximum(variance, MAX_INVERTED_VARIANCE)), means)
+
+    def _wide_mean(self, eta: Array, variance: Array) -> Array:
+        """By parts, ∫ p′(ν) Φ((η − ν) / σ) dν, which one grid serves however large σ is."""
+        from scipy.special import ndtr
+
+        masses = self.mean_slope(_THRESHOLDS)
+        return ndtr((eta[..., None] - _THRESHOLDS) / np.sqrt(variance)[..., None]) @ (masses / masses.sum())
 
     def predictor(self, mean: Array, variance: Array | float = 0.0) -> Array:
         """By Newton's method on the marginal log odds, which are near linear in η."""
@@ -92,6 +107,11 @@ class ProbabilityLink(Link):
 def _normal_rule(variance: Array | float) -> tuple[Array, Array]:
     """Normal effects with these variances, along a new last axis, and their masses; good to about 1e-7."""
     largest = float(np.max(variance, initial=0))
+    if largest > MAX_INVERTED_VARIANCE:
+        raise OutOfReachError(
+            f"the variance on the link's scale is {largest:.4g}, and a mean over blocks can be matched only "
+            f"up to {MAX_INVERTED_VARIANCE:,}; check it, as 10 is already very large"
+        )
     step = (1 + 3 * largest) ** -0.5
     z = step * np.arange(-(last := int(6.5 / step) * (largest > 0)), last + 1)
     return np.sqrt(variance)[..., None] * z, np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()

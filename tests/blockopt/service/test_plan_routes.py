@@ -50,9 +50,10 @@ def test_a_fault_is_located(body, field, reason, client):
 
 def test_a_huge_block_variance_is_told_at_once_and_not_integrated_over(client):
     assert "reaches 1e+30" in check(client, study(prior={"sigma2": 1e30}))["curves"]["obstacle"]
-    slopes = GUESSED | {"prior": GUESSED["prior"] | {"sigma2": None, "covariance": [[1, 0], [0, 1e30]]}}
+    guesses = [{"x1": x1, "x2": x2, "response": 0.4} for x1, x2 in ((0, 0), (1, 0), (0, 1))]
+    slopes = STUDY | {"prior": {"guesses": guesses, "covariance": [[1, 0], [0, 1e30]]}}
     slopes["model"] = {"formula": "x1 + x2 + (1 + x1 | block)", "block_size": 2}
-    huge = GUESSED | {"prior": GUESSED["prior"] | {"sigma2": 1e30}}
+    huge = STUDY | {"prior": {"guesses": guesses, "sigma2": 1e30}}
     for key, body in {"sigma2": huge, "covariance": slopes}.items():
         assert check(client, body)["problem"]["field"] == ["prior", key]
 

@@ -41,6 +41,38 @@ def test_guesses_allow_for_a_run_effect_slopes_and_a_natural_response():
     np.testing.assert_allclose(0.2 + 0.8 * means, [0.3, 0.8], atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("prior", "formula", "said"),
+    [
+        ({"sigma2": 1e5}, "dose", r"sigma2: the block variance reaches 1e\+05"),
+        ({"sigma2": {"uniform": [0, 1500]}}, "dose", "sigma2: the block variance reaches 1500"),
+        ({"sigma2": 999, "run_sigma2": 2}, "dose", "sigma2: the block variance with run_sigma2 reaches 1001"),
+        ({"covariance": [[1, 0], [0, 20]]}, "dose + (dose | block)", "covariance: .* reaches 2001"),
+    ],
+)
+def test_guesses_under_too_wide_a_variance_are_refused_on_loading(prior, formula, said):
+    with pytest.raises(InputError, match=rf"\[prior\] {said}, and with guesses the limit is 1,000; check"):
+        load_study(study_of({"guesses": TWO, **prior}, formula, trials=5))
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_means_are_matched_up_to_the_limit_and_found_beyond_it(link):
+    study = load_study(study_of({"guesses": TWO, "sigma2": 1000}, link=link))
+    function, z = study.response.link_function, np.linspace(-8, 8, 200_001)
+    eta, variance = (
+        np.array([study.prior.mean().beta[0] @ [1, 10], 1, -20, 300]),
+        np.array([1e3, 2, 1001, 1e5]),
+    )
+    truth = MEANS[link]((eta[:, None] + variance[:, None] ** 0.5 * z).clip(-50, 50)) @ special.softmax(
+        -(z**2) / 2
+    )
+    assert truth[0] == pytest.approx(0.8, abs=1e-6)
+    np.testing.assert_allclose(function.marginal_mean(eta, variance), truth, atol=1e-6)
+    assert function.marginal_mean(np.array([1e15]), 1e30) == pytest.approx(special.ndtr(1))
+    with pytest.raises(InputError, match="only up to 1,000"):
+        function.predictor(np.array([0.3]), 1e30)
+
+
 def test_a_guess_without_its_exposure_is_a_rate():
     factors, formula = ARM | {"days": {"by_position": [30, 90]}}, "arm + offset(log(days))"
     guesses = [{"arm": "control", "response": 0.1}, {"arm": "treated", "days": 30, "response": 6}]
