@@ -18,6 +18,8 @@ from designer.assess.simulation import Simulation
 from designer.assess.verdict import headline
 from designer.report import blocks, enough, estimates, power
 from designer.report.drawing import Plot
+from designer.study import Study
+from designer.study.design import Design
 
 
 def write_summary(result: Result, path: Path, workers: int | None, warn: Warn) -> None:
@@ -40,6 +42,7 @@ def write_summary(result: Result, path: Path, workers: int | None, warn: Warn) -
         "blocks": sum(design.counts) if design.counts else None,
         "already_run": sum((design.counts or ())[: design.already_run]),
         "runs": sum(n * len(block) for n, block in zip(design.counts or (), design.blocks, strict=False)),
+        "subjects": _subjects(study, design),
         "alpha": precision.alpha,
         "enough": enough.answer(findings, precision, targets)._asdict(),
         "blocks_needed": needed,
@@ -59,6 +62,14 @@ def write_summary(result: Result, path: Path, workers: int | None, warn: Warn) -
 
 def plot_as_json(plot: Plot) -> dict[str, Any]:
     return {"title": plot.title, "svg": str(plot.svg), "keys": [key._asdict() for key in plot.keys]}
+
+
+def _subjects(study: Study, design: Design) -> int | None:
+    """All the yes/no trials of a whole design."""
+    if design.counts is None or not study.response.is_bounded:
+        return None
+    each = (np.broadcast_to(study.response_in(block).largest, len(block)).sum() for block in design.blocks)
+    return sum(n * int(trials) for n, trials in zip(design.counts, each, strict=True))
 
 
 def _simulated(simulation: Simulation) -> dict[str, Any]:

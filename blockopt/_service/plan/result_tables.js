@@ -28,11 +28,12 @@ export function sizeResult(page, { request, state }, isStale) {
     page.run();
   };
   const errors = Object.keys(best.standard_errors ?? {}).slice(0, MOST_ERRORS_SHOWN);
+  const hasPower = options.some((each) => each.power !== null);
   const rows = options.map((each) => [
     [described(each), h("small", {}, isSame(each, best) ? "the best" : each.reason && sentence(each.reason))],
     each.blocks?.toLocaleString("en") ?? "–",
     each.cost?.toLocaleString("en", { maximumSignificantDigits: 10 }) ?? "–",
-    chance(each.power),
+    ...(hasPower ? [chance(each.power)] : []),
     ...errors.map((name) => rounded(each.standard_errors?.[name] ?? null, 3)),
     each.is_enough === null ? "–" : each.is_enough ? "yes" : "no",
     each.blocks !== null && !isStale && button("Plan this", use(each), { "aria-label": `Plan blocks of ${described(each)}` }),
@@ -40,7 +41,7 @@ export function sizeResult(page, { request, state }, isStale) {
   return h("div", {},
     h("p.lead", {}, `The ${request.budget ? "best within the budget" : "cheapest that is large enough"} is `,
       h("strong", {}, `${counted(best.blocks, "block")}, each with ${described(best)}`), "."),
-    table("Sizes compared", ["each block has", "blocks", "cost", "least power", ...errors.map((name) => `standard error of ${name}`), "large enough", ""], rows));
+    table("Sizes compared", ["each block has", "blocks", "cost", ...(hasPower ? ["least power"] : []), ...errors.map((name) => `standard error of ${name}`), "large enough", ""], rows));
 }
 
 export function fitResult(page, { request, state: { result } }) {

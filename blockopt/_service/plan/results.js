@@ -34,10 +34,11 @@ function heading({ summary, state, task }) {
     const done = { size: "Sizes compared", fit: "The fitted model" }[task] ?? "Done";
     return { queued: "Waiting to start…", running: "Working…", cancelled: "Cancelled", failed: "That did not work", done }[state.status];
   }
-  const { blocks, runs, already_run: old } = summary;
+  const { blocks, runs, subjects, already_run: old } = summary;
   if (blocks === null) return "The best mix of blocks";
   if (old) return `Your plan: ${counted(blocks - old, "more block")}, after the ${old} already run`;
-  return `Your ${task === "evaluate" ? "run sheet" : "plan"}: ${counted(blocks, "block")}, ${counted(runs, "run")} in all`;
+  const total = subjects > runs ? `, with ${counted(subjects, "subject")}` : "";
+  return `Your ${task === "evaluate" ? "run sheet" : "plan"}: ${counted(blocks, "block")}, ${counted(runs, "run")} in all${total}`;
 }
 
 function progress(page, job) {

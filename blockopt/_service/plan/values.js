@@ -10,6 +10,7 @@ function numberIn(text, shift = 0) {
   const value = match && Number(`${match[1]}e${Number(match[2] ?? 0) + shift}`);
   if (Number.isFinite(value)) return value;
   if (/\d,\d/.test(typed)) throw new Error("Use a point for decimals, and no commas: 0.5, or 1500.");
+  if (/^[\d.]+\s*%$/.test(typed)) throw new Error("Give a plain number here, such as 0.05 for 5%.");
   throw new Error(typed ? `“${typed}” is not a number.` : "A number is missing.");
 }
 
@@ -83,6 +84,7 @@ export function listOf(kind, fewest = 1) {
       if (kind !== text && /\d,\d/.test(typed)) { // 0,5 and 1,500 might each be one number
         throw new Error("Put a space after each comma, and use a point for decimals: 0.5, 1, 1500.");
       }
+      if (kind !== text && /\d[\s;]+\d/.test(typed)) throw new Error("Put commas between the numbers, as in 5, 10, 20.");
       const items = (typed.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? []).map((item) => item.trim()).filter(Boolean);
       if (items.length < fewest) throw new Error(`Give ${fewest} or more, with commas between them.`);
       return items.map((item) => kind.parse(item.replace(/^"(.*)"$/, "$1")));

@@ -6,6 +6,7 @@ const FIELDS = [
   ["[prior] natural_response", "the share that responds untreated (step 4, other sources of variation)"],
   ["[prior] run_sigma2", "the extra variance between runs"],
   ["[prior] sigma2", "the block variance"],
+  ["[prior] pilot: ", "in the pilot, "],
   ["[prior] icc", "the correlation (ICC)"],
   ["in [prior.coefficients]", "as coefficients"],
   ["[model] trials", "the subjects in each run"],

@@ -148,6 +148,8 @@ def test_from_an_empty_form_by_keyboard_to_a_run_sheet_that_the_command_gives_to
     expect(page.get_by_role("group", name="guess 1")).to_contain_text("This is under 1%")
     field(page, "Share of yeses").first.fill("7 to 20")
     type_on(page, "", "", "", "18 of 20")
+    field(page, "Correlation (ICC)").fill("10%")
+    expect(page.locator("#form")).to_contain_text("Give a plain number here, such as 0.05 for 5%.")
     field(page, "Correlation (ICC)").fill("0.1")
     settle(page)
     curve = page.locator("aside svg").inner_html()
@@ -156,7 +158,9 @@ def test_from_an_empty_form_by_keyboard_to_a_run_sheet_that_the_command_gives_to
     assert page.locator("aside svg").inner_html() != curve
 
     press(page, "Find the design")
-    expect(page.get_by_role("heading", name="Your plan: 6 blocks, 12 runs in all")).to_be_focused()
+    expect(
+        page.get_by_role("heading", name="Your plan: 6 blocks, 12 runs in all, with 240 subjects")
+    ).to_be_focused()
     expect(page.get_by_role("img", name="The chance of detecting each effect")).to_be_visible()
     sheet, study = download(page, "Run sheet as CSV", "link"), download(page, "Study file")
     assert sections(study) == {
@@ -273,14 +277,39 @@ def test_a_long_job_can_be_cancelled_and_sizes_compared(page):
     expect(page.get_by_role("heading", name="Cancelled")).to_be_visible()
 
     page.get_by_role("radio", name="Compare sizes").check()
+    field(page, "Subjects in a run, to compare").fill("20 40")
+    expect(page.locator("#form")).to_contain_text("Put commas between the numbers")
     field(page, "Subjects in a run, to compare").fill("20, 40")
     page.locator("#run").click()
     best = blockopt.size(blockopt.example("cluster-trial"), trials=[20, 40], warn=print).best
     expect(page.locator("#results")).to_contain_text(
         f"{best.blocks} blocks, each with 1 run of {best.trials} "
     )
+    page.set_viewport_size({"width": 380, "height": 640})
+    assert hidden_widths(page) == {0}
     press(page, "Plan blocks of 1 run of 20 subjects")
     expect(field(page, "Subjects in each run")).to_have_value("20")
+
+
+def hidden_widths(page):
+    """Of the results' tables, in pixels."""
+    tables = page.locator("#results .scroll")
+    return set(tables.evaluate_all("all => all.map(each => each.scrollWidth - each.clientWidth)"))
+
+
+def test_a_mistyped_block_in_a_pilot_is_told_beside_it_and_with_the_plan(page):
+    open_study(page, blockopt.example("follow-up"))
+    lines = Path("follow-up_pilot.csv").read_text().splitlines()
+    lines[2] = f"about {lines[2]}"
+    Path("follow-up_pilot.csv").write_text("\n".join(lines))
+    upload(page, field(page, "The pilot's results"), "follow-up_pilot.csv")
+    said = "follow-up_pilot.csv, row 3: 'about 1' counts as a block of its own"
+    expect(page.locator("#form")).to_contain_text(said)
+    page.set_viewport_size({"width": 380, "height": 640})
+    page.locator("#run").click()
+    expect(page.get_by_role("heading", name="Your plan")).to_be_visible()
+    expect(page.locator("#results")).to_contain_text(f"Take care: In the pilot, {said}")
+    assert hidden_widths(page) == {0}
 
 
 READINGS = """async (cases) => {
