@@ -34,7 +34,9 @@ _LONGEST_Q = 1e-3  # nominal seconds; a helper is not there to compute
 def compiling_ahead(path: Path, workers: int | None, *, simulates: bool) -> Iterator[None]:
     """Within the block, the first compilation starts helpers for the study at `path`, on spare cores."""
     jobs = [job.__name__ for job in _JOBS if simulates or job is not _simulation]
-    count, helpers = min(len(jobs), (workers or usable_cores()) - 1) * path.is_file(), []
+    spare_cores = (workers or usable_cores()) - 1
+    count = min(len(jobs), spare_cores) if path.is_file() else 0  # a pipe can be read only once
+    helpers = []
 
     def start() -> None:
         environment, quiet = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL

@@ -104,7 +104,10 @@ def find_reference(
     if peaks is None and agrees_with_exact:
         # The search has just looked everywhere, so exact Q need only confirm the peaks that it found.
         is_same = not (
-            method.surrogate or objective.criterion.neglects or objective.study.prior.uncertain_parameters
+            method.surrogate
+            or objective.criterion.neglects
+            or objective.already_run
+            or objective.study.prior.uncertain_parameters
         )
         margin = _SAME_PEAK_MARGIN if is_same else _PEAK_MARGIN
         near = optimum.peaks.x[optimum.peaks.log_d > optimum.peaks.log_d[0] - margin]

@@ -44,9 +44,12 @@ def require_defined(study: Study, blocks: Sequence[Array]) -> None:
         run, term = faults[0]
         settings = study.region.describe(runs[run])
         name = [*(f"term {name}" for name in study.model.names), "offset"][term]
+        may_be_control = study.response.is_bounded and not study.model.controls and 0 in runs[run]
         raise InputError(
             f"the design has a run with {settings}, where the {name} is "
             "undefined or too large; correct or delete the run, or shift the term as in log(dose + 1)"
+            + ". If it is an untreated control, give [prior] natural_response"
+            * may_be_control
         )
 
 

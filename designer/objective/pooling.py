@@ -20,11 +20,16 @@ from surrogates.response import Response
 from surrogates.runtime import Runtime
 
 _SMALLEST_BLOCK, _LEAST_RUNS_EACH = 16, 4  # in a smaller one, sorting the runs costs more than it saves
+# Blocks share a call of Q only if their runs repeat alike. With more kinds than two, few do.
+_SMALLEST_WITH_MANY_KINDS, _SECONDS_PER_CALL = 64, 2e-4
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """Stands for a method. `build` makes that for each response of pooled runs."""
+    """In the place of a method, with its `cost` and no Q of its own. `Objective.information` knows its use.
+
+    `build` makes the method for each response of pooled runs.
+    """
 
     build: Callable[[Response], Any]
     response: Response
@@ -44,7 +49,9 @@ def pooled_kinds(study: Study) -> int | None:
         for factor in study.region.factors
         if not factor.per_block
     )
-    pays = study.block_size >= max(_SMALLEST_BLOCK, _LEAST_RUNS_EACH * kinds)
+    pays = study.block_size >= max(
+        _SMALLEST_BLOCK if kinds <= 2 else _SMALLEST_WITH_MANY_KINDS, _LEAST_RUNS_EACH * kinds
+    )
     is_plain = study.model.effects.is_lone_intercept and not study.prior.uncertain_parameters
     return (
         int(kinds)
@@ -58,9 +65,12 @@ def pooling(
 ) -> Callable[[Response], Any]:
     """`build`, made to pool alike runs if that suits the study's blocks, and any others that are given."""
     kinds = pooled_kinds(study)
-    if kinds is None or any(len(np.unique(block, axis=0)) > kinds for block in blocks):
-        return build
-    return partial(Pooled, build, kinds=kinds)
+    return partial(Pooled, build, kinds=kinds) if kinds and can_pool(study, blocks) else build
+
+
+def can_pool(study: Study, blocks: Sequence[Array]) -> bool:
+    """Whether anyone's blocks have as few different runs as the study's own."""
+    return all(len(np.unique(block, axis=0)) <= (pooled_kinds(study) or 0) for block in blocks)
 
 
 def pooled_block(response: Response, block: Array) -> tuple[Response, Array, Array | float]:
@@ -115,7 +125,9 @@ class PooledInformation(BlockInformation):
         return values, gradient
 
     def seconds_per_block(self, m: int) -> float:
-        return super().seconds_per_block(min(m, self.method.kinds))
+        return super().seconds_per_block(min(m, self.method.kinds)) + _SECONDS_PER_CALL * (
+            self.method.kinds > 2
+        )
 
     def _parts(self, x: Array) -> Iterator[_Part]:
         flat = x.reshape(-1, *x.shape[2:])

@@ -147,5 +147,5 @@ def _word(findings: Findings, precision: Precision, is_short: bool) -> str:
     if (pooled := pooled_variance(findings.study, findings.design)) in names:
         names.remove(pooled)
     if is_short or not names:
-        return "No." if is_short else "Yes, if the guesses are right."
+        return "No." if is_short else "Yes, if the assumptions are right."
     return f"Only if {in_words(names)} {'are' if names[1:] else 'is'} known from elsewhere."

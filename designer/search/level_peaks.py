@@ -105,9 +105,9 @@ def _exchange(
                     shrinkage = v / (1.0 + v * (total + weights[draw, run]))
                     d[run] += singles + alone[draw, run] - shrinkage * (pairs + cross[run])
             best = block[place]
-            height = d[best] * (1.0 + _LEAST_GAIN)
+            height = d[best] + _LEAST_GAIN * abs(d[best])
             for i in range(0 if may_repeat else m):
-                d[block[i]] = 0.0
+                d[block[i]] = -np.inf
             for run in range(len(d)):
                 if d[run] > height:
                     best, height = run, d[run]

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.criteria.base import Concave
-from designer.methods.variants import Method
+from designer.methods.variants import Method, method_for
 from designer.objective.definition import Objective
 from designer.objective.information import BlockInformation
+from designer.objective.pooling import can_pool
 from designer.objective.samples import representatives
 from designer.search.lbfgs import Indices
 from designer.study import Draws
 from designer.study.design import Design, Support
 from designer.study.layout import BlockLayout
+from surrogates.methods import AVERAGED
 from surrogates.protocol import Array
 from surrogates.runtime import Runtime
 
@@ -41,10 +43,10 @@ class Problem:
         problem = cls(information, criterion, layout, objective.curvature, runtime)
         if not done:
             return problem
-        anywhere, share = (
-            replace(information, method=method.stands_for or method.information),
-            objective.new_share,
-        )
+        if information.is_pooled and not can_pool(objective.study, done.blocks):
+            method = method_for(AVERAGED, objective.study)  # its cost was reckoned on pooled blocks alone
+        own, share = method.stands_for or method.information, objective.new_share
+        anywhere = objective.information(own, method.seconds_per_q, draws, method.build)
         return replace(
             problem, fixed=anywhere.of_blocks(done.blocks, (1 - share) * done.weights, runtime), share=share
         )

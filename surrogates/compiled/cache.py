@@ -7,6 +7,7 @@ numba has no public way to change a function's cache. This file leans on private
 import functools
 import logging
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ def enable_cache(dispatcher: Any) -> None:
     """Do for a function what `cache=True` would, but compile it again if its cache cannot be used."""
     try:
         dispatcher._cache = _RecoveringCache(dispatcher.py_func)
+        dispatcher.compile = dispatcher._cache.unlocking(dispatcher.compile)
     except RuntimeError:  # numba found no writable folder
         dispatcher._cache = _NoCache()
 
@@ -63,6 +65,17 @@ class _RecoveringCache(FunctionCache):  # type: ignore[misc]
             compiled = self._loaded(signature, context)
         if compiled is not None:
             self._unlock()
+        return compiled
+
+    def unlocking(self, compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """The same function, which gives up the lock also if it fails or is interrupted."""
+
+        def compiled(signature: Any) -> Any:
+            try:
+                return compile_(signature)
+            finally:
+                self._unlock()
+
         return compiled
 
     def _wait_for_lock(self) -> None:

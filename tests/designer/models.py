@@ -25,9 +25,9 @@ def split_plot(unit=1, sigma2=2):
     return study_with("t + x", beta, sigma2 * unit**2, 4, factors, prior, family="gaussian")
 
 
-def assay(natural_response=0.2, trials=10):
+def assay(natural_response=0.2, trials=10, link="probit"):
     factors, prior = {"dose": {"range": [0, 10]}}, {"natural_response": natural_response}
-    return study_with("log(dose)", (-1.5, 1.5), 0.2, 4, factors, prior, link="probit", trials=trials)
+    return study_with("log(dose)", (-1.5, 1.5), 0.2, 4, factors, prior, link=link, trials=trials)
 
 
 def doses(block, count):

@@ -1,5 +1,7 @@
 """Alike runs in a large block: pooled, they give the information of the block as it stands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from designer.methods.variants import method_for
 from designer.objective import pooling
 from designer.objective.definition import Objective
 from designer.search.problem import Problem
+from designer.study.design import Design
 from designer.study.layout.moves import random_blocks
 from surrogates.methods import AVERAGED, EXACT
 from surrogates.runtime import Runtime
@@ -77,3 +80,34 @@ def test_a_cluster_of_200_people_is_one_run_of_200_trials():
         trials.precision.terms["arm"].standard_error
     )
     assert people.criterion == pytest.approx(trials.criterion)
+
+
+def test_many_kinds_of_run_are_pooled_only_in_a_very_large_block():
+    def kinds(size):
+        factors = {"a": {"levels": [0, 1]}, "b": {"levels": [0, 1, 2]}}
+        return pooling.pooled_kinds(
+            load_study(coded("a + b", {"intercept": 0, "a": 1, "b": 1}, 1, size, factors=factors))
+        )
+
+    assert (kinds(24), kinds(64)) == (None, 6)
+
+
+def test_blocks_already_run_need_not_be_on_the_levels(tmp_path):
+    """Their many different runs put exact Q out of reach."""
+    rows = (f"{block},{arm:.3f}" for block in (1, 2) for arm in np.linspace(0, 1, 30))
+    (tmp_path / "runs.csv").write_text("\n".join(["block,arm", *rows]))
+    result = blockopt.design(
+        clusters(30, per_block=False, link="probit"), blocks=4, augment=tmp_path / "runs.csv", warn=str
+    )
+    assert sum(block.count for block in result.blocks) == 6
+
+
+def test_a_surrogate_leaves_the_blocks_already_run_to_pooled_q():
+    study, rng = study_of(), np.random.default_rng(0)
+    done = Design.whole(list(random_blocks(study.layout, rng, 2)), [1, 1])
+    objective, exact = Objective.of(study.with_options(blocks=2), done), method_for(EXACT, study)
+    fitted = replace(exact, information=study.response.exact(1e-6), stands_for=exact.information)
+    ours, truth = (
+        Problem.of(objective, each, study.prior.fixed, Runtime()).fixed for each in (fitted, exact)
+    )
+    np.testing.assert_allclose(ours, truth)

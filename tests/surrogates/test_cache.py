@@ -91,3 +91,10 @@ def test_a_kernel_that_another_process_is_compiling_is_waited_for(new_kernel):
             waiting.result(0.3)
         other._cache.save_overload(signature, other._compiler.compile(signature, None))
         assert waiting.result(20) is not None
+
+
+def test_a_failed_compilation_gives_up_its_lock(new_kernel):
+    kernel = new_kernel()
+    with pytest.raises(numba.TypingError):
+        kernel(None)
+    assert kernel._cache._lock is None

@@ -69,8 +69,8 @@ class DesignInformation:
 
         def of_block(number: int) -> tuple[Array, ...]:
             treated = treated_runs(model, design.blocks[number])
-            if len(treated):
-                response, treated, shift = pooled_block(study.response_in(treated, draw), treated)
+            response = study.response_in(treated, draw) if len(treated) else study.response
+            response, treated, shift = pooled_block(response, treated)
             terms = model.matrix(treated)
             x, z, (m, p) = terms @ objective.basis, model.effects.matrix(terms) @ to_effects, terms.shape
             joint, chain = np.zeros(2 * (m + nuisance,)), np.zeros((m + nuisance, p + nuisance))

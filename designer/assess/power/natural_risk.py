@@ -33,7 +33,7 @@ def are_steps_best(experiment: Experiment, y: Array) -> NDArray[np.bool_]:
     def scored(theta: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood, the score and the information in (β, c)."""
         eta, c = np.clip(theta[:, :p] @ x.T + offset, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR), theta[:, p:]
-        (log_yes, rise), (log_no, fall) = link.log_probabilities(eta, 1)
+        (log_yes, rise, *_), (log_no, fall, *_) = link.log_probabilities(eta, 1)
         chance, log_rest = c + (1 - c) * np.exp(log_yes), np.log1p(-c) + log_no
         up = np.dstack([((1 - c) * np.exp(log_yes) * rise / chance)[..., None] * x, np.exp(log_no) / chance])
         down = np.dstack([fall[..., None] * x, np.broadcast_to(-1 / (1 - c), eta.shape)])

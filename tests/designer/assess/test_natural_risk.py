@@ -20,8 +20,9 @@ def printed_and_simulated(design):
     return precision.terms["log(dose)"].power_t, warnings, simulate(study, design, 400, 1, Runtime())
 
 
-def test_steps_are_best_where_the_fit_finds_no_estimate_though_nothing_is_separated():
-    experiment = Experiment.at_prior_mean(load_study(assay()), doses([0, 1, 1, 8], 4))
+@pytest.mark.parametrize(("link", "low", "high"), [("probit", 1, 8), ("logit", 0.5, 20), ("cloglog", 0.5, 8)])
+def test_steps_are_best_where_the_fit_finds_no_estimate_though_nothing_is_separated(link, low, high):
+    experiment = Experiment.at_prior_mean(load_study(assay(link=link)), doses([0, low, low, high], 4))
     y = experiment.draw(0, range(200))
     y = y[~are_separated(experiment, y)]
     is_lost = ~fit(experiment, y).is_usable
