@@ -10,9 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from designer.objective.samples import representatives
+from designer.search.lbfgs import Indices
 from designer.search.problem import Problem, Sensitivity
 from designer.search.weighted import Optimum
 from designer.study.layout.moves import variations
+from surrogates.compiled.jit import kernel
+from surrogates.compiled.lanes import WIDTH, load, maximum, padded, splat, store
 from surrogates.protocol import Array
 
 _MOST_BLOCKS = 256  # more only slow the exchanges
@@ -20,7 +23,7 @@ _MOST_DRAWS, _MOST_NUMBERS = 32, 1 << 22  # in the information behind the curvat
 _SAME_BLOCK = 0.05  # on the unit scales; a climb tells apart any that are nearer
 _RUNS_VARIED, _GENERATIONS = 48, 2  # in each generation of varied blocks
 _STEP = 1e-4  # of a weight, in the differences that give the curvatures
-_CHAINS, _STEPS_PER_BLOCK, _MOST_STEPS = 16, 8, 160
+_CHAINS, _STEPS_PER_BLOCK, _MOST_STEPS = 16, 32, 1024
 _BARRED = (2, 8)  # the steps for which a block that has left may not return
 
 
@@ -71,25 +74,52 @@ class Combinations(NamedTuple):
 
         Each chain takes its best exchange, even at a loss, but may not soon undo it.
         """
-        chains, bend = np.arange(_CHAINS), self.curvature / blocks
-        chosen = rng.choice(len(self.weights), (_CHAINS, blocks), p=self.weights)
-        cost = (bend.diagonal()[:, None] + bend.diagonal()) / 2 - bend  # of an exchange, beside its slopes
+        count, bend = len(self.x), self.curvature / blocks
+        cost = np.full((count, padded(count)), np.inf)  # of an exchange, beside its slopes
+        cost[:, :count] = (bend.diagonal()[:, None] + bend.diagonal()) / 2 - bend
         np.fill_diagonal(cost, np.inf)
-        gradient = self.slope - bend[chosen].sum(axis=1)
-        value = np.take_along_axis(self.slope + gradient, chosen, 1).sum(axis=1) / 2
-        best, best_value = chosen.copy(), value.copy()
-        barred, held = np.zeros(gradient.shape), np.zeros(chosen.shape)  # until which step
-        for step in range(min(_STEPS_PER_BLOCK * blocks, _MOST_STEPS) * (len(self.x) > 1)):
-            gains = (gradient - (barred > step))[:, None] - cost[chosen]
-            slot = (gains.max(axis=2) - gradient[chains[:, None], chosen] - (held > step)).argmax(axis=1)
-            old, new = chosen[chains, slot], gains[chains, slot].argmax(axis=1)
-            value += gradient[chains, new] - gradient[chains, old] - cost[old, new]
-            gradient += bend[old] - bend[new]
-            chosen[chains, slot], barred[chains, old] = new, step + rng.integers(*_BARRED, _CHAINS)
-            held[chains, slot] = step + rng.integers(1, 2 + blocks // 3, _CHAINS)
-            is_better = value > best_value
-            best[is_better], best_value[is_better] = chosen[is_better], value[is_better]
-        return self.x[best[np.unique(-best_value.round(9), return_index=True)[1][:most]]]
+        steps, designs = min(_STEPS_PER_BLOCK * blocks, _MOST_STEPS) * (count > 1), []
+        for _ in range(_CHAINS):
+            chosen = rng.choice(len(self.weights), blocks, p=self.weights)
+            waits = rng.integers((_BARRED[0], 1), (_BARRED[1], 2 + blocks // 3), (steps, 2))
+            best, scratch = chosen.copy(), np.zeros((4, max(padded(count), blocks)))
+            _tabu_search(bend, cost, self.slope - bend[chosen].sum(axis=0), waits, chosen, scratch, best)
+            designs.append(best)
+        values = [self.slope[each].sum() - bend[each][:, each].sum() / 2 for each in designs]
+        return self.x[np.array(designs)[np.unique(-np.round(values, 9), return_index=True)[1][:most]]]
+
+
+@kernel
+def _tabu_search(
+    bend: Array, cost: Array, gradient: Array, waits: Indices, chosen: Indices, scratch: Array, best: Indices
+) -> None:
+    """A step for each row of `waits`: how long the block that leaves is barred, and the new one is held."""
+    barred, held, offered, highest = scratch[0], scratch[1], scratch[2], scratch[3]
+    value = best_value = 0.0
+    for step in range(len(waits)):
+        for j in range(len(gradient)):
+            offered[j] = gradient[j] - (barred[j] > step)  # 1 outweighs any gain
+        slot, top = 0, -np.inf
+        for i in range(len(chosen)):
+            gains = splat(-np.inf)
+            for j in range(0, cost.shape[1], WIDTH):
+                gains = maximum(gains, load(offered, j) - load(cost, (chosen[i], j)))
+            store(highest, 0, gains - (gradient[chosen[i]] + (held[i] > step)))
+            for lane in range(WIDTH):
+                if highest[lane] > top:
+                    slot, top = i, highest[lane]
+        old, new = chosen[slot], 0
+        for j in range(len(gradient)):
+            if offered[j] - cost[old, j] > offered[new] - cost[old, new]:
+                new = j
+        value += gradient[new] - gradient[old] - cost[old, new]
+        for j in range(len(gradient)):
+            gradient[j] += bend[old, j] - bend[new, j]
+        chosen[slot], barred[old], held[slot] = new, step + waits[step, 0], step + waits[step, 1]
+        if value > best_value:
+            best_value = value
+            for i in range(len(chosen)):
+                best[i] = chosen[i]
 
 
 def _highest(sensitivity: Sensitivity, support: Array, others: Array, most: int) -> tuple[Array, Array]:
