@@ -107,9 +107,9 @@ def test_scouting_loses_nothing(blocks, monkeypatch):
         ({"normal": [0, 0.5]}, {"uniform": [1, 3]}, 1), 0.2, 3, trials=20, prior={"draws": 64}
     )
     assert scout_of(study) is not None
-    scouted = blockopt.design(study, blocks=blocks, method="exact")
+    scouted = blockopt.design(study, blocks=blocks, method="exact", starts=blocks and 16)
     monkeypatch.setattr(stages, "scout_for", lambda *_: None)
-    plain = blockopt.design(study, blocks=blocks, method="exact")
+    plain = blockopt.design(study, blocks=blocks, method="exact", starts=blocks and 16)
     assert scouted.criterion > plain.criterion - 1e-5
     assert scouted.efficiency_bound == pytest.approx(plain.efficiency_bound, abs=2e-4)
 
