@@ -76,9 +76,8 @@ def with_variance_estimated(
         best = ceiling - own[0][0] + own[0][1]
     else:
         best = with_estimated(optimum, ceiling)
-    room = (
-        ceiling - best + min(reference.gap, _NEGLIGIBLE_LOSS / 2)
-    )  # a short search would close no wider gap
+    gap = min(reference.gap, _NEGLIGIBLE_LOSS / 2)  # a short search would close no wider one
+    room = ceiling - best + gap
     is_settled = room < _SMALL_LOSS
     if room > _NEGLIGIBLE_LOSS and (found := _search(objective, method, draws, reference.design, runtime)):
         rival = known.design_of(found, whole=False)

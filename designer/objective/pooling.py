@@ -70,7 +70,8 @@ def pooling(
 
 def can_pool(study: Study, blocks: Sequence[Array]) -> bool:
     """Whether anyone's blocks have as few different runs as the study's own."""
-    return all(len(np.unique(block, axis=0)) <= (pooled_kinds(study) or 0) for block in blocks)
+    kinds = pooled_kinds(study) or 0
+    return all(len(np.unique(block, axis=0)) <= kinds for block in blocks)
 
 
 def pooled_block(response: Response, block: Array) -> tuple[Response, Array, Array | float]:
@@ -125,9 +126,8 @@ class PooledInformation(BlockInformation):
         return values, gradient
 
     def seconds_per_block(self, m: int) -> float:
-        return super().seconds_per_block(min(m, self.method.kinds)) + _SECONDS_PER_CALL * (
-            self.method.kinds > 2
-        )
+        kinds = self.method.kinds
+        return super().seconds_per_block(min(m, kinds)) + _SECONDS_PER_CALL * (kinds > 2)
 
     def _parts(self, x: Array) -> Iterator[_Part]:
         flat = x.reshape(-1, *x.shape[2:])

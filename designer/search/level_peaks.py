@@ -10,15 +10,15 @@ from typing import Self
 import numpy as np
 
 from designer.search.lbfgs import Indices
-from designer.search.peaks import Effort, Peaks, listed_peaks
+from designer.search.peaks import BLOCKS_PER_START, Effort, Peaks, distinct_peaks, listed_peaks
 from designer.search.problem import Sensitivity
 from designer.search.stand_in import StandIn
+from designer.study.layout.blocks import distinct_rows
 from designer.study.layout.distinct import DistinctRuns
 from surrogates.compiled.jit import kernel
 from surrogates.protocol import Array
 
 _STARTS = 16  # for each that `find_peaks` would make, with exchanges on all its peaks
-_LISTED_PER_START = 30  # if there are no more blocks than this, all are scored
 _MOST_KEPT = 2  # runs of a start
 _LEAST_GAIN = 1e-12  # less is rounding, as between runs that differ only in their labels
 
@@ -42,7 +42,7 @@ class LevelPeaks:
         self, sensitivity: Sensitivity, support: Array, rng: np.random.Generator, effort: Effort, *_: object
     ) -> Peaks:
         """The highest that random blocks lead to, beside those of `support`."""
-        if listed := listed_peaks(sensitivity, _LISTED_PER_START * effort.starts):
+        if listed := listed_peaks(sensitivity, BLOCKS_PER_START * effort.starts):
             return listed
         own, layout = self.stand_in, sensitivity.layout
         products = own.terms @ sensitivity.derivative[0] @ own.terms.T
@@ -57,12 +57,9 @@ class LevelPeaks:
         tables = products, own_products, alone, own.weights, own.variance
         _exchange(*tables, own.may_repeat, np.empty((2, runs)), blocks, heights)
         blocks = np.sort(blocks[np.argsort(-heights, kind="stable")])
-        firsts = np.unique(blocks.view(f"V{blocks[0].nbytes}"), return_index=True)[1]
-        x = np.concatenate([own.runs[blocks[np.sort(firsts)[: 2 * effort.starts + len(support)]]], support])
-        log_d = sensitivity.at(x[None])[0]
-        order = np.argsort(-log_d, kind="stable")
-        kept = order[np.unique(layout.first_alike(x[order], 0))]
-        return Peaks(x[kept], log_d[kept])
+        highest = np.sort(distinct_rows(blocks)[0])[: 2 * effort.starts + len(support)]
+        x = np.concatenate([own.runs[blocks[highest]], support])
+        return distinct_peaks(sensitivity, x, sensitivity.at(x[None])[0])
 
 
 @kernel

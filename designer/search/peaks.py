@@ -18,7 +18,7 @@ from designer.study.layout.listing import every_block
 from surrogates.protocol import Array
 
 MOST_RUNS_SWEPT = 12  # in a larger block one run changes little, and most have replicates
-_BLOCKS_PER_START = 30  # about as many as a start scores on its way
+BLOCKS_PER_START = 30  # about as many as a start scores on its way
 _SETTINGS_AT_ONCE, _MOST_LISTED = 1 << 14, 300
 _MOST_SWEEPS = 4  # of exchanges, each followed by a climb
 _FEW_DRAWS = 32  # up to this, exchanges also follow contours of η
@@ -76,7 +76,7 @@ def find_peaks(
 
     If there are so few blocks that it is quicker, all of them are scored.
     """
-    if listed := listed_peaks(sensitivity.scouted, _BLOCKS_PER_START * effort.starts):
+    if listed := listed_peaks(sensitivity.scouted, BLOCKS_PER_START * effort.starts):
         return _rescored(sensitivity, listed, tolerance, rng) if sensitivity.problem.scout else listed
     thinned, half = _thinned(sensitivity, effort.fewest_draws, rng).scouted, effort.starts // 2
     fresh, related = promising_blocks(thinned, support, half, effort.screening, effort.fewest_draws, rng)
@@ -111,7 +111,7 @@ def confirm_peaks(
         return _rescored(
             sensitivity, confirm_peaks(sensitivity.scouted, x, most, tolerance, rng), tolerance, rng
         )
-    scored = _distinct(sensitivity, x, sensitivity.at(x[None])[0])
+    scored = distinct_peaks(sensitivity, x, sensitivity.at(x[None])[0])
     count = min(most, _contending(scored))
     climbed = _LocalSearch(sensitivity, tolerance, FULL_ASCENT).peaks(scored.x[:count], 0, x, rng)
     return _joined(sensitivity, climbed, Peaks(scored.x[count:], scored.log_d[count:]))
@@ -125,7 +125,7 @@ def confirm_ranked_peaks(
     first, rest = search.peaks(x[:most], 0, x, rng), x[most:]
     if len(rest) == 0:
         return first
-    scored = _distinct(sensitivity, rest, sensitivity.at(rest[None])[0])
+    scored = distinct_peaks(sensitivity, rest, sensitivity.at(rest[None])[0])
     if count := min(most, int(np.sum(scored.log_d > first.log_d[-1] - tolerance))):
         first = _joined(sensitivity, first, search.peaks(scored.x[:count], 0, x, rng))
     return _joined(sensitivity, first, scored)
@@ -234,10 +234,11 @@ class _LocalSearch(NamedTuple):
 
 
 def _joined(sensitivity: Sensitivity, *parts: Peaks) -> Peaks:
-    return _distinct(sensitivity, *map(np.concatenate, zip(*(part[:2] for part in parts), strict=True)))
+    return distinct_peaks(sensitivity, *map(np.concatenate, zip(*(part[:2] for part in parts), strict=True)))
 
 
-def _distinct(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:
+def distinct_peaks(sensitivity: Sensitivity, x: Array, log_d: Array) -> Peaks:
+    """Of the blocks that are alike, only the highest; and those in falling order."""
     if len(x) < 2:
         return Peaks(x, log_d)
     order = np.argsort(-log_d, kind="stable")

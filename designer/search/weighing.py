@@ -7,6 +7,7 @@ import numpy as np
 
 from designer.search.lbfgs import Indices
 from designer.search.problem import Problem
+from designer.study.layout.blocks import distinct_rows
 from surrogates.protocol import Array
 
 _MOST_NUMBERS = 1 << 22  # that are kept; 32 MB
@@ -72,8 +73,8 @@ def weighing_of(problem: Problem, x: Array) -> Weighing | None:
     """The quicker of the two; None if that would take too much memory."""
     information, (blocks, m, factors) = problem.information, x.shape
     draws, p = len(information.draws), len(information.basis)
-    flat = np.ascontiguousarray(x).reshape(-1, factors)
-    _, firsts, numbers = np.unique(flat.view(f"V{flat[0].nbytes}"), return_index=True, return_inverse=True)
+    flat = x.reshape(-1, factors)
+    firsts, numbers = distinct_rows(flat)
     runs, numbers = len(firsts), numbers.reshape(blocks, m)
     by_runs = _SCATTERED * blocks * m**2 + runs**2 + _MULTIPLIED * runs * p * (runs + p)
     if information.variances or information.is_pooled or blocks * p**2 < by_runs:

@@ -114,8 +114,7 @@ class BlockLayout:
             unit = np.take_along_axis(unit, np.argsort(unit @ oblique)[..., None], axis=-2)
         flat = np.where(self.region.is_continuous, unit, 1e15 * unit).reshape(len(x), -1)  # levels must match
         if len(x) > _FEW_BLOCKS and not self.region.is_continuous.any():
-            rows = np.ascontiguousarray(flat + 0.0).view(f"V{flat[0].nbytes}").ravel()  # no −0
-            _, firsts, kinds = np.unique(rows, return_index=True, return_inverse=True)
+            firsts, kinds = distinct_rows(flat)
             return firsts[kinds]
         first = np.arange(len(x))
         _find_first_alike(np.ascontiguousarray(flat), float(distance), first)
@@ -125,6 +124,15 @@ class BlockLayout:
         """Each block gives its weight to the first that is alike."""
         kept, group = np.unique(self.first_alike(design.x, distance), return_inverse=True)
         return Support(design.x[kept], np.bincount(group, design.weights).astype(float))
+
+
+def distinct_rows(rows: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each distinct row first stands, and which of those each row is. Bytes sort faster than rows."""
+    plain = np.ascontiguousarray(rows + 0)  # no −0
+    _, firsts, kinds = np.unique(
+        plain.view(f"V{plain[0].nbytes}").ravel(), return_index=True, return_inverse=True
+    )
+    return firsts, kinds
 
 
 @kernel
