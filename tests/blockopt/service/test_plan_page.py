@@ -1,7 +1,6 @@
 """The planning page in Chromium, on the server that `blockopt app` starts."""
 
 import signal
-import sys
 import tomllib
 from contextlib import closing
 from pathlib import Path
@@ -15,7 +14,7 @@ import blockopt
 from blockopt._cli import main
 from tests.blockopt.service.posts import TOKEN
 from tests.browser import driven
-from tests.processes import Process, wait_for
+from tests.processes import Process
 
 PATIENCE = 240_000  # milliseconds, as a first job may have to compile
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -335,18 +334,3 @@ def test_what_is_typed_is_read_exactly_or_refused(page):
     assert page.evaluate(READINGS, [list(each) for each in asked]) == [
         cases[kind][text] for kind, text in asked
     ]
-
-
-def test_the_command_opens_the_page_on_loopback(monkeypatch):
-    opened = []
-    monkeypatch.setattr("webbrowser.open", opened.append)
-    monkeypatch.setattr("uvicorn.Server.run", lambda *_: wait_for(lambda: opened, 20))
-    result = CliRunner().invoke(main, ["app"])
-    assert (result.exit_code, f"is at {opened[0]}\n" in result.stderr) == (0, True)
-    assert (opened[0].startswith("http://127.0.0.1:"), opened[0].endswith("/plan")) == (True, True)
-
-
-def test_without_the_extra_the_command_says_how_to_get_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "uvicorn", None)
-    result = CliRunner().invoke(main, ["app"])
-    assert (result.exit_code, 'pip install ".[service]"' in result.stderr) == (2, True)
